@@ -10,16 +10,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _arrays, _dask, _inputs
-from ._inputs import FLOAT32, Array
-from ._project import Recipe, project
-from .kernels import _batch
-from .kernels._derivative import jvp_rows
-from .kernels._driver import run
-from .kernels._measures import norm_rows
-from .kernels._membership import contains_rows
-from .kernels._row import SCALAR_COST, row_work
-from .kernels._spec import CLEAN, RUN, Spec, cone_spec
+from ._calls import batch as _batch
+from ._calls import dask as _dask
+from ._calls import inputs as _inputs
+from ._calls import layout as _arrays
+from ._calls.inputs import FLOAT32, Array
+from ._calls.plan import Recipe, project
+from ._core.careful import SCALAR_COST, row_work
+from ._core.derivative import jvp_rows
+from ._core.measures import norm_rows
+from ._core.membership import contains_rows
+from ._core.spec import CLEAN, RUN, Spec, cone_spec
+from ._runtime.driver import run
 
 __all__ = ["MESOC", "Cone", "MonotoneCone", "MonotoneNonnegCone", "ProductCone"]
 

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _arrays, _inputs
-from ._inputs import FLOAT64, Array
-from .kernels._driver import run
-from .kernels._scenarios import nearest_rows
-from .kernels._vector import WIDTH
+from ._calls import inputs as _inputs
+from ._calls import layout as _arrays
+from ._calls.inputs import FLOAT64, Array
+from ._core.scenarios import nearest_rows
+from ._runtime.driver import run
+from ._simd.vector import WIDTH
 from .solvers import SolverWarning
 
 __all__ = ["Portfolio", "optimize"]

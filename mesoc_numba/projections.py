@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _arrays, _dask, _inputs, _weighted
-from ._inputs import Array
-from ._project import project
-from .kernels._driver import run
-from .kernels._measures import case_rows
-from .kernels._row import SCALAR_COST, row_work
-from .kernels._spec import Spec, cone_spec
+from ._calls import dask as _dask
+from ._calls import inputs as _inputs
+from ._calls import layout as _arrays
+from ._calls import weights as _weighted
+from ._calls.inputs import Array
+from ._calls.plan import project
+from ._core.careful import SCALAR_COST, row_work
+from ._core.measures import case_rows
+from ._core.spec import Spec, cone_spec
+from ._runtime.driver import run
 
 __all__ = [
     "isotonic_regression",

@@ -8,12 +8,14 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _arrays, _inputs
-from ._inputs import FLOAT64, Array, BadVectorError
+from ._calls import inputs as _inputs
+from ._calls import layout as _arrays
+from ._calls.inputs import FLOAT64, Array, BadVectorError
+from ._core import hyperplane as _intersection
+from ._core import linear as _linear
+from ._core.careful import SCALAR_COST
+from ._runtime.driver import Kernel, run
 from .cones import Cone, _check_cone
-from .kernels import _intersection, _linear
-from .kernels._driver import Kernel, run
-from .kernels._row import SCALAR_COST
 
 __all__ = ["Result", "SolverWarning", "Status", "minimize_linear", "project_intersection"]
 

@@ -10,7 +10,7 @@ except ModuleNotFoundError as error:
     message = "mesoc_numba.torch needs PyTorch; install the extra, mesoc-numba[torch]"
     raise ModuleNotFoundError(message, name="torch") from error
 
-from ._inputs import Array
+from ._calls.inputs import Array
 from .cones import Cone, _check_cone
 
 __all__ = ["project"]

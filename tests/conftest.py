@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
-from mesoc_numba.kernels import _threads
+from mesoc_numba._runtime import threads as _threads
 
 settings.register_profile(
     "quick",

@@ -52,7 +52,7 @@ def import_after_fork():
 
 
 def thread_counts():
-    from mesoc_numba.kernels import _threads
+    from mesoc_numba._runtime import threads as _threads
 
     reserve, used, digests = _threads.reserve, [], set()
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 import mesoc_numba as mn
-from mesoc_numba.kernels._short import LONGEST
+from mesoc_numba._core.pava.lanes import LONGEST
 
 from . import exact
 

@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import mesoc_numba as mn
-from mesoc_numba import _arrays
+from mesoc_numba._calls import layout as _arrays
 
 from .support import CONES, DTYPES, FITS, SIZES, assert_same_bits, mixed, target
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import mesoc_numba as mn
-from mesoc_numba.kernels._target import AVX512, FEATURES
+from mesoc_numba._simd.target import AVX512, FEATURES
 
 from .support import python
 
@@ -105,7 +105,7 @@ def first_entry(copy, **environment):
 
 def test_no_cache_directory_can_be_written(copy, tmp_path):
     # A file where the directory should be stops even root.
-    blocker = copy / "kernels" / "__pycache__"
+    blocker = copy / "_core" / "pava" / "__pycache__"
     blocker.touch()
     nowhere = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocker / "x"))
     assert first_entry(copy, **nowhere) == pytest.approx(8 / 3)
@@ -119,7 +119,7 @@ def test_the_cache_is_used_survives_damage_and_never_goes_stale(copy):
     assert first_entry(copy) == pytest.approx(8 / 3)
     assert files == {file: file.stat().st_mtime_ns for file in copy.rglob("*.nbc")}
 
-    callee = copy / "kernels" / "_tail.py"  # not the file of any cached function
+    callee = copy / "_core" / "mesoc.py"  # not the file of any cached function
     original = callee.read_text()
     callee.write_text(original.replace("return w * w +", "return 4 * w * w +"))
     assert first_entry(copy) == pytest.approx(13 / 3)

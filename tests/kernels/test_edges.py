@@ -10,9 +10,9 @@ import scipy.optimize
 from numpy.testing import assert_allclose
 
 import mesoc_numba as mn
-from mesoc_numba.kernels._long import PIECE, TURNS
-from mesoc_numba.kernels._short import LONGEST, SHORT_TAIL
-from mesoc_numba.kernels._target import WIDTH
+from mesoc_numba._core.pava.lanes import LONGEST, SHORT_TAIL
+from mesoc_numba._core.pava.long import PIECE, TURNS
+from mesoc_numba._simd.target import WIDTH
 
 from ..support import CONES, DTYPES, FITS, SIZES, assert_same_bits, mixed, target
 

@@ -1,0 +1,1 @@
+"""Python, between a user's arrays and a kernel."""

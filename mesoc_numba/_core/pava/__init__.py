@@ -1,0 +1,1 @@
+"""The pool-adjacent-violators algorithm, once for each method."""

@@ -1,0 +1,1 @@
+"""Vectors, pointers and tiles, their LLVM code, and the CPU's features."""
