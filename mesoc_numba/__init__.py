@@ -1,6 +1,7 @@
 """Batched Euclidean projection onto the MESOC, the monotone cones and their duals."""
 
 from . import kernels, portfolio, solvers
+from ._calls.errors import BadVectorError
 from .cones import MESOC, Cone, MonotoneCone, MonotoneNonnegCone, ProductCone
 from .projections import (
     isotonic_regression,
@@ -14,6 +15,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "MESOC",
+    "BadVectorError",
     "Cone",
     "MonotoneCone",
     "MonotoneNonnegCone",

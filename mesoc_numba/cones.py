@@ -3,36 +3,24 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
-from functools import cached_property, partial
-from itertools import groupby
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._calls import batch as _batch
-from ._calls import dask as _dask
-from ._calls import inputs as _inputs
-from ._calls import layout as _arrays
-from ._calls.inputs import FLOAT32, Array
-from ._calls.plan import Recipe, project
-from ._core.careful import SCALAR_COST, row_work
-from ._core.derivative import jvp_rows
-from ._core.measures import norm_rows
-from ._core.membership import contains_rows
-from ._core.spec import CLEAN, RUN, Spec, cone_spec
-from ._runtime.driver import run
+from ._calls import layout
+from ._calls.foreign import is_lazy
+from ._calls.inputs import Array, result_dtype
+from ._calls.options import integer, real
+from ._calls.plan import Call
+from ._calls.route import run, takes
+from ._core import pooling
+from ._core.membership import membership
+from ._core.spec import Factor, describe
+from ._runtime.operation import FLOAT32
 
 __all__ = ["MESOC", "Cone", "MonotoneCone", "MonotoneNonnegCone", "ProductCone"]
-
-_LONGEST_RUN = 1 << 14  # entries; longer runs of equal blocks are cut, for threads to share
-
-
-class _Block(NamedTuple):
-    n: int
-    p: int
-    nonneg: bool
-    dual: bool
 
 
 class Cone(ABC):
@@ -49,13 +37,13 @@ class Cone(ABC):
 
     @property
     @abstractmethod
-    def _blocks(self) -> tuple[_Block, ...]:
+    def _factors(self) -> tuple[Factor, ...]:
         """The cones of which this is the product. Everything else follows from them."""
 
     @cached_property
     def dim(self) -> int:
         """The number of entries in a vector."""
-        return sum(block.n for block in self._blocks)
+        return sum(factor.n for factor in self._factors)
 
     @cached_property
     def dual(self) -> "Cone":
@@ -84,13 +72,7 @@ class Cone(ABC):
         >>> mn.MESOC(2, 2).project([6, 1, 3, 4])
         array([6. , 3. , 1.8, 2.4])
         """
-        if recipe := self._recipe:
-            return project(v, axis, out, check_finite, recipe)
-        if _dask.is_lazy(v):
-            return _dask.map_vectors(partial(self.project, check_finite=check_finite), v, axis, out)
-        v = self._vectors(v, "v", axis)
-        dtype = _inputs.result_dtype(v.dtype, "v")
-        return _arrays.transform(self._project_rows, {"v": v}, dtype, axis, out, check_finite)
+        return run((_project, axis, check_finite, self.dim, self._description), out, v)
 
     def decompose(self, v: ArrayLike, *, axis: int = -1) -> tuple[Array, Array]:
         """Split v as Moreau does: ``v = x - y``, with x in K, y in K* and ``x @ y = 0``.
@@ -114,13 +96,11 @@ class Cone(ABC):
         >>> mn.MonotoneCone(3).decompose([1, 3, -2])
         (array([ 2.,  2., -2.]), array([ 1., -1.,  0.]))
         """
-        if _dask.is_lazy(v):
+        if type(v) is not np.ndarray and is_lazy(v):  # each is a graph of its own
             x = self.project(v, axis=axis)
             return x, self.dual.project(-v.astype(x.dtype), axis=axis)  # type: ignore[union-attr]
-        v = _inputs.real_array(v, "v")
-        x = self.project(v, axis=axis)
-        y = np.negative(v, dtype=x.dtype)
-        return x, self.dual.project(y, axis=axis, out=y, check_finite=False)
+        x, y = run((_decompose, axis, True, self.dim, self._description), None, v)
+        return x, y
 
     def contains(self, v: ArrayLike, *, rtol: float | None = None, axis: int = -1) -> Any:
         """Test the cone's inequalities, each to within ``rtol * max(abs(v))``.
@@ -146,20 +126,9 @@ class Cone(ABC):
         >>> mn.MESOC(2, 2).contains([[9, 5, 3, 4], [9, 4, 3, 4]])
         array([ True, False])
         """
-        if _dask.is_lazy(v):
-            return _dask.map_vectors(partial(self.contains, rtol=rtol), v, axis)
-        v = self._vectors(v, "v", axis)
-        dtype = _inputs.result_dtype(v.dtype, "v")
-        default = 1e-6 if dtype == FLOAT32 else 1e-9
-        tolerance = default if rtol is None else _inputs.real(rtol, "rtol")
-        if not 0 <= tolerance < np.inf:
+        if rtol is not None and not 0 <= (rtol := real(rtol, "rtol")) < np.inf:
             raise ValueError(f"rtol must be finite and at least 0, not {rtol!r}")
-        options = self.dim, self._runs, tolerance, float(np.finfo(dtype).smallest_subnormal)
-
-        def task(rows: Array, inside: Array) -> int:
-            return run(contains_rows, len(inside), 2 * self.dim, 0, rows, inside, *options)
-
-        return _arrays.reduce(task, v, bool, empty=True)
+        return run((_contains, axis, True, self.dim, self._description, rtol), None, v)
 
     def distance(self, v: ArrayLike, *, axis: int = -1) -> Any:
         """Measure the Euclidean distance to the cone, ``|v - P(v)|``.
@@ -181,17 +150,7 @@ class Cone(ABC):
         >>> mn.MonotoneNonnegCone(2).distance([[-3, -4], [2, 1]])
         array([5., 0.])
         """
-        if _dask.is_lazy(v):
-            return _dask.map_vectors(self.distance, v, axis)
-        v = self._vectors(v, "v", axis)
-
-        def task(rows: Array, distances: Array) -> int:
-            gap = -rows  # P(v) - v is the projection of -v onto the dual cone
-            refused = self.dual._project_rows(gap, gap)
-            run(norm_rows, len(distances), 2 * self.dim, 0, gap, distances, self.dim)
-            return refused
-
-        return _arrays.reduce(task, v, _inputs.result_dtype(v.dtype, "v"), bounded=True)
+        return run((_distance, axis, True, self.dim, self._description), None, v)
 
     def jvp(
         self,
@@ -227,57 +186,15 @@ class Cone(ABC):
                [0.5, 0.5, 0. ],
                [0. , 0. , 0. ]])
         """
-        given = {"v": self._vectors(v, "v", axis), "dv": self._vectors(dv, "dv", axis)}
-        dtype = np.result_type(*(_inputs.result_dtype(x.dtype, name) for name, x in given.items()))
-
-        def task(points: Array, directions: Array, target: Array) -> int:
-            arguments = points, directions, target, self.dim, self._runs
-            rows, cost = len(target) // self.dim, SCALAR_COST * self.dim
-            return self._spread_nan(run(jvp_rows, rows, cost, self._row_work, *arguments), target)
-
-        return _arrays.transform(task, _arrays.broadcast(**given), dtype, axis, out, check_finite)
+        return run((_jvp, axis, check_finite, self.dim, self._description), out, v, dv)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A pickle holds public names and arguments alone, so that it outlives the internals.
         return type(self), tuple(getattr(self, field.name) for field in fields(self))  # type: ignore[arg-type]
 
     @cached_property
-    def _recipe(self) -> Recipe | None:
-        return (_block_spec, *self._blocks[0]) if len(self._blocks) == 1 else None
-
-    @cached_property
-    def _runs(self) -> Array:
-        """The blocks, as the table that kernels read."""
-        table: list[int] = []
-        offset = 0
-        for block, equal in groupby(self._blocks):
-            total, most = sum(1 for _ in equal), max(1, _LONGEST_RUN // block.n)
-            for first in range(0, total, most):
-                table += offset + first * block.n, min(most, total - first), *block
-            offset += total * block.n
-        return np.array(table, np.int64)
-
-    @cached_property
-    def _row_work(self) -> int:
-        return row_work(int(self._runs[3::RUN].max()))
-
-    def _vectors(self, value: ArrayLike, name: str, axis: int = -1) -> Array:
-        array = _inputs.vectors(value, name, axis)
-        _inputs.check_length(array.shape[-1], self.dim, name)
-        return array
-
-    def _project_rows(self, v: Array, out: Array) -> int:
-        if len(self._blocks) == 1:
-            return _batch.project(v, out, cone_spec(*self._blocks[0]))
-        return self._spread_nan(_batch.project_product(v, out, self.dim, self._runs), out)
-
-    def _spread_nan(self, refused: int, out: Array) -> int:
-        """Kernels mark a bad block with NaN, but the whole vector is bad."""
-        if refused != CLEAN:
-            rows = out.reshape(-1, self.dim)[refused:]
-            for _, index in _arrays.pieces(rows.shape):
-                rows[index][np.isnan(rows[index]).any(axis=1)] = np.nan
-        return refused
+    def _description(self) -> bytes:
+        return describe(self._factors)
 
 
 @dataclass(frozen=True)
@@ -303,11 +220,11 @@ class MESOC(Cone):
     q: int
 
     def __post_init__(self) -> None:
-        vars(self).update(p=_inputs.integer(self.p, "p", 1), q=_inputs.integer(self.q, "q", 0))
+        vars(self).update(p=integer(self.p, "p", 1), q=integer(self.q, "q", 0))
 
     @cached_property
-    def _blocks(self) -> tuple[_Block, ...]:
-        return (_Block(self.p + self.q, self.p, nonneg=True, dual=False),)
+    def _factors(self) -> tuple[Factor, ...]:
+        return (Factor(self.p + self.q, self.p, nonneg=True, dual=False),)
 
 
 @dataclass(frozen=True)
@@ -328,11 +245,11 @@ class MonotoneCone(Cone):
     p: int
 
     def __post_init__(self) -> None:
-        vars(self).update(p=_inputs.integer(self.p, "p", 0))
+        vars(self).update(p=integer(self.p, "p", 0))
 
     @cached_property
-    def _blocks(self) -> tuple[_Block, ...]:
-        return (_Block(self.p, self.p, nonneg=False, dual=False),) if self.p else ()
+    def _factors(self) -> tuple[Factor, ...]:
+        return (Factor(self.p, self.p, nonneg=False, dual=False),) if self.p else ()
 
 
 @dataclass(frozen=True)
@@ -353,11 +270,11 @@ class MonotoneNonnegCone(Cone):
     p: int
 
     def __post_init__(self) -> None:
-        vars(self).update(p=_inputs.integer(self.p, "p", 0))
+        vars(self).update(p=integer(self.p, "p", 0))
 
     @cached_property
-    def _blocks(self) -> tuple[_Block, ...]:
-        return (_Block(self.p, self.p, nonneg=True, dual=False),) if self.p else ()
+    def _factors(self) -> tuple[Factor, ...]:
+        return (Factor(self.p, self.p, nonneg=True, dual=False),) if self.p else ()
 
 
 @dataclass(frozen=True, init=False)
@@ -395,8 +312,8 @@ class ProductCone(Cone):
         return ProductCone(cone.dual for cone in self.cones)
 
     @cached_property
-    def _blocks(self) -> tuple[_Block, ...]:
-        return tuple(block for cone in self.cones for block in cone._blocks)
+    def _factors(self) -> tuple[Factor, ...]:
+        return tuple(factor for cone in self.cones for factor in cone._factors)
 
 
 @dataclass(frozen=True, repr=False)
@@ -408,8 +325,8 @@ class _Dual(Cone):
         return self._primal
 
     @cached_property
-    def _blocks(self) -> tuple[_Block, ...]:
-        return tuple(block._replace(dual=True) for block in self._primal._blocks)
+    def _factors(self) -> tuple[Factor, ...]:
+        return tuple(factor._replace(dual=True) for factor in self._primal._factors)
 
     def __repr__(self) -> str:
         return f"{self._primal!r}.dual"
@@ -418,9 +335,37 @@ class _Dual(Cone):
         return getattr, (self._primal, "dual")
 
 
-def _block_spec(n: int, dim: int, p: int, nonneg: bool, dual: bool) -> Spec:
-    _inputs.check_length(n, dim, "v")
-    return cone_spec(n, p, nonneg, dual)
+@takes("v")
+def _project(v: Array, axis: Any, dim: int, cone: bytes) -> Call:
+    operation = pooling.projection(cone, result_dtype(v.dtype, "v"))
+    return Call(operation, {"v": layout.vectors(v, "v", axis, dim)})
+
+
+@takes("v")
+def _decompose(v: Array, axis: Any, dim: int, cone: bytes) -> Call:
+    operation = pooling.decomposition(cone, result_dtype(v.dtype, "v"))
+    return Call(operation, {"v": layout.vectors(v, "v", axis, dim)})
+
+
+@takes("v")
+def _contains(v: Array, axis: Any, dim: int, cone: bytes, rtol: float | None) -> Call:
+    dtype = result_dtype(v.dtype, "v")
+    if rtol is None:
+        rtol = 1e-6 if dtype == FLOAT32 else 1e-9
+    return Call(membership(cone, dtype, rtol), {"v": layout.vectors(v, "v", axis, dim)})
+
+
+@takes("v")
+def _distance(v: Array, axis: Any, dim: int, cone: bytes) -> Call:
+    operation = pooling.distance(cone, result_dtype(v.dtype, "v"))
+    return Call(operation, {"v": layout.vectors(v, "v", axis, dim)})
+
+
+@takes("v", "dv", lazy=False)
+def _jvp(v: Array, dv: Array, axis: Any, dim: int, cone: bytes) -> Call:
+    inputs = {"v": layout.vectors(v, "v", axis, dim), "dv": layout.vectors(dv, "dv", axis, dim)}
+    dtype = np.result_type(result_dtype(v.dtype, "v"), result_dtype(dv.dtype, "dv"))
+    return Call(pooling.derivative(cone, dtype), inputs)
 
 
 def _check_cone(cone: object, name: str = "cone") -> None:

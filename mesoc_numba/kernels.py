@@ -8,11 +8,14 @@ can be gathered into one array, the batch functions are far faster.
 import numba
 import numpy as np
 
-from ._core.careful import project_row
-from ._core.pava.stack import FIELDS
-from ._core.spec import Spec, compiled_cone_spec
-from ._runtime.compile import inline, public
+from ._core.limits import LARGEST
+from ._core.pava.stack import FIELDS, PAD
+from ._core.projection import project_row
+from ._core.spec import Spec, compiled_cone_spec, compiled_fit_spec
+from ._simd.jit import FLAGS, helper, inline
 from ._simd.memory import Memory, address, at
+
+public = numba.njit(nogil=True, **FLAGS)
 
 __all__ = [
     "isotonic_regression",
@@ -21,8 +24,6 @@ __all__ = [
     "project_monotone_nonneg",
     "workspace",
 ]
-
-_LARGEST = float(np.finfo(np.float64).max)
 
 
 @numba.njit
@@ -162,11 +163,11 @@ def isotonic_regression(
     >>> mn.kernels.isotonic_regression(y, y, mn.kernels.workspace(3), np.array([1.0, 1, 3])), y
     (True, array([1. , 2.5, 2.5]))
     """
-    spec = Spec(len(y), len(y), -1.0 if increasing else 1.0, -_LARGEST, _LARGEST, False)
+    spec = compiled_fit_spec(len(y), increasing, -LARGEST, LARGEST)
     return _project(y, weights, out, work, spec)
 
 
-@public
+@helper
 def _project(v: Memory, weights: Memory | None, out: Memory, work: Memory, spec: Spec) -> bool:
     """Go through a float64 copy in `work`, so that any dtype, stride and overlap will do."""
     n = spec.n
@@ -196,7 +197,7 @@ def _project(v: Memory, weights: Memory | None, out: Memory, work: Memory, spec:
 
 @inline
 def _work_size(n: int) -> int:
-    return 2 * n + FIELDS * (n + 2)
+    return 2 * n + FIELDS * (n + PAD)
 
 
 @inline
@@ -208,6 +209,6 @@ def _mismatched(weights: Memory | None, n: int) -> bool:
 
 @inline
 def _spoil(v: Memory, out: Memory) -> None:
-    if address(v) != address(out):
+    if address(v, 0) != address(out, 0):
         for i in range(len(out)):
             out[i] = np.nan

@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._calls import inputs as _inputs
-from ._calls import layout as _arrays
-from ._calls.inputs import FLOAT64, Array
-from ._core.scenarios import nearest_rows
-from ._runtime.driver import run
-from ._simd.vector import WIDTH
+from ._calls import faults, labels
+from ._calls.errors import BadVectorError
+from ._calls.foreign import is_instance
+from ._calls.inputs import Array, real_array, result_dtype
+from ._calls.options import integer, positive
+from ._calls.plan import Call
+from ._calls.route import run, takes
+from ._core.scenarios import nearest
+from ._runtime.operation import FLOAT64
 from .solvers import SolverWarning
 
 __all__ = ["Portfolio", "optimize"]
@@ -98,9 +101,9 @@ def optimize(
     """
     table = _read_returns(returns)
     count, n = table.shape
-    c0 = _inputs.positive(risk_aversion, "risk_aversion")
+    c0 = positive(risk_aversion, "risk_aversion")
     f = _read_probabilities(probabilities, returns, count)
-    chosen = None if scenario is None else _inputs.integer(scenario, "scenario", 0, count - 1)
+    chosen = None if scenario is None else integer(scenario, "scenario", 0, count - 1)
 
     # In units of a power of two near the largest return, no square overflows or vanishes.
     exponent = math.frexp(max(float(table.max()), -float(table.min())))[1]
@@ -122,8 +125,8 @@ def optimize(
     root = np.sqrt(kappa - spread) * np.sqrt((kappa + spread) / n)  # the objective + mean(r)
     steps = 1 / (n * root) if spread else np.zeros(len(root))  # w = 1/n + step * d
 
-    base, slope, least = u.mean(axis=1), u @ d, np.empty(len(steps))
-    run(nearest_rows, len(steps), 1 + count // 4, WIDTH, steps, base, slope, least)
+    base, slope = u.mean(axis=1), u @ d
+    least = run((_nearest, -1, False), None, steps, base, slope)
     gaps = np.abs(base[bounded] + steps * slope[bounded]) - least
     consistent = gaps <= _ROUNDING * (1 + steps * spread)
     best = int(np.where(consistent, root, np.inf).argmin() if consistent.any() else gaps.argmin())
@@ -131,27 +134,32 @@ def optimize(
         message = f"no scenario is self-consistent; taking {bounded[best]}, which comes closest"
         warnings.warn(message, SolverWarning, stacklevel=2)
 
-    weights = (1 / n + steps[best] * d).astype(_inputs.result_dtype(table.dtype, "returns"))
+    weights = (1 / n + steps[best] * d).astype(result_dtype(table.dtype, "returns"))
     objective = math.ldexp(root[best] - r.mean(), exponent)
     return Portfolio(
         _labelled(weights, returns), objective, int(bounded[best]), bool(consistent[best])
     )
 
 
+@takes("steps", "base", "slope")
+def _nearest(steps: Array, base: Array, slope: Array, axis: int) -> Call:
+    return Call(nearest(len(base)), {"steps": steps[:, np.newaxis], "base": base, "slope": slope})
+
+
 def _is_frame(returns: Any) -> bool:
-    return _inputs.is_instance(returns, "pandas", "DataFrame")
+    return is_instance(returns, "pandas", "DataFrame")
 
 
 def _read_returns(returns: Any) -> Array:
-    table = _inputs.real_array(returns, "returns")
+    table = real_array(returns, "returns")
     if table.ndim != 2 or 0 in table.shape:
         raise ValueError(
             f"returns must be a table of scenarios by assets, not of shape {table.shape}"
         )
     try:
-        _arrays.check_finite(returns=table)
-    except _inputs.BadVectorError as error:
-        [row] = error.args[1]
+        faults.check_finite(returns=table)
+    except BadVectorError as error:
+        [row] = error.index
         column = int(np.isfinite(table[row]).argmin())
         place = f"row {row}, column {column}"
         if _is_frame(returns):
@@ -164,10 +172,11 @@ def _read_returns(returns: Any) -> Array:
 def _read_probabilities(probabilities: Any, returns: Any, count: int) -> Array:
     if probabilities is None:
         return np.full(count, 1 / count)
-    f = _inputs.real_array(probabilities, "probabilities").astype(FLOAT64)
+    probabilities = labels.aligned(probabilities, "probabilities", returns, "returns", None)
+    f = real_array(probabilities, "probabilities").astype(FLOAT64)
     if f.shape != (count,):
         raise ValueError(f"probabilities must have shape ({count},), not {f.shape}")
-    labelled = _is_frame(returns) and _inputs.is_instance(probabilities, "pandas", "Series")
+    labelled = _is_frame(returns) and is_instance(probabilities, "pandas", "Series")
     if labelled and not probabilities.index.equals(returns.index):
         raise ValueError("probabilities and returns have different indexes; align them first")
     good = (f >= 0) & (f < np.inf)

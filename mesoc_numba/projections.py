@@ -1,22 +1,18 @@
 """The projections, as functions of an array."""
 
-import sys
-from functools import partial
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from ._calls import dask as _dask
-from ._calls import inputs as _inputs
-from ._calls import layout as _arrays
-from ._calls import weights as _weighted
-from ._calls.inputs import Array
-from ._calls.plan import project
-from ._core.careful import SCALAR_COST, row_work
-from ._core.measures import case_rows
-from ._core.spec import Spec, cone_spec
-from ._runtime.driver import run
+from ._calls import faults, layout
+from ._calls.inputs import Array, result_dtype
+from ._calls.options import flag, integer, real
+from ._calls.plan import Call
+from ._calls.route import run, takes
+from ._core import pooling
+from ._core.limits import LARGEST
+from ._core.spec import Spec, cone_spec, fit_spec
+from ._runtime.operation import FLOAT32, FLOAT64
 
 __all__ = [
     "isotonic_regression",
@@ -75,7 +71,7 @@ def project_mesoc(
     >>> mn.project_mesoc([6, 1, 3, 4], p=2)
     array([6. , 3. , 1.8, 2.4])
     """
-    return project(v, axis, out, check_finite, (_mesoc, p, dual, type(p)))
+    return run((_mesoc, axis, check_finite, p, type(p), dual), out, v)
 
 
 def project_monotone(
@@ -109,7 +105,7 @@ def project_monotone(
     array([[ 2.,  2., -2.],
            [ 3.,  2.,  1.]])
     """
-    return project(v, axis, out, check_finite, (_monotone, False, dual))
+    return run((_monotone, axis, check_finite, False, dual), out, v)
 
 
 def project_monotone_nonneg(
@@ -142,7 +138,7 @@ def project_monotone_nonneg(
     >>> mn.project_monotone_nonneg([1, 3, -2])
     array([2., 2., 0.])
     """
-    return project(v, axis, out, check_finite, (_monotone, True, dual))
+    return run((_monotone, axis, check_finite, True, dual), out, v)
 
 
 def isotonic_regression(
@@ -188,10 +184,14 @@ def isotonic_regression(
     >>> mn.isotonic_regression([1, 4, 2], weights=[1, 1, 3])
     array([1. , 2.5, 2.5])
     """
-    recipe = _isotonic, increasing, y_min, y_max
+    # The bounds are always finite, so that a mean of the largest floats cannot round to infinity.
+    low = -LARGEST if y_min is None else max(real(y_min, "y_min") + 0.0, -LARGEST)
+    high = LARGEST if y_max is None else min(real(y_max, "y_max") + 0.0, LARGEST)
+    if low > high:
+        raise ValueError(f"no finite value lies between y_min = {y_min} and y_max = {y_max}")
     if weights is None:
-        return project(y, axis, out, check_finite, recipe, "y")
-    return _weighted.fit(y, weights, axis, out, check_finite, recipe)
+        return run((_fit, axis, check_finite, increasing, low, high), out, y)
+    return run((_weighted_fit, axis, check_finite, increasing, low, high), out, y, weights)
 
 
 def mesoc_case(v: ArrayLike, p: int, *, axis: int = -1) -> Any:
@@ -221,36 +221,60 @@ def mesoc_case(v: ArrayLike, p: int, *, axis: int = -1) -> Any:
     >>> mn.mesoc_case([[2, -7, 3, 4], [9, 7, 3, 4], [6, 1, 3, 4]], p=2)
     array([1, 2, 3], dtype=int8)
     """
-    if _dask.is_lazy(v):
-        return _dask.map_vectors(partial(mesoc_case, p=p), v, axis)
-    v = _inputs.vectors(v, "v", axis)
-    spec = _mesoc(v.shape[-1], p, False, type(p))
-
-    def task(rows: Array, cases: Array) -> int:
-        return run(case_rows, len(cases), SCALAR_COST * spec.n, row_work(spec.p), rows, cases, spec)
-
-    return _arrays.reduce(task, v, np.int8)
+    return run((_cases, axis, True, p, type(p)), None, v)
 
 
-def _mesoc(n: int, p: Any, dual: Any, _: type) -> Spec:
-    # The recipe holds p's type only to tell it from the recipe of an equal float or bool.
-    p = _inputs.integer(p, "p", 1)
+@takes("v")
+def _mesoc(v: Array, axis: Any, p: Any, _: type, dual: Any) -> Call:
+    v = layout.vectors(v, "v", axis)
+    spec = _mesoc_spec(v, p, flag(dual, "dual"))
+    return Call(pooling.projection(spec, result_dtype(v.dtype, "v")), {"v": v})
+
+
+@takes("v")
+def _cases(v: Array, axis: Any, p: Any, _: type) -> Call:
+    v = layout.vectors(v, "v", axis)
+    return Call(pooling.cases(_mesoc_spec(v, p, False), result_dtype(v.dtype, "v")), {"v": v})
+
+
+def _mesoc_spec(v: Array, p: Any, dual: bool) -> Spec:
+    n, p = v.shape[-1], integer(p, "p", 1)
     if p > n:
         raise ValueError(f"p must be at most the length of a vector, {n}, not {p}")
-    return cone_spec(n, p, True, _inputs.flag(dual, "dual"))
+    return cone_spec(n, p, True, dual)
 
 
-def _monotone(n: int, nonneg: bool, dual: Any) -> Spec:
-    return cone_spec(n, n, nonneg, _inputs.flag(dual, "dual"))
+@takes("v")
+def _monotone(v: Array, axis: Any, nonneg: bool, dual: Any) -> Call:
+    v = layout.vectors(v, "v", axis)
+    spec = cone_spec(v.shape[-1], v.shape[-1], nonneg, flag(dual, "dual"))
+    return Call(pooling.projection(spec, result_dtype(v.dtype, "v")), {"v": v})
 
 
-def _isotonic(n: int, increasing: Any, y_min: Any, y_max: Any) -> Spec:
-    # The bounds are always finite, so that a mean of the largest floats cannot round to infinity.
-    largest = sys.float_info.max
-    low = -largest if y_min is None else max(_inputs.real(y_min, "y_min"), -largest)
-    high = largest if y_max is None else min(_inputs.real(y_max, "y_max"), largest)
-    if low > high:
-        raise ValueError(f"no finite value lies between y_min = {y_min} and y_max = {y_max}")
-    if _inputs.flag(increasing, "increasing"):
-        return Spec(n, n, -1.0, -high, -low, False)
-    return Spec(n, n, 1.0, low, high, False)
+@takes("y")
+def _fit(y: Array, axis: Any, increasing: Any, low: float, high: float) -> Call:
+    y = layout.vectors(y, "y", axis)
+    spec = fit_spec(y.shape[-1], flag(increasing, "increasing"), low, high)
+    return Call(pooling.projection(spec, result_dtype(y.dtype, "y")), {"y": y})
+
+
+@takes("y", "weights")
+def _weighted_fit(
+    y: Array, weights: Array, axis: Any, increasing: Any, low: float, high: float
+) -> Call:
+    whole, y = y.shape, layout.vectors(y, "y", axis)
+    spec = fit_spec(y.shape[-1], flag(increasing, "increasing"), low, high)
+    if weights.shape == whole:
+        weights = layout.vectors(weights, "weights", axis)
+    elif weights.shape != y.shape[-1:]:
+        raise ValueError(f"weights must have shape {y.shape[-1:]} or {whole}, not {weights.shape}")
+    dtype = result_dtype(y.dtype, "y")
+    weight_dtype = FLOAT32 if weights.dtype == dtype == FLOAT32 else FLOAT64
+    operation = pooling.weighted_fit(spec, dtype, weight_dtype)
+    return Call(operation, {"y": y, "weights": weights}, _explain_fit)
+
+
+def _explain_fit(inputs: dict[str, Array], check_finite: bool) -> None:
+    faults.check_weights(inputs["weights"])
+    if check_finite:
+        faults.check_finite(y=inputs["y"])

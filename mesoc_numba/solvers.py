@@ -8,13 +8,16 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._calls import inputs as _inputs
-from ._calls import layout as _arrays
-from ._calls.inputs import FLOAT64, Array, BadVectorError
-from ._core import hyperplane as _intersection
-from ._core import linear as _linear
-from ._core.careful import SCALAR_COST
-from ._runtime.driver import Kernel, run
+from ._calls import faults, labels, layout
+from ._calls.errors import BadVectorError, batch_index, index_text
+from ._calls.inputs import Array, real_array, result_dtype
+from ._calls.options import integer, positive
+from ._calls.plan import Call
+from ._calls.route import run, takes
+from ._core.solvers import problem
+from ._core.solvers.hyperplane import intersection
+from ._core.solvers.linear import linear
+from ._runtime.operation import Operation
 from .cones import Cone, _check_cone
 
 __all__ = ["Result", "SolverWarning", "Status", "minimize_linear", "project_intersection"]
@@ -29,10 +32,10 @@ class Status(IntEnum):
     array([ True, False])
     """
 
-    SOLVED = _intersection.SOLVED
-    INFEASIBLE = _intersection.INFEASIBLE
-    UNBOUNDED = _intersection.UNBOUNDED
-    MAX_ITER = _intersection.MAX_ITER
+    SOLVED = problem.SOLVED
+    INFEASIBLE = problem.INFEASIBLE
+    UNBOUNDED = problem.UNBOUNDED
+    MAX_ITER = problem.MAX_ITER
 
 
 class SolverWarning(RuntimeWarning):
@@ -114,8 +117,9 @@ def project_intersection(
     """
     if not isinstance(method, str) or method not in ("newton", "dykstra"):
         raise ValueError(f"method must be 'newton' or 'dykstra', not {method!r}")
-    kernel = _intersection.intersection_rows
-    return _solve(kernel, cone, "v", v, a, b, tol, max_iter, method == "newton")
+    _check_cone(cone)
+    options = method == "newton", *_limits(tol, max_iter)
+    return _solve((_intersection, -1, True, cone.dim, cone._description, *options), v, a, b)
 
 
 def minimize_linear(
@@ -133,7 +137,7 @@ def minimize_linear(
 
         minimise c @ x  subject to  x in K,  a @ x = b
 
-    by projecting ``x - t * c`` onto that set, again and again, with t growing.
+    in one pass: the answer is the extreme ray g of K with the least ``(c @ g) / (a @ g)``.
 
     Parameters
     ----------
@@ -143,10 +147,9 @@ def minimize_linear(
         Costs and nonzero normals, along the last axis.
     b : array_like
         Levels. The batch shapes of `c`, `a` and `b` broadcast against each other.
-    tol : float
-        Stop when the estimated error of the objective is this small, relative to its terms.
-    max_iter : int
-        The most steps for each vector. Each step is one projection onto the set.
+    tol, max_iter
+        As in `project_intersection`. They are checked, but the answer is exact to rounding and
+        takes one step, whatever they are.
 
     Returns
     -------
@@ -162,63 +165,66 @@ def minimize_linear(
     Examples
     --------
     >>> from mesoc_numba.solvers import minimize_linear
-    >>> minimize_linear(mn.MESOC(1, 2), c=[0, 3, 4], a=[1, 0, 0], b=5).x.round(9)
+    >>> minimize_linear(mn.MESOC(1, 2), c=[0, 3, 4], a=[1, 0, 0], b=5).x
     array([ 5., -3., -4.])
     """
-    return _solve(_linear.linear_rows, cone, "c", c, a, b, tol, max_iter)
-
-
-def _solve(
-    kernel: Kernel,
-    cone: Cone,
-    name: str,
-    v: Any,
-    a: Any,
-    b: Any,
-    tol: Any,
-    max_iter: Any,
-    *mode: bool,
-) -> Result:
     _check_cone(cone)
-    options = *mode, _inputs.positive(tol, "tol"), _inputs.integer(max_iter, "max_iter", 1, 2**62)
-    given = {name: cone._vectors(v, name), "a": cone._vectors(a, "a")}
-    given["b"] = _inputs.real_array(b, "b")[..., np.newaxis]
-    for key, array in given.items():
-        _arrays.check_finite(**{key: array})
-    _check_normals(given["a"])
-    dtype = _inputs.result_dtype(given[name].dtype, name)
-
-    inputs = [(array, FLOAT64) for array in _arrays.broadcast(**given).values()]
-    batch = inputs[0][0].shape[:-1]
-    x = np.empty((*batch, cone.dim), dtype)
-    status, iterations, residual = (np.empty((*batch, 1), kind) for kind in ("i1", "i8", "f8"))
-    work, cost = _intersection.VECTORS * cone.dim + cone._row_work, 16 * SCALAR_COST * cone.dim
-
-    def task(*arrays: Array) -> int:
-        return run(kernel, len(arrays[-1]), cost, work, *arrays, cone._runs, *options)
-
-    _arrays.map_rows(
-        task, inputs, [(x, FLOAT64), *((y, y.dtype) for y in (status, iterations, residual))]
-    )
-    _warn(status[..., 0])
-    if not batch:
-        return Result(x, Status(status[0]), iterations[0], residual[0])
-    return Result(x, status[..., 0], iterations[..., 0], residual[..., 0])
+    _limits(tol, max_iter)
+    return _solve((_linear, -1, True, cone.dim, cone._description), c, a, b)
 
 
-def _check_normals(a: Array) -> None:
-    nonzero = np.asarray(a.any(axis=-1))
-    if not nonzero.all():
-        index = _inputs.batch_index(int(nonzero.argmin()), nonzero.shape)
+_STATUSES = tuple(Status)
+
+
+def _limits(tol: Any, max_iter: Any) -> tuple[float, int]:
+    if type(tol) is float and type(max_iter) is int and 0 < tol < 1 <= max_iter <= 2**62:
+        return tol, max_iter
+    return positive(tol, "tol"), integer(max_iter, "max_iter", 1, 2**62)
+
+
+def _solve(request: tuple[Any, ...], v: Any, a: Any, b: Any) -> Result:
+    if type(v) is not np.ndarray or type(a) is not np.ndarray:
+        name = request[0].names[0]
+        labels.check_level(v if name == "v" else None, a, b)
+        b = labels.aligned(b, "b", v, name, None)
+        b = labels.aligned(b, "b", labels.aligned(a, "a", v, name, -1), "a", None)
+    levels = np.array(b) if type(b) is float else real_array(b, "b")
+    x, status, iterations, residual = run(request, None, v, a, levels)
+    single = x.ndim == 1
+    if status if single else status.any():
+        _warn(np.asarray(status))
+    return Result(x, _STATUSES[status] if single else status, iterations, residual)
+
+
+@takes("v", "a", "b", lazy=False)
+def _intersection(
+    v: Array, a: Array, b: Array, axis: int, dim: int, cone: bytes, *options: Any
+) -> Call:
+    return _call(intersection(cone, result_dtype(v.dtype, "v"), *options), dim, b, v=v, a=a)
+
+
+@takes("c", "a", "b", lazy=False)
+def _linear(c: Array, a: Array, b: Array, axis: int, dim: int, cone: bytes) -> Call:
+    return _call(linear(cone, result_dtype(c.dtype, "c")), dim, b, c=c, a=a)
+
+
+def _call(operation: Operation, dim: int, b: Array, **vectors: Array) -> Call:
+    inputs = {name: layout.vectors(x, name, -1, dim) for name, x in vectors.items()}
+    return Call(operation, inputs | {"b": b[..., np.newaxis]}, _explain)
+
+
+def _explain(inputs: dict[str, Array], check_finite: bool) -> None:
+    for name, array in inputs.items():
+        faults.check_finite(**{name: array})
+    a = inputs["a"] if inputs["a"].shape[-1] else np.zeros((*inputs["a"].shape[:-1], 1))
+    if (index := faults.first_vector(a, lambda piece: ~piece.any(axis=-1))) is not None:
         raise BadVectorError("a", index, "is zero; a hyperplane needs a nonzero normal")
 
 
 def _warn(status: Array) -> None:
-    if not status.any():
-        return
     counts = np.bincount(status.ravel(), minlength=len(Status))
     kinds = ", ".join(f"{counts[kind]} {kind.name}" for kind in Status if kind and counts[kind])
-    first = _inputs.batch_index(int(np.argmax(status != Status.SOLVED)), status.shape)
-    where = f"; the first is at index {_inputs.index_text(first)}" if first else ""
+    first = batch_index(int(np.argmax(status != Status.SOLVED)), status.shape)
+    where = f"; the first is at index {index_text(first)}" if first else ""
     message = f"{status.size - counts[0]} of {status.size} vectors were not solved ({kinds}){where}"
     warnings.warn(message, SolverWarning, stacklevel=4)

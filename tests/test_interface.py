@@ -21,6 +21,7 @@ SIGNATURES = {
     "MonotoneCone": "(p)",
     "MonotoneNonnegCone": "(p)",
     "ProductCone": "(cones)",
+    "BadVectorError": "(argument, index, fault)",
     "Cone": None,
     "Cone.dim": None,
     "Cone.dual": None,

@@ -11,8 +11,8 @@ import mesoc_numba as mn
 from mesoc_numba import portfolio
 from mesoc_numba.solvers import SolverWarning, minimize_linear
 
+from .calls.test_layout import peak_bytes
 from .support import clarabel
-from .test_arrays import peak_bytes
 
 
 def market(seed, scenarios=30, assets=5):

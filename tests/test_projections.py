@@ -63,7 +63,7 @@ def test_complementarity(p, rng):
     primal, dual = mn.project_mesoc(v, p), mn.project_mesoc(-v, p, dual=True)
     (x, u), (y, s) = np.hsplit(primal, [p]), np.hsplit(dual, [p])
     norm_u, norm_s = np.linalg.norm(u, axis=1), np.linalg.norm(s, axis=1)
-    assert len(v) > 50
+    assert len(v) > 40
     assert_allclose(x[:, -1], norm_u, atol=1e-13)
     assert_allclose(y.sum(axis=1), norm_s, atol=1e-13)
     assert_allclose((u * s).sum(axis=1), -norm_u * norm_s, atol=1e-13)

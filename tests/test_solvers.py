@@ -190,10 +190,9 @@ def test_failures_warn_once_and_leave_the_others_alone():
     assert_same_bits(result.x[::3], minimize_linear(cone, c[::3], a[::3], b[::3]).x)
 
 
-@pytest.mark.parametrize("solver", [project_intersection, minimize_linear])
-def test_iteration_limit(solver):
+def test_iteration_limit():
     with pytest.warns(SolverWarning, match="1 MAX_ITER"):
-        result = solver(mn.MESOC(1, 2), [0, 3, 4], [2, 1, 0], 1, max_iter=1)
+        result = project_intersection(mn.MESOC(1, 2), [0, 3, 4], [2, 1, 0], 1, max_iter=1)
     assert (result.status, result.iterations) == (Status.MAX_ITER, 1)
 
 

@@ -2,8 +2,8 @@ import pytest
 
 import mesoc_numba as mn
 
+from .calls.test_layout import peak_bytes
 from .support import small_cones
-from .test_arrays import peak_bytes
 
 torch = pytest.importorskip("torch", reason="PyTorch is not installed")
 project = pytest.importorskip("mesoc_numba.torch").project

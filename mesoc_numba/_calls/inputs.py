@@ -1,82 +1,41 @@
-"""Check arguments, and say what is wrong with them."""
+"""Anything to an ndarray of real numbers, or to an error that says why not.
 
-import math
+NumPy converts a great deal in silence: it drops masks and units, and lets a library turn dates
+into numbers. Each of those is caught here.
+"""
+
 import numbers
-import operator
 import sys
+from collections.abc import Sequence
 from decimal import Decimal
+from itertools import chain, filterfalse
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._runtime.operation import FLOAT32, FLOAT64
+from . import foreign, labels
+
 Array = NDArray[Any]
 
-FLOAT32, FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
 _REAL = numbers.Real, Decimal, np.bool_
+_DEEPEST = 64  # lists within lists; NumPy has no more axes
 
 
-class BadVectorError(ValueError):
-    """A fault in one vector of a batch. It keeps the index, so that a caller can shift it."""
-
-    def __init__(self, name: str, index: tuple[int, ...], fault: str) -> None:
-        super().__init__(name, index, fault)
-
-    def __str__(self) -> str:
-        name, index, fault = self.args
-        if not index:
-            return f"{name} {fault}"
-        return f"the vector at index {index_text(index)} of {name} {fault}"
-
-
-def integer(value: Any, name: str, least: int, most: float = math.inf) -> int:
-    if isinstance(value, bool | np.bool_) or not isinstance(value, numbers.Integral):
-        raise TypeError(f"{name} must be an integer, not {value!r}")
-    number = operator.index(value)
-    if not least <= number <= most:
-        allowed = f"at least {least}" if most == math.inf else f"from {least} to {most}"
-        raise ValueError(f"{name} must be {allowed}, not {number}")
-    return number
-
-
-def real(value: Any, name: str) -> float:
-    if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value[()]
-    if not isinstance(value, _REAL):
-        raise TypeError(f"{name} must be one real number, not {value!r}")
-    try:
-        number = float(value)
-    except OverflowError:
-        raise ValueError(f"{name} is too large for float64") from None
-    if math.isnan(number):
-        raise ValueError(f"{name} must be a number, not nan")
-    return number
-
-
-def positive(value: Any, name: str) -> float:
-    number = real(value, name)
-    if not 0 < number < math.inf:
-        raise ValueError(f"{name} must be positive and finite, not {value!r}")
-    return number
-
-
-def flag(value: Any, name: str) -> bool:
-    if not isinstance(value, _REAL) or value not in (0, 1):
-        raise TypeError(f"{name} must be True or False, not {value!r}")
-    return bool(value)
-
-
-def is_instance(value: object, module: str, *names: str) -> bool:
-    """`isinstance`, for classes of an optional package, without importing it."""
-    loaded = sys.modules.get(module)
-    return isinstance(value, tuple(getattr(loaded, name, ()) for name in names))
+def is_real(value: object) -> bool:
+    if type(value) in (float, int, bool):
+        return True
+    if isinstance(value, np.generic) and value.dtype.kind in "mV":  # NumPy's durations are Integral
+        return _is_narrow(value.dtype)
+    return isinstance(value, _REAL)
 
 
 def result_dtype(dtype: np.dtype, name: str) -> np.dtype:
     """The dtype of the result for input of this one."""
     if dtype.kind in "biu" or (dtype.kind == "f" and dtype.itemsize == 8):
         return FLOAT64
-    if dtype.kind == "f" and dtype.itemsize < 8:
+    if (dtype.kind == "f" and dtype.itemsize < 8) or _is_narrow(dtype):
         return FLOAT32
     if dtype.kind == "f":
         raise TypeError(f"{name} is {dtype}, which would lose digits; convert it to float64")
@@ -86,119 +45,77 @@ def result_dtype(dtype: np.dtype, name: str) -> np.dtype:
 
 def real_array(value: Any, name: str) -> Array:
     """`value` as an array of real numbers. An array is not copied, whatever its dtype or layout."""
-    if type(value) is np.ndarray:
-        array = value
-    elif is_instance(value, "pandas", "DataFrame", "Series", "Index") or is_instance(
-        value, "pandas.api.extensions", "ExtensionArray"
-    ):
-        array = _from_pandas(value)
-    elif hasattr(value, "nnz"):
-        raise TypeError(f"{name} is sparse ({type(value).__name__}); pass a dense array")
-    elif _has_masked(value):
-        raise ValueError(f"{name} has masked entries; fill or drop them first")
-    else:
-        try:
-            array = np.asarray(value)
-        except ValueError as error:
-            raise ValueError(f"{name} is ragged; its vectors must all have one length") from error
+    array = value if type(value) is np.ndarray else _convert(value, name)
     if array.dtype == object:
         array = _from_objects(array, name)
     result_dtype(array.dtype, name)
     return array.astype(FLOAT64, copy=False) if isinstance(value, list | tuple) else array
 
 
-def vectors(value: Any, name: str, axis: Any = -1) -> Array:
-    """`value` as an array of real numbers, viewed with `axis` last."""
-    array = real_array(value, name)
-    return axis_last(array, vector_axis(axis, array.ndim, name))
+def one_number(value: Any, name: str) -> Any:
+    """The entry of any library's array of no dimensions."""
+    if getattr(value, "shape", None) == () and not foreign.is_quantity(value):
+        array = _convert(value, name)
+        if is_real(array[()]):
+            return array[()]
+    raise TypeError(f"{name} must be one real number, not {value!r}")
 
 
-def vector_axis(axis: Any, ndim: int, name: str) -> int:
-    if ndim == 0:
-        raise ValueError(f"{name} must be a vector or a batch of vectors, not a single number")
-    return integer(axis, f"axis, for {name},", -ndim, ndim - 1) % ndim
+def _is_narrow(dtype: np.dtype) -> bool:
+    """bfloat16 and its relatives, which other packages add to NumPy."""
+    return dtype.kind == "V" and dtype.itemsize <= 2 and bool(np.can_cast(dtype, FLOAT32))
 
 
-def axis_last(array: Array, axis: int) -> Array:
-    return array if axis in (-1, array.ndim - 1) else np.moveaxis(array, axis, -1)
+def _convert(value: Any, name: str) -> Array:
+    if _is_nested(type(value)) and not _is_plain(value):
+        labels.check_alike(value, name)
+        value = [item if is_real(item) else _convert(item, name)[()] for item in value]
+    else:
+        value = foreign.unwrap(value, name)
+    try:
+        array = np.asanyarray(value)
+    except ValueError as error:
+        if not isinstance(value, Sequence):
+            raise ValueError(f"{name} cannot be read as an array: {error}") from error
+        raise ValueError(f"{name} is ragged; its vectors must all have one length") from error
+    except TypeError as error:
+        raise TypeError(f"{name} cannot be read as an array: {error}") from error
+    if np.any(getattr(array, "mask", False)):
+        raise ValueError(f"{name} has masked entries; fill or drop them first")
+    return np.asarray(array)
 
 
-def check_length(n: int, dim: int, name: str) -> None:
-    if n != dim:
-        raise ValueError(f"the vectors of {name} have {n} entries, but the cone has dim {dim}")
+def _is_nested(kind: type) -> bool:
+    is_flat = issubclass(kind, str | bytes | bytearray | memoryview | range)
+    return issubclass(kind, Sequence) and not is_flat and not hasattr(kind, "__array__")
 
 
-def check_out(out: Any, shape: tuple[int, ...], dtype: np.dtype) -> Array:
-    if not isinstance(out, np.ndarray) or is_instance(out, "numpy.ma", "MaskedArray"):
-        raise TypeError(f"out must be a NumPy array, not {type(out).__name__}")
-    if out.dtype.type is not dtype.type:
-        raise TypeError(f"out must have the result's dtype {dtype}, not {out.dtype}")
-    if out.shape != shape:
-        raise ValueError(f"out must have the result's shape {shape}, not {out.shape}")
-    if not out.flags.writeable:
-        raise ValueError("out is read-only; pass an array that can be written")
-    if not out.flags.forc and _overlaps_itself(out):
-        raise ValueError(f"out's entries overlap (strides {out.strides}); pass an ordinary array")
-    return np.asarray(out)
-
-
-def batch_index(row: int, batch: tuple[int, ...]) -> tuple[int, ...]:
-    return tuple(map(int, np.unravel_index(row, batch))) if batch else ()
-
-
-def index_text(index: tuple[int, ...]) -> str:
-    return str(index[0] if len(index) == 1 else index)
-
-
-def not_finite(row: int, **arrays: Array) -> BadVectorError:
-    """The error for the first of these batches whose vector number `row` is not finite."""
-    for name, array in arrays.items():
-        index = batch_index(row, array.shape[:-1])
-        finite = np.isfinite(array[index])
-        if not finite.all():
-            entry = int(finite.argmin())
-            fault = f"has {array[index][entry]} at entry {entry}; every entry must be finite"
-            return BadVectorError(name, index, fault)
-    raise RuntimeError("the input changed while it was being read")
-
-
-def _from_pandas(value: Any) -> Array:
-    dtypes = value.dtypes if value.ndim == 2 else [value.dtype]
-    if all(dtype.kind in "biuf" for dtype in dtypes):
-        return np.asarray(value.to_numpy(dtype=FLOAT64, na_value=np.nan))
-    return np.asarray(value.to_numpy(dtype=object))
+def _is_plain(items: Any) -> bool:
+    """Whether nested lists hold only numbers and ndarrays, which NumPy reads as they are."""
+    depth = 0
+    while True:
+        level = items
+        for _ in range(depth):
+            level = chain.from_iterable(level)
+        kinds = set(map(type, level))
+        if depth == _DEEPEST or all(k is np.ndarray or issubclass(k, _REAL) for k in kinds):
+            return True
+        if not all(map(_is_nested, kinds)):
+            return False
+        depth += 1
 
 
 def _from_objects(array: Array, name: str) -> Array:
     if "pandas" in sys.modules:
         missing = np.array([entry is sys.modules["pandas"].NA for entry in array.flat], bool)
         array = np.where(missing.reshape(array.shape), np.nan, array)
-    for entry in array.flat:
-        if isinstance(entry, list | tuple | np.ndarray):
+    for entry in filterfalse(is_real, array.flat):
+        if entry is np.ma.masked:
+            raise ValueError(f"{name} has masked entries; fill or drop them first")
+        if isinstance(entry, list | tuple) or getattr(entry, "ndim", None):
             raise ValueError(f"{name} is ragged; its vectors must all have one length")
-        if not isinstance(entry, _REAL):
-            raise TypeError(f"{name} must hold real numbers, not {type(entry).__name__} {entry!r}")
+        raise TypeError(f"{name} must hold real numbers, not {type(entry).__name__} {entry!r}")
     try:
         return array.astype(FLOAT64)
     except OverflowError as error:
         raise ValueError(f"{name} holds a number that is too large for float64") from error
-
-
-def _has_masked(value: Any) -> bool:
-    """NumPy drops a mask in silence, also from arrays inside a list."""
-    if "numpy.ma" not in sys.modules:
-        return False
-    if isinstance(value, list | tuple):
-        nested = list, tuple, np.ma.MaskedArray
-        kinds = set(map(type, value))
-        return any(issubclass(kind, nested) for kind in kinds) and any(map(_has_masked, value))
-    return isinstance(value, np.ma.MaskedArray) and bool(np.ma.is_masked(value))
-
-
-def _overlaps_itself(array: Array) -> bool:
-    span = array.itemsize
-    for stride, size in sorted(zip(map(abs, array.strides), array.shape, strict=True)):
-        if size > 1 and stride < span:
-            return True
-        span += stride * (size - 1)
-    return False

@@ -1,155 +1,106 @@
-"""Any array in, flat contiguous rows out, and back, in pieces of bounded size.
-
-Arrays here have the vector axis last, and share the shape of the other axes: the batch.
-"""
+"""From shapes, axes and strides to rows: views that move no data, and the forms of a launch."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from .._core.measures import finite_rows
-from .._core.spec import CLEAN
-from .._runtime.driver import run
-from . import inputs as _inputs
+from .._runtime.launch import Form
 from .inputs import Array
+from .options import vector_axis
 
-PIECE = 1 << 18  # entries converted at a time: enough for threads, and within the cache
-
-Task = Callable[..., int]  # takes flat inputs, then flat outputs; returns the first row refused
-Source = tuple[Array, np.dtype]  # an array, and the dtype that the task wants it in
+_SHORT_RUN, _MANY_ROWS = 16, 1024
 
 
-def is_clean(array: Array, dtype: np.dtype) -> bool:
-    flags = array.flags
-    return flags.c_contiguous and flags.aligned and array.dtype == dtype
+def vectors(array: Array, name: str, axis: Any, dim: int | None = None) -> Array:
+    """The array viewed with `axis` last. `dim` is the length that its vectors must have."""
+    axis = vector_axis(axis, array.ndim, name)
+    if dim is not None and array.shape[axis] != dim:
+        raise ValueError(
+            f"the vectors of {name} have {array.shape[axis]} entries, but the cone has dim {dim}"
+        )
+    return array.transpose(*range(axis), *range(axis + 1, array.ndim), axis)
 
 
-def flat(array: Array, dtype: np.dtype) -> Array:
-    """The entries as a kernel wants them; copied only if need be."""
-    return (array if is_clean(array, dtype) else np.array(array, dtype, order="C")).ravel()
-
-
-def pieces(shape: tuple[int, ...]) -> Iterator[tuple[int, tuple[Any, ...]]]:
-    """Cut a batch into pieces, in row order. Yield each one's first row, and its index."""
-    if math.prod(shape) <= PIECE or len(shape) == 1:
-        yield 0, (...,)
-        return
-    rows, step = math.prod(shape[1:-1]), PIECE // math.prod(shape[1:])
-    for i in range(0, shape[0], max(step, 1)):
-        if step:
-            yield i * rows, (slice(i, i + step),)
-        else:
-            yield from ((i * rows + row, (i, *index)) for row, index in pieces(shape[1:]))
-
-
-def map_rows(
-    task: Task, inputs: Sequence[Source], outputs: Sequence[Source], *, bounded: bool = False
-) -> int:
-    """Run `task` over the batch, and return the first row that it refused, or CLEAN.
-
-    Clean arrays go through whole, unless the task wants them `bounded` for scratch of its own.
-    """
-    shape = inputs[0][0].shape
-    if 0 in shape:
-        return CLEAN
-    if not bounded and all(is_clean(*pair) for pair in (*inputs, *outputs)):
-        return task(*(array.ravel() for array, _ in (*inputs, *outputs)))
-    first = CLEAN
-    for row, index in pieces(shape):
-        parts = [(out[index], dtype) for out, dtype in outputs]
-        buffers = [out if is_clean(out, kind) else np.empty(out.shape, kind) for out, kind in parts]
-        sources = [flat(array[index], dtype) for array, dtype in inputs]
-        first = min(first, row + task(*sources, *(buffer.ravel() for buffer in buffers)))
-        for (out, _), buffer in zip(parts, buffers, strict=True):
-            if buffer is not out:
-                out[...] = buffer
-    return first
-
-
-def check_finite(**arrays: Array) -> None:
-    """Raise for the first vector that has a NaN or an infinity."""
-    first = min(map(_first_not_finite, arrays.values()))
-    if first != CLEAN:
-        raise _inputs.not_finite(first, **arrays)
-
-
-def _first_not_finite(array: Array) -> int:
-    if array.dtype.kind != "f":
-        return CLEAN
-    n = array.shape[-1]
-    source = array, _inputs.result_dtype(array.dtype, "")
-    return map_rows(lambda v: run(finite_rows, len(v) // n, -(-n // 4), 0, v, n), [source], [])
-
-
-def transform(
-    task: Task,
-    inputs: dict[str, Array],
-    dtype: np.dtype,
-    axis: int,
-    out: Any,
-    check: Any,
-    *extra: Source,
-) -> Array:
-    """Run a task that makes one vector from one of each input, under the whole input contract.
-
-    `extra` inputs follow the others, and are the task's to check.
-    """
-    check = _inputs.flag(check, "check_finite")
-    shape = next(iter(inputs.values())).shape
-    if out is None:
-        target = np.empty(shape, dtype)
-        out = target if axis in (-1, len(shape) - 1) else np.moveaxis(target, -1, axis)
-    else:
-        batch, position = list(shape[:-1]), axis % len(shape)
-        given = _inputs.check_out(out, (*batch[:position], shape[-1], *batch[position:]), dtype)
-        target = _inputs.axis_last(given, axis)
-        shared = [name for name, array in inputs.items() if overlap(array, target)]
-        if shared and check:  # afterwards would be too late
-            check_finite(**inputs)
-        inputs = inputs | {name: _safe_to_read(inputs[name], target) for name in shared}
-    refused = map_rows(
-        task, [*((array, dtype) for array in inputs.values()), *extra], [(target, dtype)]
-    )
-    if refused != CLEAN and check:
-        raise _inputs.not_finite(refused, **inputs)
-    result: Array = out
-    return result
-
-
-def reduce(task: Task, v: Array, dtype: Any, *, empty: int = 0, bounded: bool = False) -> Any:
-    """Run a task that makes one value from each vector. One vector gives a scalar.
-
-    `empty` is the value for a vector of no entries.
-    """
-    result = np.full((*v.shape[:-1], 1), empty, dtype)
-    refused = map_rows(
-        task, [(v, _inputs.result_dtype(v.dtype, "v"))], [(result, result.dtype)], bounded=bounded
-    )
-    if refused != CLEAN:
-        raise _inputs.not_finite(refused, v=v)
-    return result[..., 0][()]
-
-
-def broadcast(**arrays: Array) -> dict[str, Array]:
-    """The arrays, viewed with one batch shape."""
+def batch_shape(**arrays: Array) -> tuple[int, ...]:
     shapes = {name: array.shape[:-1] for name, array in arrays.items()}
+    if len(distinct := set(shapes.values())) == 1:
+        return distinct.pop()
     try:
-        batch = np.broadcast_shapes(*shapes.values())
+        return np.broadcast_shapes(*distinct)
     except ValueError:
         raise ValueError(f"these batch shapes do not broadcast together: {shapes}") from None
-    return {name: np.broadcast_to(x, (*batch, x.shape[-1])) for name, x in arrays.items()}
+
+
+def broadcast(array: Array, batch: tuple[int, ...]) -> Array:
+    shape = (*batch, array.shape[-1])
+    return array if array.shape == shape else np.broadcast_to(array, shape)
+
+
+def is_direct(array: Array, wanted: np.dtype, strided: bool) -> bool:
+    """Whether a kernel can take the array where it lies."""
+    size = wanted.itemsize
+    if (np.dtype(np.int8) if array.dtype.kind == "b" else array.dtype) != wanted:
+        return False
+    if not array.flags.aligned or any(stride % size for stride in array.strides):
+        return False
+    return strided or array.shape[-1] == 1 or array.strides[-1] == size
+
+
+def forms(
+    arrays: Sequence[Array], dtypes: Sequence[np.dtype], inputs: int, strided: bool
+) -> tuple[tuple[int, ...], list[Form]]:
+    """The sizes of the batch's axes, as few as can be, from the innermost; and the forms."""
+    axes: list[tuple[int, tuple[int, ...]]] = []
+    found = zip(arrays[0].shape[:-1], zip(*(x.strides for x in arrays), strict=False), strict=False)
+    for size, strides in sorted(found, key=lambda axis: sum(map(abs, axis[1]))):
+        if axes and strides == tuple(axes[-1][0] * stride for stride in axes[-1][1]):
+            axes[-1] = axes[-1][0] * size, axes[-1][1]
+        elif size > 1:
+            axes.append((size, strides))
+    sizes, strides_by_axis = zip(*axes or [(1, (0,) * len(arrays))], strict=True)
+
+    # Runs too short to fill tiles are gathered into longer ones.
+    scattered = sizes[0] < _SHORT_RUN and math.prod(sizes) >= _MANY_ROWS
+    return sizes, [
+        Form(
+            dtype=array.dtype,
+            strides=strides,
+            n=array.shape[-1],
+            step=array.strides[-1] if array.shape[-1] > 1 else array.itemsize,
+            wanted=wanted,
+            is_output=k >= inputs,
+            staged=scattered or not is_direct(array, wanted, strided),
+        )
+        for k, (array, wanted, strides) in enumerate(
+            zip(arrays, dtypes, zip(*strides_by_axis, strict=True), strict=True)
+        )
+    ]
+
+
+def check_out(out: Any, shape: tuple[int, ...], dtype: np.dtype) -> None:
+    if out.dtype.type is not dtype.type:
+        raise TypeError(f"out must have the result's dtype {dtype}, not {out.dtype}")
+    if out.shape != shape:
+        raise ValueError(f"out must have the result's shape {shape}, not {out.shape}")
+    if not out.flags.writeable:
+        raise ValueError("out is read-only; pass an array that can be written")
+    if not out.flags.forc and _overlaps_itself(out):
+        raise ValueError(f"out's entries overlap (strides {out.strides}); pass an ordinary array")
 
 
 def overlap(a: Array, b: Array) -> bool:
     try:
-        return bool(np.shares_memory(a, b, max_work=10_000))  # type: ignore[arg-type]
+        return a is b or bool(np.shares_memory(a, b, max_work=10_000))  # type: ignore[arg-type]
     except np.exceptions.TooHardError:
         return True
 
 
-def _safe_to_read(array: Array, target: Array) -> Array:
-    """A row may be written over itself. Any other overlap could destroy rows not yet read."""
-    same = array.strides == target.strides and array.itemsize == target.itemsize
-    return array if same and array.ctypes.data == target.ctypes.data else array.copy()
+def _overlaps_itself(array: Array) -> bool:
+    span = array.itemsize
+    for stride, size in sorted(zip(map(abs, array.strides), array.shape, strict=True)):
+        if size > 1 and stride < span:
+            return True
+        span += stride * (size - 1)
+    return False

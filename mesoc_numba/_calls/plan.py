@@ -1,78 +1,144 @@
-"""The path of every projection from a public function to a kernel."""
+"""A plan is all that is known of a call before its data. It holds no array of the caller's."""
 
-from collections.abc import Callable
-from contextlib import suppress
-from functools import partial
-from typing import Any
+import math
+from collections.abc import Callable, Sequence
+from operator import itemgetter, methodcaller
+from typing import Any, NamedTuple
 
-from numpy import empty, may_share_memory, ndarray
+import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
-from .._core.spec import CLEAN
-from .._runtime.threads import THREAD_COST
-from . import batch as _batch
-from . import dask as _dask
-from . import inputs as _inputs
-from . import layout as _arrays
-from . import shortcut as _shortcut
-from .inputs import FLOAT32, FLOAT64, Array
-
-# (make, *arguments), where make(n, *arguments) checks the caller's arguments and gives the
-# spec for vectors of n entries.
-Recipe = tuple[Any, ...]
-
-_LAST = -1  # found by identity, which is quick and cannot take -1.0 for it
-_MOST_SHORTCUTS = 1024
-_shortcuts: dict[Any, tuple[Callable[..., int] | None, object, bool]] = {}
+from .._runtime import probe, threads
+from .._runtime.launch import Form, Launch
+from .._runtime.operation import FLOAT64, REFUSED, Operation, Split
+from .._simd.target import JIT
+from . import faults, layout
+from .inputs import Array
 
 
-def project(
-    v: Any, axis: Any, out: Any, check_finite: Any, recipe: Recipe, name: str = "v"
-) -> Array:
-    """Project v onto the set that `recipe` describes.
-
-    A small, clean array like one seen before goes straight to its kernel: the general path
-    costs ten times as much as a short vector does. Each line here is a few percent of a call.
-    """
-    if type(v) is ndarray and axis is _LAST and check_finite is True and v.flags.carray:
-        shape, dtype = v.shape, v.dtype
-        try:
-            call, packed, flat = _shortcuts[recipe, shape, dtype]
-        except (KeyError, TypeError):
-            call = None
-        if call is None:
-            _add_shortcut(recipe, v)
-        elif out is None or _like(out, v):
-            result = empty(shape, dtype) if out is None or may_share_memory(out, v) else out
-            refused = call(packed, v, result) if flat else call(packed, v.ravel(), result.ravel())
-            if refused == CLEAN:
-                if out is None or out is result:
-                    return result
-                out[...] = result
-                return out  # type: ignore[no-any-return]
-    return _general(v, axis, out, check_finite, recipe, name)
+def _all_finite(inputs: dict[str, Array], check_finite: bool) -> None:
+    if check_finite:
+        batch = layout.batch_shape(**inputs)
+        faults.check_finite(**{name: layout.broadcast(x, batch) for name, x in inputs.items()})
 
 
-def _general(v: Any, axis: Any, out: Any, check_finite: Any, recipe: Recipe, name: str) -> Array:
-    if _dask.is_lazy(v):
-        one = partial(_general, out=None, check_finite=check_finite, recipe=recipe, name=name)
-        return _dask.map_vectors(one, v, axis, out, name=name)
-    v = _inputs.vectors(v, name, axis)
-    task = partial(_batch.project, spec=recipe[0](v.shape[-1], *recipe[1:]))
-    dtype = _inputs.result_dtype(v.dtype, name)
-    return _arrays.transform(task, {name: v}, dtype, axis, out, check_finite)
+class Call(NamedTuple):
+    """What a public function's arguments come to."""
+
+    operation: Operation
+    inputs: dict[str, Array]  # views that start where the arguments do, with the vector axis last
+    # Raises for whatever in the inputs the kernel would refuse, given `check_finite`.
+    explain: Callable[[dict[str, Array], bool], None] = _all_finite
 
 
-def _add_shortcut(recipe: Recipe, v: Array) -> None:
-    if v.dtype not in (FLOAT64, FLOAT32) or not v.ndim or not 0 < v.size < 2 * THREAD_COST:
-        return
-    spec = recipe[0](v.shape[-1], *recipe[1:])
-    if len(_shortcuts) >= _MOST_SHORTCUTS:
-        _shortcuts.clear()
-    with suppress(TypeError):  # an argument is unhashable
-        shortcut = *_shortcut.prepare(v.dtype, v.size // spec.n, spec), v.ndim == 1
-        _shortcuts[recipe, v.shape, v.dtype] = shortcut
+class Plan:
+    """`launch(*inputs, *outputs)` runs the call on arrays that lie as these did."""
+
+    def __init__(self, call: Call, axis: int, out: Array | None) -> None:
+        operation, batch = call.operation, layout.batch_shape(**call.inputs)
+        inputs = [layout.broadcast(x, batch) for x in call.inputs.values()]
+        axis %= len(batch) + 1
+        order = (*range(axis), len(batch), *range(axis, len(batch)))  # puts the vector axis back
+
+        # How to make the results, with their vector axis last, and how to hand each one over.
+        self.outputs = [
+            (batch if x.n is None else (*batch, x.n), x.dtype) for x in operation.outputs
+        ]
+        self.shape = self.outputs[0][0] if len(self.outputs) == 1 else None
+        self.dtype = self.outputs[0][1] if self.outputs else None
+        self.present: Callable[[Array], Any] | None = None
+        if out is not None:
+            layout.check_out(out, tuple(self.outputs[0][0][k] for k in order), self.outputs[0][1])
+            outputs = [layout.vectors(out, "out", axis)]
+        else:
+            outputs = [_like_new(batch, x.n, x.dtype) for x in operation.outputs]
+            numbers = [x.n is None for x in operation.outputs]
+            if any(numbers) and not batch:
+                self.present = itemgetter(())
+            elif not any(numbers) and axis < len(batch):
+                self.present = methodcaller("transpose", order)
+
+        self.lies_as_out = [
+            out is not None and (x.strides, x.itemsize) == (outputs[0].strides, out.itemsize)
+            for x in inputs
+        ]
+        self.screens: list[Plan] = []  # for each input, made when `out` first overlaps one
+
+        self.complete = operation.complete or (lambda: None)
+        self._keep: Any = None
+        self.launch: Callable[..., int] = self._prepare(operation, inputs, outputs)
+
+    def _prepare(
+        self, operation: Operation, inputs: list[Array], outputs: list[Array]
+    ) -> Callable[..., int]:
+        if not all(x.size for x in inputs):
+            return _nothing(len(inputs), [x.blank for x in operation.outputs])
+        if JIT:
+            probe.check()
+        arrays = inputs + outputs
+        dtypes = [*operation.inputs, *(x.written or x.dtype for x in operation.outputs)]
+        rows = math.prod(arrays[0].shape[:-1])
+        if operation.split and threads.most() > 1 and rows < 2 * threads.most():
+            return _shared_rows(operation, operation.split, arrays, dtypes, len(inputs))
+        sizes, forms = layout.forms(arrays, dtypes, len(inputs), operation.strided)
+        self._keep = Launch(
+            operation.kernel, operation.job, sizes, forms, operation.cost, operation.work
+        )
+        launch: Callable[..., int] = self._keep.call
+        return launch
 
 
-def _like(out: Any, v: Array) -> bool:
-    same = type(out) is ndarray and out.shape == v.shape and out.dtype == v.dtype
-    return bool(same and out.flags.carray)
+def _like_new(batch: tuple[int, ...], n: int | None, dtype: np.dtype) -> Array:
+    """An array that lies as a new one would, but has no memory behind it."""
+    shape = (*batch, 1 if n is None else n)
+    strides = [dtype.itemsize * math.prod(shape[k + 1 :]) for k in range(len(shape))]
+    return as_strided(np.empty(1, dtype), shape, strides)
+
+
+def _nothing(inputs: int, blanks: Sequence[int]) -> Callable[..., int]:
+    def launch(*arrays: Array) -> int:
+        for output, blank in zip(arrays[inputs:], blanks, strict=True):
+            output.fill(blank)
+        return REFUSED  # no kernel has seen the inputs, so they are still to be checked
+
+    return launch
+
+
+def _shared_rows(
+    operation: Operation,
+    split: Split,
+    arrays: Sequence[Array],
+    dtypes: Sequence[np.dtype],
+    inputs: int,
+) -> Callable[..., int]:
+    """Take a few long rows in turn, each on all threads. A row that needs staging is copied."""
+    direct = [layout.is_direct(x, dtype, False) for x, dtype in zip(arrays, dtypes, strict=True)]
+    views = [(x.shape, x.strides) for x in arrays]
+    scratch = [split.shared] if split.shared else []
+    lengths = [*(x.shape[-1] for x in arrays), *scratch]
+    forms = [
+        Form(dtype, (0,), n, dtype.itemsize, dtype, k >= inputs, False)
+        for k, (dtype, n) in enumerate(zip([*dtypes, FLOAT64], lengths, strict=False))
+    ]
+    steps = [
+        Launch(kernel, job, (parts,), forms, operation.cost // parts, split.work)
+        for kernel, job, parts in split.steps
+    ]
+
+    def launch(*given: Array) -> int:
+        flags, shared = 0, [np.empty(n) for n in scratch]
+        batches = [as_strided(x, *view) for x, view in zip(given, views, strict=True)]
+        for index in np.ndindex(views[0][0][:-1]):
+            rows = [batch[index] for batch in batches]
+            taken = [
+                row if as_is else row.astype(dtype) if k < inputs else np.empty(len(row), dtype)
+                for k, (row, as_is, dtype) in enumerate(zip(rows, direct, dtypes, strict=True))
+            ]
+            for step in steps:
+                flags |= step.call(*taken, *shared)
+            for row, copy in zip(rows[inputs:], taken[inputs:], strict=True):
+                if copy is not row:
+                    row[...] = copy
+        return flags
+
+    return launch

@@ -8,3 +8,6 @@ LIGHT, HEAVY = 2.0**-200, 2.0**200  # for weights
 # smaller than the input by this factor, the error may put it visibly outside the dual cone,
 # and it is projected again. 1e-14 / CANCELLED is below the default tolerance of `contains`.
 CANCELLED = 2.0**-16
+
+EPS = 2.0**-52
+LARGEST = 1.7976931348623157e308

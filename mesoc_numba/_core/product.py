@@ -1,40 +1,98 @@
-"""Project onto a product of cones, by handing each run of equal blocks to a batch kernel."""
+"""Run a pooling kernel over a product of cones, a run of equal factors at a time."""
 
-from .._simd.memory import Memory, invoke
+from typing import Any, NamedTuple
+
+from .._runtime.jobs import invoke
+from .._runtime.operation import PARTLY, REFUSED
+from .._simd.jit import inline
+from .._simd.loops import span
+from .._simd.memory import Memory, Rows, at, row_of, view
 from .._simd.vector import WIDTH
-from .pava.lanes import LONGEST
-from .spec import CLEAN, RUN, read_run
+from .job import Job
+from .magnitude import scaled_norm
+from .spec import Run, Runs, run_at
+
+GROUP = 1 << 13  # entries; rows go through the runs in groups that stay in the cache
 
 
-def product_tasks(
-    start: int,
-    stop: int,
-    work: Memory,
-    v: Memory,
-    out: Memory,
-    dim: int,
-    runs: Memory,
-    group: int,
-    short_rows: int,
-    long_rows: int,
-) -> int:
-    """A task is one run in one `group` of rows, so that threads can share a single long row.
+class Product(NamedTuple):
+    job: Job  # on whole rows, whatever its spec
+    cone: Runs
+    kernels: Memory  # the address for each run
 
-    The last two arguments are the addresses of the kernels of those names.
-    """
-    refused, run_count = CLEAN, len(runs) // RUN
-    for task in range(start, stop):
-        first = task // run_count * group
-        last = min(first + group, len(v) // dim)
-        offset, count, spec = read_run(runs, task % run_count * RUN)
-        kernel = short_rows if spec.p <= LONGEST else long_rows
-        if count >= min(last - first, 4 * WIDTH):  # a row's blocks are the batch
-            for row in range(first, last):
-                i = row * dim + offset
-                if invoke(kernel, (0, count, work, v[i:], out[i:], spec.n, None, 0, spec)) != CLEAN:
-                    refused = min(refused, row)
-        else:  # the same block of each row is
-            for i in range(offset, offset + count * spec.n, spec.n):
-                row = invoke(kernel, (first, last, work, v[i:], out[i:], dim, None, 0, spec))
-                refused = min(refused, row)
-    return refused
+
+def product_rows(product: Product, start: int, stop: int, work: Memory) -> int:
+    flags, group = 0, group_rows(product.cone.dim)
+    for first in span(start, stop, group):
+        count = group if first + group < stop else stop - first
+        for k in span(product.cone.count):
+            flags |= _vectors(product, k, first, count, work)
+    return flags
+
+
+def product_runs(product: Product, start: int, stop: int, work: Memory) -> int:
+    """Runs `start` to `stop` of one row, so that threads can share it."""
+    flags = 0
+    for k in span(start, stop):
+        flags |= _vectors(product, k, 0, 1, work)
+    return flags
+
+
+def product_norms(product: Product, start: int, stop: int, work: Memory) -> int:
+    """For a kernel that gives a distance: the product's is the norm of its factors'."""
+    job, dim, flags = product.job, product.cone.dim, 0
+    group, parts = group_rows(dim), view(work, job.out.data)
+    for first in span(start, stop, group):
+        count, factors = group if first + group < stop else stop - first, 0
+        for k in span(product.cone.count):
+            run = run_at(product.cone, k)
+            along = _along_row(run, count, job.v)
+            for i in span(count if along else run.count):
+                place = factors + (i * dim if along else i)
+                v = _factor(job.v, run, first, i, along)
+                out = Rows(at(parts, place), 1 if along else dim, 1)
+                piece = Job(run.spec, job.careful, v, out, None, None, None)
+                rows = run.count if along else count
+                flags |= invoke(product.kernels[k], piece, 0, rows, at(work, group * dim))
+            factors += run.count
+        for i in span(count):
+            row_of(job.out, first + i)[0] = scaled_norm(at(parts, i * dim), factors, 1.0)
+    return flags
+
+
+def rows_in_group(dim: int) -> int:
+    return 1 if dim > 8 * GROUP else (GROUP // dim + 2 * WIDTH) & -2 * WIDTH
+
+
+group_rows = inline(rows_in_group)
+
+
+@inline
+def _vectors(product: Product, k: int, first: int, count: int, work: Memory) -> int:
+    job, run, flags = product.job, run_at(product.cone, k), 0
+    along = _along_row(run, count, job.v)
+    for i in span(count if along else run.count):
+        v, out = _factor(job.v, run, first, i, along), _factor(job.out, run, first, i, along)
+        dv, polar = _factor(job.dv, run, first, i, along), _factor(job.polar, run, first, i, along)
+        piece = Job(run.spec, job.careful, v, out, None, dv, polar)
+        flags |= invoke(product.kernels[k], piece, 0, run.count if along else count, work)
+    return flags | PARTLY if flags & REFUSED else flags
+
+
+@inline
+def _along_row(run: Run, rows: int, v: Rows) -> bool:
+    """Whether the batch is the factors of one row, rather than the same factor of each row."""
+    if v.step != 1 and rows >= WIDTH:
+        return False
+    return run.count >= rows or run.count >= 4 * WIDTH
+
+
+@inline
+def _factor(rows: Any, run: Run, first: int, i: int, along: bool) -> Any:
+    """The i-th batch of a run, within the Rows from `first` on; None if they are."""
+    if rows is None:
+        return rows
+    start, pace = first * rows.stride + run.offset * rows.step, run.spec.n * rows.step
+    if along:
+        return Rows(at(rows.data, start + i * rows.stride), pace, rows.step)
+    return Rows(at(rows.data, start + i * pace), rows.stride, rows.step)

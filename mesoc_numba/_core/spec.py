@@ -1,44 +1,99 @@
 """One description for every set that the kernels project onto."""
 
+from collections.abc import Iterable
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime.compile import inline
+from .._simd.jit import inline
 from .._simd.memory import Memory
 
-CLEAN = 2**63 - 1  # a kernel returns the first row that it refused, or this
+_LONGEST_RUN = 1 << 14  # entries; longer runs of equal factors are cut, for threads to share
 
 
 class Spec(NamedTuple):
-    """A row v has n entries: p for z = sign * v[:p], then the tail w, which may be empty.
+    """A row v has n entries: p ordered ones, then a tail, which may be empty. (z, w) = sign * v.
 
     Let t be the non-increasing fit of z, with r = |w| appended if there is a tail, clipped to
-    [floor, ceiling]. The result is (sign * t[:p], w * t[p] / r). With `dual`, sign is -1 and
-    the result is v plus the projection of -v: by Moreau, the projection onto the dual cone.
+    [floor, ceiling]. The result is turn * x, where x = (t[:p], w * t[p] / r) is the projection of
+    (z, w). With `dual` it is x - (z, w): by Moreau, the projection of -(z, w) onto the dual cone.
     """
 
     n: int
     p: int
     sign: float
+    turn: float
     floor: float
     ceiling: float
     dual: bool
 
 
+class Factor(NamedTuple):
+    """One of the cones of which every cone is a product."""
+
+    n: int
+    p: int
+    nonneg: bool
+    dual: bool
+
+
+class Run(NamedTuple):
+    """Equal factors, end to end from entry `offset` on."""
+
+    offset: int
+    count: int  # type: ignore[assignment]
+    spec: Spec
+
+
+class Runs(NamedTuple):
+    """A cone, as compiled code takes it. `run_at` reads the table."""
+
+    table: Memory
+    count: int  # type: ignore[assignment]
+    dim: int
+
+
+_RUN_WORDS = 2 + len(Factor._fields)
+
+
 def cone_spec(n: int, p: int, nonneg: bool, dual: bool) -> Spec:
-    return Spec(n, p, -1.0 if dual else 1.0, 0.0 if nonneg else -np.inf, np.inf, dual)
+    return Spec(n, p, -1.0 if dual else 1.0, 1.0, 0.0 if nonneg else -np.inf, np.inf, dual)
 
 
-compiled_cone_spec = inline(cone_spec)
+def fit_spec(n: int, increasing: bool, low: float, high: float) -> Spec:
+    if increasing:
+        return Spec(n, n, -1.0, -1.0, -high, -low, False)
+    return Spec(n, n, 1.0, 1.0, low, high, False)
 
-# Any cone, a product too, is a flat table of runs of equal blocks. Each run is RUN integers:
-# (offset of its first entry, number of blocks, n, p, nonneg, dual).
-RUN = 6
+
+compiled_cone_spec, compiled_fit_spec = inline(cone_spec), inline(fit_spec)
+
+
+def describe(factors: Iterable[Factor]) -> bytes:
+    """A cone's table of runs. As bytes it is quick to hash, however many factors there are."""
+    table: list[int] = []
+    offset = 0
+    for factor, equal in groupby(factors):
+        total, most = sum(1 for _ in equal), max(1, _LONGEST_RUN // factor.n)
+        for first in range(0, total, most):
+            table += offset + first * factor.n, min(most, total - first), *factor
+        offset += total * factor.n
+    return np.array(table, np.int64).tobytes()
+
+
+def read_description(description: bytes) -> tuple[Runs, list[Run]]:
+    """The cone for compiled code, and its runs for Python."""
+    table = np.frombuffer(description, np.int64)
+    runs = [
+        Run(offset, count, cone_spec(n, p, bool(nonneg), bool(dual)))
+        for offset, count, n, p, nonneg, dual in table.reshape(-1, _RUN_WORDS).tolist()
+    ]
+    return Runs(table, len(runs), sum(run.count * run.spec.n for run in runs)), runs
 
 
 @inline
-def read_run(runs: Memory, k: int) -> tuple[int, int, Spec]:
-    """The offset, number of blocks and spec of the run that starts at runs[k]."""
-    spec = compiled_cone_spec(runs[k + 2], runs[k + 3], runs[k + 4] != 0, runs[k + 5] != 0)
-    return runs[k], runs[k + 1], spec
+def run_at(cone: Runs, k: int) -> Run:
+    words, i = cone.table, k * _RUN_WORDS
+    spec = compiled_cone_spec(words[i + 2], words[i + 3], words[i + 4] != 0, words[i + 5] != 0)
+    return Run(words[i], words[i + 1], spec)

@@ -1,111 +1,113 @@
-"""How kernels are compiled: on first use, and through a disk cache that cannot go stale."""
+"""Compile a kernel to a C function: on first use, and through a disk cache that cannot go stale.
+
+Kernels call each other by address, so that each is compiled once however it is combined.
+"""
 
 import hashlib
-from collections.abc import Callable
-from functools import cache, partial
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from importlib import resources
+from pathlib import Path
 from types import FunctionType
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any
 
 import numba
-import numpy as np
 from llvmlite import binding
-from numba import types
 from numba.core import config
+from numba.core.caching import FunctionCache
+from numba.core.compiler_lock import global_compiler_lock
 
+from .._simd.jit import FLAGS, inline
+from .._simd.memory import Memory
 from .._simd.target import FEATURES, JIT
+from .jobs import SIGNATURE, Kernel, kinds, type_of, unpack
 
-F = TypeVar("F", bound=Callable[..., Any])
-
-# Kernels never allocate, so they need no reference counts; and 0 / 0 is a NaN, not an exception.
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-
-
-def helper(function: F) -> F:
-    """Compile a function that only kernels call."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+_addresses: dict[tuple[Kernel, tuple[Any, ...]], int] = {}
+_loaded: list[Any] = []  # machine code lives only as long as its owner
 
 
-def inline(function: F) -> F:
-    """Compile a function that only kernels call, into the body of its caller."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
-
-
-def public(function: F) -> F:
-    """Compile a function that users call, from Python or from their own compiled code."""
-    return cast(F, numba.njit(nogil=True, **_OPTIONS)(function))
-
-
-class Compiled(NamedTuple):
-    """One specialisation of a function that returns an integer.
-
-    `call` does not check its arguments, which saves most of a small call's time: an array
-    must be flat, contiguous, aligned, and of the dtype that was compiled for.
-    """
-
-    call: Callable[..., int]
-    address: Any  # for `invoke`
-
-
-def type_of(value: object) -> Any:
-    """Numba's type for an argument, whatever an array's flags say."""
+def address_of(kernel: Kernel, job: Any) -> Any:
+    """What `invoke` needs to run a kernel on jobs like this one."""
     if not JIT:
-        return types.Any
-    if isinstance(value, np.ndarray):
-        return types.Array(numba.from_dtype(value.dtype), 1, "C")
-    return numba.typeof(value)
+        return kernel
+    key = kernel, kinds(job)
+    if key not in _addresses:
+        names = {"_kernel": inline(kernel), "_job_type": type_of(job)}
+        twin = FunctionType(_unpack_and_run.__code__, globals() | names)
+        twin.__qualname__ = kernel.__qualname__
+        _addresses[key] = c_function(twin, SIGNATURE, key[1])
+    return _addresses[key]
 
 
-def kind_of(value: object) -> object:
-    """A quick stand-in for `type_of`, to look specialisations up by."""
-    return value.dtype if isinstance(value, np.ndarray) else type(value)
+def c_function(function: Any, signature: Any, variant: object = None, **options: bool) -> int:
+    """The address of `function`, which is loaded from the cache, or compiled and put there."""
+    twin = _renamed(function, variant)
+    with global_compiler_lock:
+        try:
+            compiled = _through_cache(twin, signature, FLAGS | options)
+        except Exception:
+            # No directory is writable, or the disk is full. Any other fault comes up again here.
+            compiled = numba.cfunc(signature, **FLAGS | options)(twin)
+    _loaded.append(compiled)
+    return int(compiled.address)
 
 
-@cache
-def specialise(function: Any, signature: tuple[Any, ...], parallel: bool = False) -> Compiled:
-    """Compile `function` for the argument types in `signature`, or load it from the cache."""
-    if not JIT:
-        return Compiled(partial(_interpret, function), function)
-    options = {"parallel": True} if parallel else _OPTIONS
-    twin = _renamed(function, signature)
-    try:
-        dispatcher = numba.njit(types.int64(*signature), cache=True, nogil=True, **options)(twin)
-    except Exception:
-        # No directory is writable, the disk is full, or a file is damaged. Any other
-        # fault comes up again here.
-        dispatcher = numba.njit(types.int64(*signature), nogil=True, **options)(twin)
-    [result] = dispatcher.overloads.values()
-    _loaded.append(dispatcher)
-    address = result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
-    return Compiled(result.entry_point, address)
+_kernel: Kernel  # each copy of `_unpack_and_run` has its own
+_job_type: Any
 
 
-def _interpret(function: Callable[..., int], *arguments: object) -> int:
-    with np.errstate(all="ignore"):
-        return function(*arguments)
+def _unpack_and_run(words: Memory, start: int, stop: int, work: Memory) -> int:
+    return _kernel(unpack(words, _job_type), start, stop, work)  # noqa: F821
 
 
-def _renamed(function: Any, signature: tuple[Any, ...]) -> Any:
+def _through_cache(function: Callable[..., Any], signature: Any, flags: dict[str, Any]) -> Any:
+    """Numba runs whatever its files hold. So they get a checksum, and go if it does not match."""
+    folder, name = Path(FunctionCache(function).cache_path), function.__qualname__
+    seal = folder / f"{name}.py{sys.version_info.major}{sys.version_info.minor}.nbs"
+    pattern = f"*.{name}-*{Path(seal.stem).suffix}*.nb[ic]"
+
+    def checksum() -> bytes:
+        return hashlib.sha256(b"".join(map(Path.read_bytes, sorted(folder.glob(pattern))))).digest()
+
+    if not seal.exists() or seal.read_bytes() != checksum():
+        for file in folder.glob(pattern):
+            file.unlink(missing_ok=True)
+    compiled = numba.cfunc(signature, cache=True, **flags)(function)
+    if not compiled.cache_hits:
+        with suppress(OSError):
+            seal.write_bytes(checksum())
+    return compiled
+
+
+def _renamed(function: Any, variant: object) -> Any:
     """A copy of `function`, named after all that its machine code depends on.
 
     Numba names cache files after the function, and watches that function's file alone. Under
-    this name, an edit to any kernel file misses the cache, and processes that compile
-    different signatures at once cannot overwrite each other's files.
+    this name, an edit to any file misses the cache, and processes that compile different
+    variants at once cannot overwrite each other's files.
     """
     cpu = config.CPU_NAME or binding.get_host_cpu_name()
-    key = _SOURCES, signature, numba.__version__, cpu, FEATURES, config.BOUNDSCHECK
+    key = _SOURCES, function.__qualname__, variant, numba.__version__, cpu, FEATURES, config.OPT
     twin = FunctionType(function.__code__, function.__globals__)
-    twin.__qualname__ = f"{function.__name__}_{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}"
+    digest = hashlib.sha256(repr(key).encode()).hexdigest()[:16]
+    twin.__qualname__ = f"{function.__qualname__.rpartition('.')[2]}_{digest}"
     return twin
 
 
-def _digest_sources() -> str:
-    root = resources.files(__package__.rpartition(".")[0])
-    folders = [root / name for name in ("_core", "_core/pava", "_runtime", "_simd")]
-    files = sorted((file for folder in folders for file in folder.iterdir()), key=str)
-    sources = b"".join(file.read_bytes() for file in files if file.name.endswith((".py", ".pyc")))
-    return hashlib.sha256(sources).hexdigest()
+def _sources(folder: Any) -> Iterator[bytes]:
+    for item in sorted(folder.iterdir(), key=lambda item: item.name):
+        if item.name.endswith((".py", ".pyc")):
+            yield item.read_bytes()
+        elif item.is_dir() and item.name != "__pycache__":
+            yield from _sources(item)
 
 
-_SOURCES = _digest_sources()  # at import, so that it describes the code that is running
-_loaded: list[Any] = []  # machine code lives only as long as its dispatcher
+def _identify_sources() -> object:
+    if getattr(sys, "frozen", False):  # a bundle has no source files; its code is in the program
+        program = Path(sys.executable).stat()
+        return sys.executable, program.st_size, program.st_mtime_ns
+    return hashlib.sha256(b"".join(_sources(resources.files(__name__.split(".")[0])))).hexdigest()
+
+
+_SOURCES = _identify_sources()  # at import, so that it describes the code that is running

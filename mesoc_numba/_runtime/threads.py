@@ -1,24 +1,25 @@
-"""When a call may use Numba's threads. Whenever it may not, it runs on the caller's thread."""
+"""When a call may use Numba's threads. Otherwise it runs on the caller's, and starts nothing."""
 
 import ctypes
+import importlib
 import math
+import multiprocessing
 import os
+import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 from time import perf_counter
 
 import numba
 
-from .._simd.target import JIT
-
 # The work, in entries projected, that pays for each thread that is still spinning after the last
 # call; and for waking the threads once they sleep, which in a virtual machine takes up to 2 ms.
 THREAD_COST, WAKING_COST = 1 << 15, 1 << 21
 _SPINNING = 0.004  # seconds; the `workqueue` layer's threads never spin
-_last_call = -math.inf
+_last_call, _streak = -math.inf, 0
 
 # The `workqueue` layer aborts the process if two threads launch at once. Under the others,
 # a second launch would only put more threads on the same cores.
@@ -26,21 +27,33 @@ _launching = threading.Lock()
 _serial = ContextVar("serial", default=False)
 
 
+def may_pay(cost: int) -> bool:
+    """Whether a call is large enough that it could ever use threads."""
+    return cost >= 2 * THREAD_COST
+
+
+def most() -> int:
+    """How many threads Numba has, or would start."""
+    return int(numba.config.NUMBA_NUM_THREADS)
+
+
 @contextmanager
 def reserve(rows: int, row_cost: int) -> Iterator[int]:
     """Give the number of threads that a call should use, for as long as it runs."""
-    global _last_call
+    global _last_call, _streak
     cost = rows * row_cost
-    if cost < 2 * THREAD_COST or not JIT or _inherited_pool or _serial.get():
+    wanted = min(most(), rows, cost // THREAD_COST)
+    if wanted < 2 or _inherited_pool or _serial.get():
         yield 1
         return
-    allowed = numba.get_num_threads()
-    # Calls that follow closely on each other keep the threads awake, once one has woken them.
-    awake = perf_counter() - _last_call < _SPINNING and numba.threading_layer() != "workqueue"
-    threads = min(allowed, rows, cost // THREAD_COST) if awake or cost >= WAKING_COST else 1
-    launch = threads > 1 and _launching.acquire(blocking=False)
+    # Calls that follow closely on each other keep the threads awake, and share the cost of waking.
+    spinning = perf_counter() - _last_call < _SPINNING and _layer() != "workqueue"
+    _streak = cost + (_streak if spinning else 0)
+    launch = _streak >= WAKING_COST and _launching.acquire(blocking=False)
     try:
-        yield threads if launch else 1
+        if launch and _layer() is None:
+            _start_pool()
+        yield min(wanted, numba.get_num_threads()) if launch else 1
     finally:
         _last_call = perf_counter()
         if launch:
@@ -57,11 +70,45 @@ def serial() -> Iterator[None]:
         _serial.reset(token)
 
 
+def _layer() -> str | None:
+    """Numba's threading layer, if it has been started."""
+    try:
+        return str(numba.threading_layer())
+    except ValueError:
+        return None
+
+
+def _start_pool() -> None:
+    """Start Numba's threads, and undo what that does to the rest of the process.
+
+    It fixes the start method of `multiprocessing`. And it sets the thread count of OpenMP, which
+    PyTorch, scikit-learn and some BLAS share.
+    """
+    method = multiprocessing.get_start_method(allow_none=True)
+    counts = [(library, library.omp_get_max_threads()) for library in _openmp_libraries()]
+    try:
+        numba.get_num_threads()
+    finally:
+        multiprocessing.set_start_method(method, force=True)
+        for library, count in counts:
+            library.omp_set_num_threads(count)
+
+
+def _openmp_libraries() -> Iterator[ctypes.CDLL]:
+    """Where Numba's calls of OpenMP may end up: in the library it links, or in a global one."""
+    try:
+        linked = importlib.import_module("numba.np.ufunc.omppool").__file__
+    except ImportError:
+        return
+    for name in ["vcomp140"] if sys.platform == "win32" else [linked, None]:
+        with suppress(OSError):
+            if hasattr(library := ctypes.CDLL(name), "omp_get_max_threads"):
+                yield library
+
+
 def _pool_may_exist() -> bool:
     """Whether Numba has started threads, or another library may have through GNU OpenMP."""
-    try:
-        numba.threading_layer()
-    except ValueError:
+    if _layer() is None:
         try:
             ctypes.CDLL("libgomp.so.1", mode=os.RTLD_NOLOAD)
         except OSError:

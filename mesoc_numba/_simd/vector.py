@@ -1,20 +1,32 @@
-"""A vector of WIDTH float64 lanes, with `+ - * /` and `< <= > >=`.
+"""A vector of WIDTH float64 lanes, with `+ - * /` and `< <= == > >=`.
 
-A comparison gives a *mask*: an integer whose bit i is lane i's answer. A number may stand
-wherever a vector does. Each body below defines its operation, and runs when the JIT is off.
+A comparison gives a mask, with `& | ~`. A number may stand wherever a vector does, and a truth
+wherever a mask does. Each body below defines its operation, and runs when the JIT is off.
 """
 
+from collections.abc import Callable
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from . import llvm as _llvm
-from .llvm import compiled_as
-from .memory import Memory
+from . import vector_ir
+from .emit import compiled_as
 from .target import WIDTH as WIDTH
 
-ALL = (1 << WIDTH) - 1
-_LANE = np.arange(WIDTH)
+ALL = (1 << WIDTH) - 1  # the bits of a mask that holds in every lane
+LANE = np.arange(float(WIDTH))
+
+Mask = NDArray[np.bool_]
+
+
+def _arithmetic(function: np.ufunc) -> Callable[["Vector", "Operand"], "Vector"]:
+    return lambda a, b: Vector(function(a.lanes, Vector(b).lanes))
+
+
+def _comparison(function: np.ufunc) -> Callable[["Vector", Any], Mask]:
+    return lambda a, b: np.asarray(function(a.lanes, Vector(b).lanes))
 
 
 class Vector:
@@ -23,168 +35,166 @@ class Vector:
     __array_ufunc__ = None  # so that `np.float64(2) * vector` comes here
 
     def __init__(self, x: Any) -> None:
-        self.lanes: Memory = np.full(WIDTH, x.lanes if isinstance(x, Vector) else x, np.float64)
+        self.lanes: NDArray[Any] = np.full(WIDTH, x.lanes if isinstance(x, Vector) else x, "f8")
 
-    def _apply(self, function: np.ufunc, other: "Operand") -> Any:
-        return function(self.lanes, Vector(other).lanes)
+    __add__ = __radd__ = _arithmetic(np.add)
+    __mul__ = __rmul__ = _arithmetic(np.multiply)
+    __sub__ = _arithmetic(np.subtract)
+    __truediv__ = _arithmetic(np.divide)
+    __lt__ = _comparison(np.less)
+    __le__ = _comparison(np.less_equal)
+    __eq__ = _comparison(np.equal)  # type: ignore[assignment]
+    __gt__ = _comparison(np.greater)
+    __ge__ = _comparison(np.greater_equal)
 
-    def __add__(self, other: "Operand") -> "Vector":
-        return Vector(self._apply(np.add, other))
+    def __neg__(self) -> "Vector":
+        return Vector(-self.lanes)
 
-    def __sub__(self, other: "Operand") -> "Vector":
-        return Vector(self._apply(np.subtract, other))
+    def __rsub__(self, other: float) -> "Vector":
+        return Vector(other) - self
 
-    def __mul__(self, other: "Operand") -> "Vector":
-        return Vector(self._apply(np.multiply, other))
-
-    def __truediv__(self, other: "Operand") -> "Vector":
-        return Vector(self._apply(np.divide, other))
-
-    def __lt__(self, other: "Operand") -> int:
-        return _mask(self._apply(np.less, other))
-
-    def __le__(self, other: "Operand") -> int:
-        return _mask(self._apply(np.less_equal, other))
-
-    def __gt__(self, other: "Operand") -> int:
-        return _mask(self._apply(np.greater, other))
-
-    def __ge__(self, other: "Operand") -> int:
-        return _mask(self._apply(np.greater_equal, other))
-
-    __radd__, __rmul__ = __add__, __mul__
+    def __rtruediv__(self, other: float) -> "Vector":
+        return Vector(other) / self
 
 
 Operand = Vector | float
-Columns = tuple[Vector, Vector, Vector, Vector]
 
 
-def _mask(truth: Memory) -> int:
-    return int(truth @ (1 << _LANE))
-
-
-def _truth(mask: int) -> Memory:
-    return np.asarray(mask >> _LANE & 1, bool)
-
-
-@compiled_as(_llvm.splat)
-def splat(x: float) -> Vector:
+@compiled_as(vector_ir.splat)
+def splat(x: Operand) -> Vector:
     """x in every lane."""
     return Vector(x)
 
 
-@compiled_as(_llvm.absolute)
+@compiled_as(vector_ir.everywhere)
+def everywhere(truth: bool) -> Mask:
+    return np.full(WIDTH, truth)
+
+
+@compiled_as(vector_ir.absolute)
 def absolute(x: Vector) -> Vector:
     return Vector(np.abs(x.lanes))
 
 
-@compiled_as(_llvm.sqrt)
+@compiled_as(vector_ir.sqrt)
 def sqrt(x: Vector) -> Vector:
     return Vector(np.sqrt(x.lanes))
 
 
-@compiled_as(_llvm.maximum)
+@compiled_as(vector_ir.binade)
+def binade(x: Vector) -> Vector:
+    """The largest power of two that is at most |x|; 0 if x is subnormal."""
+    return Vector((x.lanes.view(np.int64) & 0x7FF << 52).view(np.float64))
+
+
+@compiled_as(vector_ir.maximum)
 def maximum(a: Operand, b: Operand) -> Vector:
     """The larger; b on a tie or a NaN, so the sign of a zero in b survives."""
     return where(Vector(a) > b, a, b)
 
 
-@compiled_as(_llvm.minimum)
+@compiled_as(vector_ir.minimum)
 def minimum(a: Operand, b: Operand) -> Vector:
     """The smaller; b on a tie or a NaN."""
     return where(Vector(a) < b, a, b)
 
 
-@compiled_as(_llvm.where)
-def where(mask: int, a: Operand, b: Operand) -> Vector:
-    return Vector(np.where(_truth(mask), Vector(a).lanes, Vector(b).lanes))
+@compiled_as(vector_ir.where)
+def where(mask: Mask | bool, a: Operand, b: Operand) -> Vector:
+    return Vector(np.where(mask, Vector(a).lanes, Vector(b).lanes))
 
 
-@compiled_as(_llvm.count_set)
-def count_set(mask: int) -> int:
-    return int(mask).bit_count()
+@compiled_as(vector_ir.is_blank)
+def is_blank(x: Vector) -> Mask:
+    """Where x is +0. It is a test of bits, which leaves the floating-point units free."""
+    return np.asarray(x.lanes.view(np.int64) == 0)
 
 
-@compiled_as(_llvm.first_set)
-def first_set(mask: int) -> int:
-    """The first lane in the mask, or WIDTH if there is none."""
-    return int(np.append(_truth(mask), True).argmax())
+@compiled_as(vector_ir.bits)
+def bits(mask: Mask) -> int:
+    """The integer whose bit i is lane i's truth."""
+    return int(mask @ (1 << np.arange(WIDTH)))
 
 
-@compiled_as(_llvm.bits_at)
+@compiled_as(vector_ir.append_bit)
+def append_bit(words: Vector, mask: Mask) -> Vector:
+    """Shift each lane's 64 bits up by one, and put its truth in the lowest."""
+    return Vector((2 * words.lanes.view(np.uint64) + mask).view(np.float64))
+
+
+@compiled_as(vector_ir.count_in)
+def count_in(words: Vector, mask: Mask) -> Vector:
+    """Add each lane's truth to its 64 bits. AVX2 would repack a mask that a loop carried."""
+    return Vector((words.lanes.view(np.uint64) + mask).view(np.float64))
+
+
+@compiled_as(vector_ir.whole)
+def whole(x: float) -> int:
+    """`int`, which Numba would compile anew for each set of flags."""
+    return int(x)
+
+
+@compiled_as(vector_ir.count_set)
+def count_set(word: int) -> int:
+    return (int(word) % 2**64).bit_count()
+
+
+@compiled_as(vector_ir.first_set)
+def first_set(word: int) -> int:
+    """The position of the lowest bit that is set, or 64 if none is."""
+    return (int(word) & -int(word)).bit_length() - 1 if word else 64
+
+
+@compiled_as(vector_ir.bits_at)
 def bits_at(x: Vector) -> int:
     """The word with a bit set at each position in x. Positions from 64 on are ignored."""
     return sum({1 << int(position) for position in x.lanes if position < 64})
 
 
-@compiled_as(_llvm.add_lanes)
+@compiled_as(vector_ir.multiply_add)
+def multiply_add(a: float, b: float, c: float) -> float:
+    """a * b + c, rounded once."""
+    return np.float64(Fraction(a) * Fraction(b) + Fraction(c))
+
+
+@compiled_as(vector_ir.add_lanes)
 def add_lanes(x: Vector) -> float:
     return np.float64(x.lanes.sum())
 
 
-@compiled_as(_llvm.splat_last)
-def splat_last(x: Vector) -> Vector:
-    return Vector(x.lanes[-1])
+@compiled_as(vector_ir.lane_of)
+def lane_of(x: Vector, lane: int) -> float:
+    return np.float64(x.lanes[lane])
 
 
-@compiled_as(_llvm.shift_in)
+@compiled_as(vector_ir.shift_in)
 def shift_in(before: Operand, x: Vector) -> Vector:
     """Each lane's left neighbour; the first lane gets the last of `before`."""
     return Vector(np.append(Vector(before).lanes[-1], x.lanes[:-1]))
 
 
-@compiled_as(_llvm.add_runs)
+@compiled_as(vector_ir.expand)
+def expand(x: Vector, ends: int) -> Vector:
+    """Lane k of x across the k-th run, where a run stops at each bit of `ends`."""
+    stops = ends >> np.arange(WIDTH) & 1
+    return Vector(x.lanes[stops.cumsum() - stops])
+
+
+@compiled_as(vector_ir.compress)
+def compress(x: Vector, kept: int) -> Vector:
+    """The lanes whose bits are set, then the others."""
+    return Vector(x.lanes[np.argsort(~kept >> np.arange(WIDTH) & 1, kind="stable")])
+
+
+@compiled_as(vector_ir.add_runs)
 def add_runs(x: Vector, ends: int, carried: Vector) -> Vector:
-    """Running sums that go on from `carried`, and start afresh after each lane in `ends`."""
-    first, *others = (run.cumsum() for run in np.split(x.lanes, 1 + _LANE[_truth(ends)]))
+    """Running sums that go on from `carried`, and start afresh after each bit of `ends`."""
+    cuts = 1 + np.flatnonzero(ends >> np.arange(WIDTH) & 1)
+    first, *others = (run.cumsum() for run in np.split(x.lanes, cuts))
     return Vector(np.concatenate([first + carried.lanes[0], *others]))
 
 
-@compiled_as(_llvm.compress)
-def compress(x: Vector, mask: int) -> Vector:
-    """The lanes in the mask, then the others."""
-    return Vector(x.lanes[np.argsort(~_truth(mask), kind="stable")])
-
-
-@compiled_as(_llvm.expand)
-def expand(x: Vector, ends: int) -> Vector:
-    """Lane k of x across the k-th run, where a run stops at each lane in `ends`."""
-    return Vector(x.lanes[_truth(ends).cumsum() - _truth(ends)])
-
-
-@compiled_as(_llvm.load)
-def load(a: Memory, i: int) -> Vector:
-    return Vector(a[i + _LANE])
-
-
-@compiled_as(_llvm.store)
-def store(a: Memory, i: int, x: Operand) -> None:
-    a[i + _LANE] = Vector(x).lanes
-
-
-@compiled_as(_llvm.load_within)
-def load_within(a: Memory, i: int, n: int) -> Vector:
-    """Load from i <= n on, with zeros in place of a[n] and beyond, which are not touched."""
-    x = Vector(0.0)
-    x.lanes[: n - i] = a[i + _LANE[: n - i]]
-    return x
-
-
-@compiled_as(_llvm.store_within)
-def store_within(a: Memory, i: int, n: int, x: Operand) -> None:
-    """Store from i <= n on, without touching a[n] and beyond."""
-    a[i + _LANE[: n - i]] = Vector(x).lanes[: n - i]
-
-
-@compiled_as(_llvm.load_columns)
-def load_columns(a: Memory, stride: int, count: int) -> Columns:
-    """The first four columns of WIDTH rows, a row to a lane; zeros after `count` columns."""
-    c0, c1, c2, c3 = (Vector(a[_LANE * stride + j] if j < count else 0.0) for j in range(4))
-    return c0, c1, c2, c3
-
-
-@compiled_as(_llvm.store_columns)
-def store_columns(a: Memory, stride: int, count: int, columns: Columns) -> None:
-    """The inverse of `load_columns`."""
-    for j, column in enumerate(columns[:count]):
-        a[_LANE * stride + j] = column.lanes
+@compiled_as(vector_ir.open_run)
+def open_run(sums: Vector, ends: int) -> Vector:
+    """What `add_runs` should carry on to the next vector."""
+    return Vector(0.0 if ends >> WIDTH - 1 else sums.lanes[-1])

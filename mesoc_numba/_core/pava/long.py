@@ -1,169 +1,253 @@
-"""Long rows, in linear time: vector passes pool most blocks, and the stack finishes.
+"""Pool a long row, in linear time.
 
-A row is pooled in pieces that fit the first-level cache. Rows shorter than a piece take turns,
-a pass each, so that one row's latency is hidden behind the others' work. What is done to a row
-depends on that row alone, and so do the bits of its result.
+0. In the longest rows, a sieve sets aside what lies deep inside blocks.
+1. Where the row is rough, sweeps thin it out a chunk at a time, and passes thin what they leave.
+2. Where it is smooth, a rising run is one block, and a falling run is a stretch, left as it lies.
+3. The stack finishes.
+
+What is done to a row depends on that row alone, and so do the bits of its result.
 """
+
+from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
-from ..._runtime.compile import inline
-from ..._simd.memory import AHEAD, Memory, at, local, prefetch
-from ..._simd.vector import ALL, WIDTH, add_lanes, load, load_within, splat, store
-from ..careful import project_row
-from ..limits import CANCELLED, HEAVY, LARGE, LIGHT, SMALL
-from ..mesoc import add_compensated, scale_tail, tail_norm
-from ..spec import CLEAN, Spec
-from .fill import push_all, write_between, write_blocks
-from .passes import PAD, first_pass, next_pass
-from .stack import FIELDS, stack_in
+from ..._runtime.jobs import Kernel
+from ..._simd.jit import helper, inline
+from ..._simd.loops import span
+from ..._simd.memory import (
+    AHEAD,
+    Memory,
+    address,
+    at,
+    beside,
+    load,
+    load_within,
+    local,
+    packed,
+    prefetch,
+    row_of,
+    store,
+    unless,
+)
+from ..._simd.vector import (
+    ALL,
+    WIDTH,
+    add_lanes,
+    bits,
+    count_set,
+    first_set,
+    maximum,
+    minimum,
+    splat,
+)
+from ..job import Finish, Job, for_result, results, take_care
+from ..limits import HEAVY, LARGE, LIGHT, SMALL
+from ..mesoc_tail import tail_norm
+from .chunks import CHUNK, SPILL, sweep_chunk
+from .merge import push, push_items, push_stack, push_stretch
+from .passes import Items
+from .sieve import CELL, MOST_CELLS, SIEVE_WORK, closed_run, sift
+from .stack import FIELDS, PAD, Block, Fit, Source, Stack, clear, stack_in, stack_work, value
 
-# A sum in a pass is then a chain of at most 128 additions, which keeps its error below 1e-14.
-PIECE = 128 * WIDTH
-TURNS = 8  # the most rows that take turns
-# Passes go on while each pools one block in this many, so together they take linear time.
-WORTHWHILE = 12
+# A row is pooled in parts of this length, each on a stack of its own, so that threads can share
+# them and the bits stay the same.
+PART = CELL * MOST_CELLS
+LONGER = 2048  # from this length, a row is sifted
+_GLANCE, _MOST_TURNS = 32, 2  # a run costs about as much as sweeping 16 entries
+SHORTEST = _GLANCE + 1
+_MOST_ITEMS = 128  # the passes take a list once it is longer, so it stays in the first cache
 
-_POOL = PIECE + TURNS * (PAD + WIDTH)
+_LIST = max(_MOST_ITEMS + 1 + CHUNK + SPILL, MOST_CELLS) + PAD + 8
+_LISTS = 3 * _LIST
+PART_WORK = SIEVE_WORK + stack_work(PART)
 
 
 def long_work(p: int) -> int:
-    """How many float64 of scratch serve any p up to this: a stack for each row in a turn."""
-    return FIELDS * (max(p, min(TURNS * p, PIECE)) + TURNS * PAD)
+    return stack_work(p) + (PART_WORK if p >= LONGER else 0)
 
 
-def long_rows(
-    start: int,
-    stop: int,
-    work: Memory,
-    v: Memory,
-    out: Memory,
-    stride: int,
-    weights: Memory | None,
-    weight_stride: int,
-    spec: Spec,
-) -> int:
-    """Project rows `start` to `stop`, which lie `stride` apart. p must exceed WIDTH."""
-    p, q, depth = spec.p, spec.n - spec.p, spec.p + PAD
-    turns = max(1, min(TURNS, PIECE // p))
-    slot = (min(p, PIECE) + PAD + WIDTH - 1) // WIDTH * WIDTH
-    total, edge, mass = local(_POOL, np.float64), local(_POOL, np.float64), local(_POOL, np.float64)
-    # For each row that takes turns: its index, r, r + sum |z|, and its blocks here and stacked.
-    member, norm, size = local(TURNS, np.int64), local(TURNS, np.float64), local(TURNS, np.float64)
-    count, top, queue = local(TURNS, np.int64), local(TURNS, np.int64), local(TURNS, np.int64)
+@cache
+def long_kernel(finish: Finish, longer: bool) -> Kernel:
+    """The kernel for rows whose step is 1, with p from SHORTEST, or if `longer` from LONGER."""
+    finish_part, conclude, ties = finish.part, conclusion(finish), ties_for(finish)
 
-    refused, row = CLEAN, start
-    while row < stop:
-        members = 0
-        while members < turns and row < stop:
-            source, target = at(v, row * stride), at(out, row * stride)
-            r = tail_norm(at(source, p), at(target, p), q) if q else 0.0
-            if weights is not None and not _moderate(at(weights, row * weight_stride), p):
-                r = np.nan
-            if not _project_if_monotone(source, target, weights is None, spec, r, work):
-                member[members], norm[members], size[members], top[members] = row, r, r, 0
-                members += 1
-            row += 1
+    def kernel(job: Job, start: int, stop: int, work: Memory) -> int:
+        p, flags = job.spec.p, 0
+        for row in span(start, stop):
+            source, written = source_of(job, row, ties), address(row_of(job.out, row), 0)
+            stack = stack_in(work, p + PAD, job.weights)
+            if longer:
+                cells = unless(job.weights, at(work, FIELDS * (p + PAD)))
+                part = stack_in(at(work, FIELDS * (p + PAD) + SIEVE_WORK), PART + PAD, job.weights)
+                top, size = pool_part(source, written, 0, end_of(0, p), stack, cells)
+                for begin in span(PART, p, PART):
+                    count, magnitude = pool_part(
+                        source, written, begin, end_of(begin, p), part, cells
+                    )
+                    top, size = push_stack(stack, top, part, count, source), size + magnitude
+            else:
+                top, size = pool_part(source, written, 0, p, stack, None)
+            fit = close(job, row, source, stack, top, size)
 
-        for begin in range(0, p, PIECE):
-            end = min(begin + PIECE, p)
-            for k in range(members):
-                s, e, m = at(total, k * slot), at(edge, k * slot), at(mass, k * slot)
-                source, given = at(v, member[k] * stride), at(weights, member[k] * weight_stride)
-                blocks, magnitude = first_pass(source, given, spec.sign, begin, end, s, e, m)
-                if q and end == p:
-                    s[blocks], e[blocks + 1] = norm[k], p + 1.0
-                    blocks += 1
-                store(s, blocks, np.nan)
-                count[k], size[k], queue[k] = blocks, size[k] + magnitude, k
+            for result in span(results(job.polar)):
+                task, tally = for_result(job, job.polar, result), 0.0
+                for begin in span(0, p if fit.top else 0, PART):
+                    tally += finish_part(task, row, fit, begin, end_of(begin, p))
+                flags |= conclude(task, row, fit, tally, work)
+        return flags
 
-            waiting = members
-            while waiting:
-                turn, waiting = waiting, 0
-                for i in range(turn):
-                    k = queue[i]
-                    s, e, before = at(total, k * slot), at(edge, k * slot), count[k]
-                    target = at(out, member[k] * stride + begin)
-                    if weights is None:
-                        after = next_pass(s, e, None, before, target)
-                    else:
-                        after = next_pass(s, e, at(mass, k * slot), before, target)
-                    count[k], queue[waiting] = after, k
-                    waiting += (WORTHWHILE * (before - after) >= before) & (after > 1)
+    kernel.__qualname__ = f"{finish.name}_long{'er' * longer}"
+    return kernel
 
-            for k in range(members):
-                stack = stack_in(at(work, k * FIELDS * depth), depth)
-                s, e = at(total, k * slot), at(edge, k * slot)
-                if weights is None:
-                    top[k] = push_all(stack, top[k], s, e, None, count[k])
-                else:
-                    top[k] = push_all(stack, top[k], s, e, at(mass, k * slot), count[k])
 
-        for k in range(members):
-            source, target = at(v, member[k] * stride), at(out, member[k] * stride)
-            stack = stack_in(at(work, k * FIELDS * depth), depth)
-            if size[k] <= LARGE and (weights is None or size[k] >= SMALL):
-                left = write_blocks(source, target, spec, stack)
-                left += _write_tail(source, target, spec, stack.level[top[k]], norm[k])
-                if not 0.0 < left < CANCELLED * size[k]:
-                    continue
-                source = target
-            given = at(weights, member[k] * weight_stride)
-            if not project_row(source, target, given, spec, stack.level):
-                refused = min(refused, member[k])
-    return refused
+def ties_for(finish: Finish) -> bool | None:
+    return None if finish.needs_blocks else True
+
+
+@cache
+def conclusion(finish: Finish) -> Callable[..., int]:
+    finish_row = finish.row
+
+    @inline
+    def conclude(job: Job, row: int, fit: Fit, tally: float, work: Memory) -> int:
+        if fit.top == 0:
+            return take_care(job, row, work)
+        return finish_row(job, row, fit, tally, work)
+
+    return conclude
 
 
 @inline
-def _project_if_monotone(
-    v: Memory, out: Memory, plain: bool, spec: Spec, r: float, work: Memory
-) -> bool:
-    """Project a row that needs no pooling, or whose z never falls and so is one block."""
-    p, sign = spec.p, spec.sign
-    first, last = sign * np.float64(v[0]), sign * np.float64(v[p - 1])
-    direction = sign if first >= last else -sign
-    total = excess = splat(0.0)
-    for i in range(0, p, WIDTH):
-        j = min(i, p - 1 - WIDTH)
-        if (direction * load(v, j) >= direction * load(v, j + 1)) != ALL:
-            return False
-        prefetch(v, i + AHEAD)
-        prefetch(out, i + AHEAD)
-        if first < last:
-            total, excess = add_compensated(total, excess, load_within(v, i, p))
+def end_of(begin: int, p: int) -> int:
+    return begin + PART if begin + PART < p else p
 
-    size = p * max(abs(first), abs(last)) + r
+
+@inline
+def source_of(job: Job, row: int, ties: bool | None) -> Source:
+    return Source(packed(row_of(job.v, row)), packed(row_of(job.weights, row)), job.spec.sign, ties)
+
+
+@inline
+def close(job: Job, row: int, source: Source, stack: Stack, top: int, size: float) -> Fit:
+    """Add r to the pooled z. The fit has no blocks if the row needs care."""
+    n, p, r = job.spec.n, job.spec.p, 0.0
+    if n > p:
+        r = tail_norm(at(source.v, p), n - p, address(row_of(job.out, row), p))
+    if not size + r <= LARGE or (job.weights is not None and size < SMALL):
+        return Fit(stack, 0, 1.0, r, size)
+    if n > p:
+        top = push(stack, top, Block(r, 0.0, 1.0, beside(job.weights, 0.0)), p + 1.0, source)
+    store(stack.end, top + 1, np.inf)
+    store(stack.total, top + 1, 0.0)
+    return Fit(stack, top, 1.0, r, size + r)
+
+
+@helper
+def pool_part(
+    source: Source, written: int, begin: int, end: int, stack: Stack, cells: Memory | None
+) -> tuple[int, float]:
+    """Pool z[begin:end] on an empty stack. Return its top, and about sum |z|; NaN if that is bad.
+
+    `written` is the address of the row's result, to be prefetched. `cells` is scratch for the
+    sieve, if there is to be one. It does not take weights.
+    """
+    lists = local(_LISTS, np.float64)
+    items = Items(lists, beside(source.weights, at(lists, _LIST)), at(lists, 2 * _LIST))
+    origin, sifted, stop, size = begin, begin, end, 0.0
+    if cells is not None:
+        sifted, size = sift(source, written, begin, end, cells, items, stack)
+        stop = begin
+    clear(stack, begin)
+
+    top = count = 0
+    while begin < end and size <= LARGE:
+        if cells is not None and begin == stop:
+            total, closed, opened = closed_run(
+                cells, (begin - origin) // CELL, (sifted - origin) // CELL
+            )
+            items.total[count], items.edge[count] = total, begin
+            count += origin + closed * CELL > begin
+            begin, stop = origin + closed * CELL, origin + opened * CELL
+            stop = stop if stop < sifted else end
+            continue
+        last = begin + CHUNK if begin + CHUNK < stop else stop
+        smooth = (stop == end or stop - begin > _GLANCE) and _is_smooth(source, begin, stop)
+        if count and (smooth or count > _MOST_ITEMS):
+            top, count = push_items(stack, top, items, count, begin, source), 0
+        if smooth:
+            rises = value(source, begin) < value(source, begin + 1 if begin + 1 < stop else begin)
+            last = _end_of_run(source, rises, written, begin, last if rises else stop)
+            size += (
+                0.5 * (last - begin) * (abs(value(source, begin)) + abs(value(source, last - 1)))
+            )
+        else:
+            count, magnitude = sweep_chunk(
+                source, source.weights, written, begin, last, items, count
+            )
+            size += magnitude
+        if not (size <= LARGE and _moderate(source.weights, begin, last)):
+            size = np.nan
+        elif smooth and rises:
+            top = push(stack, top, _sum(source, source.weights, begin, last), float(last), source)
+        elif smooth:
+            top = push_stretch(stack, top, begin, last, source)
+        begin = last
     if not size <= LARGE:
-        return False
-    if first >= last:
-        if p < spec.n and last < r:
-            return False
-        low, high = -np.inf, np.inf
-    elif plain:
-        pooled = sign * add_lanes(total - excess)
-        low = high = pooled / p if p == spec.n else max(pooled / p, (pooled + r) / (p + 1))
-    else:
-        return False
-    left = write_between(v, out, spec, low, high) + _write_tail(v, out, spec, high, r)
-    if 0.0 < left < CANCELLED * size:
-        project_row(out, out, None, spec, work)
-    return True
+        return 0, np.nan
+    return push_items(stack, top, items, count, end, source) if count else top, size
 
 
 @inline
-def _write_tail(v: Memory, out: Memory, spec: Spec, t: float, r: float) -> float:
-    """Write the tail for a last level of t. Return its norm if dual, else 0."""
-    t = max(t, 0.0)
-    kept = t / r if t < r else 1.0
-    scale_tail(at(v, spec.p), at(out, spec.p), spec.n - spec.p, 1.0 - kept if spec.dual else kept)
-    return (1.0 - kept) * r if spec.dual else 0.0
+def _is_smooth(source: Source, begin: int, end: int) -> bool:
+    """Whether z turns so seldom after `begin` that it is best taken a monotone run at a time."""
+    first, rises = begin if begin + _GLANCE < end else end - 1 - _GLANCE, 0
+    low, high = at(source.v, first + (source.sign < 0.0)), at(source.v, first + (source.sign > 0.0))
+    for i in span(0, _GLANCE, WIDTH):
+        rises |= bits(load(low, i) < load(high, i)) << i
+    return count_set((rises ^ rises >> 1) & (1 << _GLANCE - 1) - 1) <= _MOST_TURNS
 
 
 @inline
-def _moderate(weights: Memory, p: int) -> bool:
-    good = ALL
-    for i in range(0, p, WIDTH):
-        prefetch(weights, i + AHEAD)
-        weight = load(weights, min(i, p - WIDTH))
-        good &= (weight >= LIGHT) & (weight <= HEAVY)
-    return good == ALL
+def _end_of_run(source: Source, rises: bool, written: int, i: int, end: int) -> int:
+    """Where z first falls if it `rises`, and otherwise where it first rises. A NaN ends both."""
+    v, upward = source.v, rises == (source.sign > 0.0)
+    low, high, beside_v = at(v, 1 - upward), at(v, 0 + upward), written - address(v, 0)
+    while i + 2 * WIDTH < end:
+        prefetch(address(v, i + AHEAD))
+        prefetch(address(v, i + AHEAD) + beside_v)
+        holds = bits(load(low, i) <= load(high, i))
+        holds |= bits(load(low, i + WIDTH) <= load(high, i + WIDTH)) << WIDTH
+        if holds != (ALL << WIDTH | ALL):
+            return i + 1 + first_set(~holds)
+        i += 2 * WIDTH
+    while i + 1 < end and low[i] <= high[i]:
+        i += 1
+    return i + 1
+
+
+@inline
+def _sum(source: Source, weights: Memory | None, begin: int, end: int) -> Block:
+    """Entries that rise and never fall are one block."""
+    total = other = mass = splat(0.0)
+    for i in span(begin, end, WIDTH):
+        z = load_within(source.v, i, end)
+        if weights is not None:
+            z, mass = z * load_within(weights, i, end), mass + load_within(weights, i, end)
+        total, other = other, total + z
+    weight = float(end - begin) if weights is None else add_lanes(mass)
+    return Block(source.sign * add_lanes(total + other), 0.0, weight, beside(weights, 0.0))
+
+
+@inline
+def _moderate(weights: Memory | None, begin: int, end: int) -> bool:
+    if weights is None:
+        return True
+    lightest, heaviest, poison = splat(1.0), splat(1.0), splat(0.0)
+    for i in span(begin, end, WIDTH):
+        prefetch(address(weights, i + AHEAD))
+        weight = load(weights, i if i + WIDTH < end else end - WIDTH if end > WIDTH else 0)
+        lightest, heaviest = minimum(weight, lightest), maximum(weight, heaviest)
+        poison += weight
+    return bits((lightest >= LIGHT) & (heaviest <= HEAVY) & (poison > 0.0)) == ALL

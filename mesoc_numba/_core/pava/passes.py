@@ -1,90 +1,62 @@
-"""Pool every run of violating blocks at once, a vector of blocks at a time.
+"""Pool every run of violating blocks in a list at once, a vector of blocks at a time.
 
-Adjacent violators may be pooled in any order, so a pass is a valid part of PAVA. It has no
-branch that depends on the data, and on noise it halves the number of blocks.
-
-Block k covers entries edge[k] to edge[k + 1] - 1, sums to total[k], and in a weighted fit
-weighs mass[k]. Each array needs PAD entries of room after its last block.
+A pass has no branch that depends on the data, and on noise it halves the number of blocks.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._runtime.compile import inline
-from ..._simd.memory import AHEAD, Memory, prefetch
-from ..._simd.vector import (
-    ALL,
-    WIDTH,
-    Vector,
-    absolute,
-    add_lanes,
-    add_runs,
-    compress,
-    count_set,
-    load,
-    load_within,
-    splat,
-    splat_last,
-    store,
-    where,
-)
+from ..._simd.jit import inline
+from ..._simd.loops import span
+from ..._simd.memory import Memory, load, store
+from ..._simd.vector import ALL, WIDTH, Vector, add_runs, bits, compress, count_set, open_run, splat
 
-PAD = 3 * WIDTH
-_COUNTING = np.arange(1.0, WIDTH + 1)
+# Passes go on while each pools one block in this many, so together they take linear time.
+WORTHWHILE = 6
+
+
+class Items(NamedTuple):
+    """Blocks in a list, with PAD of room after it. Block k covers edge[k] to edge[k + 1] - 1."""
+
+    total: Memory
+    mass: Memory | None  # None if each block's is its length
+    edge: Memory
 
 
 @inline
-def first_pass(
-    v: Memory,
-    weights: Memory | None,
-    sign: float,
-    begin: int,
-    stop: int,
-    total: Memory,
-    edge: Memory,
-    mass: Memory,
-) -> tuple[int, float]:
-    """Pool the rising runs of sign * v[begin:stop]. Return their number, and the sum of |v|."""
-    kept, edge[0], end = 0, begin, load(_COUNTING, 0) + begin
-    size = open_total = open_mass = splat(0.0)
-    for i in range(begin, stop, WIDTH):
-        prefetch(v, i + AHEAD)
-        if i + WIDTH < stop:
-            z = sign * load(v, i)
-            ends = z >= sign * load(v, i + 1)
-        else:
-            z = sign * load_within(v, i, stop)
-            ends = (z >= sign * load_within(v, i + 1, stop)) | (end >= stop)
-        size += absolute(z)
-        if weights is not None:
-            weight = load_within(weights, i, stop)
-            z *= weight
-            open_mass = _pool(weight, ends, open_mass, mass, kept)
-        open_total = _pool(z, ends, open_total, total, kept)
-        store(edge, kept + 1, compress(end, ends))
-        kept, end = kept + count_set(ends), end + WIDTH
-    return kept - (begin - stop) % WIDTH, add_lanes(size)
+def masses_at(edge: Memory, mass: Memory | None, i: int) -> Vector:
+    if mass is None:
+        return load(edge, i + 1) - load(edge, i)
+    return load(mass, i)
 
 
 @inline
-def next_pass(total: Memory, edge: Memory, mass: Memory | None, count: int, out: Memory) -> int:
-    """Pool `count` blocks in place, and return how many are left.
+def thin(items: Items, count: int, ties: bool | None) -> int:
+    """Pool `count` blocks in place for as long as that pays, and return how many are left.
 
-    A vector of NaN follows the last total, before and after: it compares false, so never pools.
+    A vector of NaN then follows the last total: it compares false, and so never pools.
     """
-    kept = 0
-    open_total = open_mass = splat(0.0)
-    ahead = _run_ends(total, edge, mass, 0)
-    for i in range(0, count, WIDTH):
+    before = 2 * count
+    store(items.total, count, np.nan)
+    while count > 1 and WORTHWHILE * (before - count) >= before:
+        before, count = count, _pass(items.total, items.mass, items.edge, count, ties)
+    return count
+
+
+@inline
+def _pass(total: Memory, mass: Memory | None, edge: Memory, count: int, ties: bool | None) -> int:
+    kept, open_total, open_mass = 0, splat(0.0), splat(0.0)
+    ahead = _run_ends(total, mass, edge, 0, ties)
+    for i in span(0, count, WIDTH):
         # One vector ahead: before it is overwritten, and so that no store waits for its address.
-        prefetch(out, 2 * i + AHEAD)
-        prefetch(out, 2 * i + WIDTH + AHEAD)
         ends = ahead
         if i + WIDTH < count:
-            ahead = _run_ends(total, edge, mass, i + WIDTH)
+            ahead = _run_ends(total, mass, edge, i + WIDTH, ties)
         store(edge, kept + 1, compress(load(edge, i + 1), ends))
-        open_total = _pool(load(total, i), ends, open_total, total, kept)
+        open_total = _pool(total, i, ends, open_total, kept)
         if mass is not None:
-            open_mass = _pool(load(mass, i), ends, open_mass, mass, kept)
+            open_mass = _pool(mass, i, ends, open_mass, kept)
         kept += count_set(ends)
     kept -= -count % WIDTH  # the padding that was kept
     store(total, kept, np.nan)
@@ -92,18 +64,16 @@ def next_pass(total: Memory, edge: Memory, mass: Memory | None, count: int, out:
 
 
 @inline
-def _run_ends(total: Memory, edge: Memory, mass: Memory | None, i: int) -> int:
-    """Which blocks from i on have a mean that is not below the next one's."""
-    if mass is None:
-        n, next_n = load(edge, i + 1) - load(edge, i), load(edge, i + 2) - load(edge, i + 1)
-    else:
-        n, next_n = load(mass, i), load(mass, i + 1)
-    return ALL ^ (load(total, i) * next_n < load(total, i + 1) * n)
+def _run_ends(total: Memory, mass: Memory | None, edge: Memory, i: int, ties: bool | None) -> int:
+    """Which blocks from i on do not pool with the next."""
+    n, next_n = masses_at(edge, mass, i), masses_at(edge, mass, i + 1)
+    left, right = load(total, i) * next_n, load(total, i + 1) * n
+    return ALL ^ bits(left < right if ties is None else left <= right)
 
 
 @inline
-def _pool(x: Vector, ends: int, carried: Vector, sums: Memory, kept: int) -> Vector:
-    """Append the sum of each run that ends in x. Return the open run's, to be carried on."""
-    x = add_runs(x, ends, carried)
-    store(sums, kept, compress(x, ends))
-    return splat_last(where(ends, 0.0, x))
+def _pool(a: Memory, i: int, ends: int, carried: Vector, kept: int) -> Vector:
+    """Append the sum of each run that ends in a vector. Return the open run's, to be carried on."""
+    sums = add_runs(load(a, i), ends, carried)
+    store(a, kept, compress(sums, ends))
+    return open_run(sums, ends)

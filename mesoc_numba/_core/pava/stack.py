@@ -1,71 +1,195 @@
-"""The pool-adjacent-violators algorithm, on a stack of blocks, plain or weighted."""
+"""The pool-adjacent-violators algorithm on a stack of blocks, in scalar code."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from ..._runtime.compile import inline
-from ..._simd.memory import Memory, at
+import numpy as np
+
+from ..._simd.jit import helper, inline
+from ..._simd.memory import Memory, at, beside, load
+from ..._simd.vector import WIDTH, add_lanes, whole
+from ..magnitude import two_sum
 
 FIELDS = 6
+PAD = 3 * WIDTH  # the room that vector code needs beyond the top of a stack
 
 
 class Stack(NamedTuple):
-    """Blocks 1 to `top` of a non-increasing fit. Block 0 is a sentinel that never pools.
+    """Entries 1 to `top` of a non-increasing fit. Entry 0 is a sentinel that never pools.
 
-    Block k covers entries end[k - 1] to end[k] - 1. Each sum is kept with its rounding
-    error, so that the mean of millions of entries is as good as the mean of two.
+    Entry k covers the row from end[k - 1] to end[k] - 1. It is a block, or if its total is NaN a
+    *stretch*: a part of the row that is in order as it stands, and whose level is its last value.
     """
 
     level: Memory
     end: Memory
     total: Memory
     total_error: Memory
-    mass: Memory  # the sum of the weights; a plain fit uses the block's length
-    mass_error: Memory
+    mass: Any  # these two are None without weights, when a block's mass is its length
+    mass_error: Any
+
+
+class Block(NamedTuple):
+    """Each sum has its rounding error, so the mean of millions of entries is as good as of two."""
+
+    total: float
+    total_error: float
+    mass: float
+    mass_error: Any  # None without weights
+
+
+class Source(NamedTuple):
+    """The row that stretches refer to: z = sign * v."""
+
+    v: Memory
+    weights: Memory | None
+    sign: float
+    ties: bool | None  # True if blocks of equal means may be pooled, which is quicker; else None
+
+
+class Fit(NamedTuple):
+    """The unclipped fit of scale * (z, r). There are no blocks if the row was refused."""
+
+    stack: Stack
+    top: int
+    scale: float
+    r: float  # scale * |w|
+    size: float  # about r + sum |z|
+
+
+def stack_work(p: int) -> int:
+    """How many float64 a stack for p entries and r takes."""
+    return FIELDS * (p + PAD)
 
 
 @inline
-def stack_in(work: Memory, depth: int) -> Stack:
+def stack_in(work: Memory, depth: int, weights: object) -> Stack:
     """The stack that lies in the first FIELDS * depth entries of `work`."""
     return Stack(
         at(work, 0),
         at(work, depth),
         at(work, 2 * depth),
         at(work, 3 * depth),
-        at(work, 4 * depth),
-        at(work, 5 * depth),
+        beside(weights, at(work, 4 * depth)),
+        beside(weights, at(work, 5 * depth)),
     )
 
 
 @inline
-def push(stack: Stack, top: int, level: float, end: float, total: float, mass: float | None) -> int:
-    """Put a block on the stack, pool it with each block that it violates, and return the top.
+def clear(stack: Stack, begin: int) -> None:
+    stack.level[0], stack.end[0], stack.total[0] = np.inf, begin, 0.0
+
+
+@inline
+def block_at(stack: Stack, mass: Memory | None, k: int) -> Block:
+    weight = stack.end[k] - stack.end[k - 1] if mass is None else mass[k]
+    error = 0.0 if mass is None else stack.mass_error[k]
+    return Block(stack.total[k], stack.total_error[k], weight, beside(mass, error))
+
+
+@inline
+def pooled(a: Block, b: Block) -> Block:
+    total, total_error = _add(a.total, a.total_error, b.total, b.total_error)
+    mass, mass_error = _add(a.mass, a.mass_error, b.mass, b.mass_error)
+    return Block(total, total_error, mass, mass_error)
+
+
+@inline
+def with_items(a: Block, total: float, mass: float) -> Block:
+    return pooled(a, Block(total, -0.0, mass, beside(a.mass_error, -0.0)))  # x + -0 costs nothing
+
+
+@inline
+def mean(block: Block) -> float:
+    return (block.total + block.total_error) / _corrected(block.mass, block.mass_error)
+
+
+@inline
+def excess(block: Block, total: float, mass: float) -> float:
+    """Has the sign of total / mass - mean(block), but for rounding."""
+    return (
+        total * _corrected(block.mass, block.mass_error) - (block.total + block.total_error) * mass
+    )
+
+
+@inline
+def _add(a: float, a_error: float | None, b: float, b_error: Any) -> tuple[float, Any]:
+    if a_error is None:
+        return a + b, a_error
+    total, lost = two_sum(a, b)
+    return total, a_error + (lost + b_error)
+
+
+@inline
+def _corrected(x: float, error: float | None) -> float:
+    return x if error is None else x + error
+
+
+@inline
+def settle(
+    stack: Stack, top: int, block: Block, level: float, source: Source | None
+) -> tuple[int, Block, float]:
+    """Pool a new block with all that it violates on the stack. `source` is for any stretches.
 
     Levels are compared as they are stored, so the fit is exactly monotone; ties stay apart,
     so entries that are in order keep their bits.
     """
-    total_error = mass_error = 0.0
-    pooled_mass = 0.0 if mass is None else mass
     while level > stack.level[top]:
-        total, error = two_sum(total, stack.total[top])
-        total_error += error + stack.total_error[top]
-        if mass is None:
-            level = (total + total_error) / (end - stack.end[top - 1])
+        if source is not None and stack.total[top] != stack.total[top]:
+            begin = whole(stack.end[top - 1])
+            block, last = absorb(block, source, whole(stack.end[top]) - 1, begin - 1, -1)
+            if last < begin:
+                top -= 1
+            else:
+                stack.level[top], stack.end[top] = value(source, last), last + 1
         else:
-            pooled_mass, error = two_sum(pooled_mass, stack.mass[top])
-            mass_error += error + stack.mass_error[top]
-            level = (total + total_error) / (pooled_mass + mass_error)
-        top -= 1
+            block, top = pooled(block, block_at(stack, stack.mass, top)), top - 1
+        level = mean(block)
+    return top, block, level
+
+
+@inline
+def put(stack: Stack, mass: Memory | None, top: int, block: Block, level: float, end: float) -> int:
     top += 1
     stack.level[top], stack.end[top] = level, end
-    stack.total[top], stack.total_error[top] = total, total_error
+    stack.total[top], stack.total_error[top] = block.total, block.total_error
     if mass is not None:
-        stack.mass[top], stack.mass_error[top] = pooled_mass, mass_error
+        mass[top], stack.mass_error[top] = block.mass, block.mass_error
     return top
 
 
 @inline
-def two_sum(a: float, b: float) -> tuple[float, float]:
-    """a + b and its exact rounding error (Knuth)."""
-    total = a + b
-    part = total - a
-    return total, (a - (total - part)) + (b - part)
+def value(source: Source, i: int) -> float:
+    return source.sign * np.float64(source.v[i])
+
+
+@helper
+def absorb(block: Block, source: Source, i: int, stop: int, direction: int) -> tuple[Block, int]:
+    """Pool entry i of a stretch into a block beside it, and then each further one that violates.
+
+    Return the block and the first entry that is left. The stretch is in order, so a whole
+    vector of it violates if its farthest entry still does once all are pooled.
+    """
+    block, i = _with_entry(block, source, source.weights, i), i + direction
+    while direction * (stop - i) >= WIDTH:
+        farthest = i + direction * (WIDTH - 1)
+        trial = _with_vector(block, source, source.weights, i if direction > 0 else farthest)
+        if not direction * excess(trial, value(source, farthest), 1.0) > 0.0:
+            break
+        block, i = trial, farthest + direction
+    while i != stop and direction * excess(block, value(source, i), 1.0) > 0.0:
+        block, i = _with_entry(block, source, source.weights, i), i + direction
+    return block, i
+
+
+@inline
+def _with_entry(block: Block, source: Source, weights: Memory | None, i: int) -> Block:
+    weight = 1.0 if weights is None else np.float64(weights[i])
+    return with_items(block, weight * value(source, i), weight)
+
+
+@inline
+def _with_vector(block: Block, source: Source, weights: Memory | None, i: int) -> Block:
+    if weights is None:
+        return with_items(block, source.sign * add_lanes(load(source.v, i)), float(WIDTH))
+    total = add_lanes(load(weights, i) * load(source.v, i))
+    return with_items(block, source.sign * total, add_lanes(load(weights, i)))

@@ -1,0 +1,42 @@
+"""The errors that name a place in a batch."""
+
+import numpy as np
+
+
+class BadVectorError(ValueError):
+    """One vector of a batch cannot be used: it is not finite, say, or has a bad weight.
+
+    Attributes
+    ----------
+    argument : str
+        The name of the argument that holds it, such as "v" or "weights".
+    index : tuple of int
+        Its place in the batch, which is the array without its vector axis. Empty for one vector.
+
+    Examples
+    --------
+    >>> try:
+    ...     mn.project_monotone([[2, 1], [3, np.nan]])
+    ... except mn.BadVectorError as error:
+    ...     print(error.argument, error.index)
+    v (1,)
+    """
+
+    __module__ = __name__.partition(".")[0]  # as tracebacks and pickles should name it
+
+    def __init__(self, argument: str, index: tuple[int, ...], fault: str) -> None:
+        super().__init__(argument, index, fault)
+        self.argument, self.index = argument, index
+
+    def __str__(self) -> str:
+        if not self.index:
+            return f"{self.argument} {self.args[2]}"
+        return f"the vector at index {index_text(self.index)} of {self.argument} {self.args[2]}"
+
+
+def batch_index(row: int, batch: tuple[int, ...]) -> tuple[int, ...]:
+    return tuple(map(int, np.unravel_index(row, batch))) if batch else ()
+
+
+def index_text(index: tuple[int, ...]) -> str:
+    return str(index[0] if len(index) == 1 else index)

@@ -1,0 +1,102 @@
+"""Other libraries' containers, where NumPy alone would misread them. None of them is imported."""
+
+import sys
+from typing import Any
+
+import numpy as np
+
+
+def is_instance(value: object, module: str, *names: str) -> bool:
+    """`isinstance`, for classes of an optional package, without importing it."""
+    loaded = sys.modules.get(module)
+    return loaded is not None and isinstance(value, tuple(getattr(loaded, n, ()) for n in names))
+
+
+def is_lazy(value: object) -> bool:
+    return is_instance(value, "dask.array", "Array")
+
+
+def is_quantity(value: Any) -> bool:
+    """Whether it is a number times a unit, as in pint, astropy and unyt."""
+    unit = unit_of(value)
+    return unit is not None and not isinstance(unit, str)
+
+
+def unit_of(value: Any) -> Any:
+    """Its unit, or the name that a file or a labelled array gives for it; None if there is none."""
+    if is_instance(value, "xarray", "DataArray", "Variable"):
+        variable = getattr(value, "variable", value)
+        held = None if variable.chunks else unit_of(variable.data)
+        return value.attrs.get("units") if held is None else held
+    if is_instance(value, "pandas", "DataFrame", "Series", "Index"):  # a label may be "units"
+        return getattr(getattr(value, "array", None), "units", None) if value.ndim == 1 else None
+    if isinstance(value, np.datetime64 | np.timedelta64) or not hasattr(value, "shape"):
+        return getattr(value, "units", None) if hasattr(value, "magnitude") else None
+    return getattr(value, "units", getattr(value, "unit", None))
+
+
+def unwrap(value: Any, name: str) -> Any:
+    """`value`, as something that `np.asanyarray` reads without loss."""
+    if is_lazy(value):
+        value = value.compute()  # its `__array__` would drop a mask
+    if hasattr(value, "nnz"):
+        raise TypeError(f"{name} is sparse ({type(value).__name__}); pass a dense array")
+    library = type(value).__module__.partition(".")[0]
+    if library == "pyarrow":
+        return _from_arrow(value, name)
+    if is_instance(value, "polars", "DataFrame", "Series"):
+        _check_polars(value, name)
+    elif is_instance(value, "pandas", "DataFrame", "Series", "Index") or is_instance(
+        value, "pandas.api.extensions", "ExtensionArray"
+    ):
+        return _from_pandas(value, name)
+    elif is_instance(value, "torch", "Tensor") and str(value.dtype) == "torch.bfloat16":
+        return value.float()
+    elif is_instance(value, "pint", "Quantity") and np.ndim(value.magnitude) == 0:
+        return value.magnitude  # NumPy would round it to an integer
+    return value
+
+
+def _from_pandas(value: Any, name: str) -> Any:
+    dtypes = value.dtypes if value.ndim == 2 else [value.dtype]
+    if len(units := {str(getattr(dtype, "units", None)) for dtype in dtypes}) > 1:
+        raise ValueError(f"{name} has columns in different units, {sorted(units)}; convert them")
+    if all(dtype.kind in "biuf" for dtype in dtypes):
+        return value.to_numpy(dtype=np.float64, na_value=np.nan)
+    return value.to_numpy(dtype=object)
+
+
+def _from_arrow(value: Any, name: str) -> Any:
+    arrow = sys.modules["pyarrow"]
+    if isinstance(value, arrow.Table | arrow.RecordBatch) and value.num_columns:
+        columns = zip(value.schema.names, value.columns, strict=True)
+        return np.column_stack([_from_arrow(x, f"column {k!r} of {name}") for k, x in columns])
+    if not isinstance(value, arrow.Array | arrow.ChunkedArray):
+        return value
+    if arrow.types.is_dictionary(value.type):  # in chunks, a null would become some other value
+        value = value.cast(value.type.value_type)
+    if arrow.types.is_temporal(value.type):
+        raise TypeError(f"{name} must hold real numbers, not {value.type}")
+    if value.null_count and (
+        arrow.types.is_boolean(value.type) or arrow.types.is_decimal(value.type)
+    ):
+        value = value.cast(arrow.float64())
+    return np.asarray(value)
+
+
+def _check_polars(value: Any, name: str) -> None:
+    """polars casts the columns of a frame or a struct to one type, dates too."""
+
+    def check(dtype: Any, where: str) -> None:
+        for field in getattr(dtype, "fields", ()):
+            check(field.dtype, f"field {field.name!r} of {where}")
+        if hasattr(dtype, "inner"):
+            check(dtype.inner, where)
+        if dtype.is_temporal() or str(dtype).startswith(("Categorical", "Enum")):
+            raise TypeError(f"{where} must hold real numbers, not {dtype}")
+
+    if hasattr(value, "columns"):
+        for column, dtype in value.schema.items():
+            check(dtype, f"column {column!r} of {name}")
+    else:
+        check(value.dtype, name)

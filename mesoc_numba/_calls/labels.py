@@ -1,0 +1,85 @@
+"""Names of dimensions, coordinates and units: kernels match entries by position, and see none."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from .foreign import is_instance, is_quantity, unit_of
+
+
+def is_labelled(value: object) -> bool:
+    return is_instance(value, "xarray", "DataArray", "Variable")
+
+
+def aligned(value: Any, name: str, lead: Any, lead_name: str, axis: int | None) -> Any:
+    """`value`, with its dimensions where `lead` has those of the same names.
+
+    `axis` is the vector axis of `lead`, or None if `value` has a number for each of its vectors,
+    which then lie along the last.
+    """
+    if not is_labelled(value) or not is_labelled(lead):
+        return value
+    _check_coordinates(value, name, lead, lead_name)
+    dims, own = lead.dims[:-1] if axis is None else lead.dims, value.dims
+    if not set(own) & set(lead.dims) or (axis is not None and own == (dims[axis],)):
+        return value
+    if set(own) <= set(dims):
+        return getattr(value, "variable", value).set_dims(dims)
+    position = -1 if axis is None else axis
+    order, own_order = (_vector_last(names, position)[::-1] for names in (dims, own))
+    if any(
+        dim not in dims or order.index(dim) != own_order.index(dim)
+        for dim in set(own) & set(lead.dims)
+    ):
+        raise ValueError(
+            f"{name} has dimensions {own}, which do not line up with {lead.dims} of {lead_name}; "
+            "transpose it first"
+        )
+    return value
+
+
+def check_alike(items: Sequence[Any], name: str) -> None:
+    """The items of a list are stacked as they lie, so they must mean the same."""
+    leaves = list(_leaves(items))
+    units = [unit_of(leaf) for leaf in leaves]
+    if not any(map(is_quantity, leaves)):  # a missing attribute says nothing
+        units = [unit for unit in units if unit is not None]
+    if any(str(unit) != str(units[0]) and unit != units[0] for unit in units):
+        found = sorted(set(map(str, units)))
+        raise ValueError(f"{name} holds values in different units, {found}; convert them to one")
+    labelled = [leaf for leaf in leaves if is_labelled(leaf)]
+    for other in labelled[1:]:
+        _check_coordinates(other, f"an item of {name}", labelled[0], "the first")
+        if other.dims != labelled[0].dims and set(other.dims) == set(labelled[0].dims):
+            raise ValueError(
+                f"{name} holds arrays with dimensions {labelled[0].dims} and {other.dims}"
+            )
+
+
+def check_level(v: Any, a: Any, b: Any) -> None:
+    """a.v is compared with b, so if v and b both have units, they must agree."""
+    if is_quantity(v) and is_quantity(b):
+        unit = unit_of(a) * unit_of(v) if is_quantity(a) else unit_of(v)
+        if unit != unit_of(b):
+            raise ValueError(f"b is in {unit_of(b)}, but a @ v is in {unit}; convert it first")
+
+
+def _leaves(items: Sequence[Any]) -> Any:
+    for item in items:
+        yield from _leaves(item) if isinstance(item, list | tuple) else [item]
+
+
+def _vector_last(dims: tuple[Any, ...], axis: int) -> list[Any]:
+    order = list(dims)
+    if -len(order) <= axis < len(order):
+        order.append(order.pop(axis))
+    return order
+
+
+def _check_coordinates(value: Any, name: str, lead: Any, lead_name: str) -> None:
+    theirs = getattr(lead, "indexes", {})
+    for dim, index in getattr(value, "indexes", {}).items():
+        if dim in theirs and not index.equals(theirs[dim]) and set(index) == set(theirs[dim]):
+            raise ValueError(
+                f"{name} has the labels of {dim!r} in another order than {lead_name}; "
+                "reindex it first"
+            )

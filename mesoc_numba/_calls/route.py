@@ -1,0 +1,183 @@
+"""The one route from a public function to a kernel: look up the plan, and launch it.
+
+A *request* is `(describe, axis, check_finite, *options)`, where `describe(*inputs, axis, *options)`
+checks the arguments and gives a `Call`. With the arrays' layouts it is the key of the plan. So it
+must tell apart any options that are not interchangeable, as 1 and 1.0 are not for an integer.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from itertools import compress, starmap
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy import empty, may_share_memory, ndarray
+
+from .._core.limits import HEAVY, LARGEST, LIGHT
+from .._core.screen import screen
+from .._runtime.operation import PARTLY, REFUSED, UNFINISHED
+from . import dask, faults, foreign, labels, layout
+from .inputs import Array, real_array, result_dtype
+from .options import flag, vector_axis
+from .plan import Call, Plan
+
+D = TypeVar("D", bound=Callable[..., Call])
+Request = tuple[Any, ...]
+
+MOST_PLANS = 1024
+_plans: dict[tuple[Any, ...], Plan] = {}  # each access is atomic, and a plan outlives its entry
+
+
+def takes(*names: str, lazy: bool = True) -> Callable[[D], D]:
+    """Name the inputs of a `describe`, and say whether a Dask array gives a lazy result."""
+
+    def mark(describe: D) -> D:
+        vars(describe).update(names=names, lazy=lazy)
+        return describe
+
+    return mark
+
+
+def run(request: Request, out: Any, v: Any, *others: Any) -> Any:
+    """The result of the call, or a list of them if it has several.
+
+    A repeated call on one short vector takes a microsecond, so each line here is a few percent.
+    """
+    if type(v) is not ndarray:
+        return _run_converted(request, out, (v, *others))
+    key: Any = request, type(request[1]), v.dtype, v.shape, v.strides, v.flags.num
+    for x in others if out is None else (*others, out):
+        if type(x) is not ndarray:
+            return _run_converted(request, out, (v, *others))
+        key = key, x.dtype, x.shape, x.strides, x.flags.num
+    try:
+        plan = _plans[key]
+    except (KeyError, TypeError):  # if an option cannot be hashed, `describe` refuses it
+        plan = None
+    if plan is None:
+        return _run_unplanned(key, request, out, (v, *others))
+
+    if out is not None:
+        if copies := _protect(plan, request, out, v, others):
+            return run(request, out, *copies)
+        result = out
+    elif plan.shape is not None:
+        result = empty(plan.shape, plan.dtype)
+    else:
+        results = [*starmap(empty, plan.outputs)]
+        if flags := plan.launch(v, *others, *results):
+            _recover(flags, plan, request, None, (v, *others), results)
+        return results if plan.present is None else [*map(plan.present, results)]
+    if flags := plan.launch(v, *others, result) if others else plan.launch(v, result):
+        _recover(flags, plan, request, out, (v, *others), [result])
+    return result if plan.present is None else plan.present(result)
+
+
+def _describe(request: Request, inputs: tuple[Array, ...]) -> Call:
+    describe, axis, _, *options = request
+    call: Call = describe(*inputs, axis, *options)
+    return call
+
+
+def _run_unplanned(key: Any, request: Request, out: Any, inputs: tuple[Array, ...]) -> Any:
+    if any(x.dtype == object for x in inputs):
+        return _run_converted(request, out, inputs)
+    for array, name in zip(inputs, request[0].names, strict=True):
+        result_dtype(array.dtype, name)
+    call = _describe(request, inputs)
+    flag(request[2], "check_finite")
+    plan = Plan(call, request[1], out)
+    if len(_plans) >= MOST_PLANS:
+        _plans.clear()
+    _plans[key] = plan
+    return run(request, out, *inputs)
+
+
+def _run_converted(request: Request, out: Any, inputs: tuple[Any, ...]) -> Any:
+    """Run a call whose arguments are not all plain arrays."""
+    describe, axis, lead = request[0], request[1], inputs[0]
+    names = describe.names
+    if labels.is_labelled(lead):
+        axis = vector_axis(axis, lead.ndim, names[0]) - lead.ndim
+        others = zip(inputs[1:], names[1:], strict=True)
+        inputs = lead, *(labels.aligned(x, name, lead, names[0], axis) for x, name in others)
+    if describe.lazy and foreign.is_lazy(lead):
+        if out is not None:
+            raise TypeError("out cannot be used with a Dask array; store the lazy result instead")
+        return dask.map_vectors(partial(_run_on_blocks, request), axis, names, inputs)
+    arrays = tuple(map(real_array, inputs, names))
+    if out is None:
+        return run(request, None, *arrays)
+    if not isinstance(out, ndarray) or hasattr(out, "mask"):
+        raise TypeError(f"out must be a NumPy array, not {type(out).__name__}")
+    run(request, np.asarray(out), *arrays)
+    return out
+
+
+def _run_on_blocks(request: Request, *blocks: Any, axis: int) -> Any:
+    return run((request[0], axis, *request[2:]), None, *blocks)
+
+
+def _protect(
+    plan: Plan, request: Request, out: Array, v: Array, others: tuple[Array, ...]
+) -> list[Array] | None:
+    """Make it safe to write `out`. Return inputs to use instead, if any must be copied.
+
+    If `out` overlaps an input, what is bad must be found before anything is lost. A row may be
+    written over itself, but any other overlap could destroy rows not yet read.
+    """
+    if v is out and not others and plan.screens:  # a solver's loop, in short
+        if not request[2] or not plan.screens[0].launch(v):
+            return None
+    elif not others and not may_share_memory(v, out):
+        return None
+    inputs, names = (v, *others), request[0].names
+    shared = [layout.overlap(x, out) for x in inputs]
+    if True not in shared:
+        return None
+    if "weights" in compress(names, shared):
+        raise ValueError("out overlaps weights, which are never written to; pass another array")
+    if not plan.screens:
+        plan.complete()  # there can be no second run
+        plan.screens = [_screen(*pair) for pair in _describe(request, inputs).inputs.items()]
+    for x, name, screen_plan in zip(inputs, names, plan.screens, strict=True):
+        if (request[2] or name == "weights") and screen_plan.launch(x):
+            call = _describe(request, inputs)
+            call.explain(call.inputs, bool(request[2]))
+    unsafe = [
+        overlaps and not (alike and (x is out or x.ctypes.data == out.ctypes.data))
+        for x, overlaps, alike in zip(inputs, shared, plan.lies_as_out, strict=True)
+    ]
+    return (
+        [x.copy() if copy else x for x, copy in zip(inputs, unsafe, strict=True)]
+        if True in unsafe
+        else None
+    )
+
+
+def _screen(name: str, x: Array) -> Plan:
+    low, high = (LIGHT, HEAVY) if name == "weights" else (-LARGEST, LARGEST)
+    return Plan(
+        Call(screen(x.shape[-1], result_dtype(x.dtype, name), low, high), {name: x}), -1, None
+    )
+
+
+def _recover(
+    flags: int,
+    plan: Plan,
+    request: Request,
+    out: Any,
+    inputs: tuple[Array, ...],
+    results: list[Array],
+) -> None:
+    """Act on a kernel's flags."""
+    if flags & UNFINISHED:
+        plan.complete()
+        flags = plan.launch(*inputs, *results)
+    if flags & REFUSED:
+        call = _describe(request, inputs)
+        call.explain(call.inputs, bool(request[2]))
+        if request[2] and all(x.size for x in call.inputs.values()):
+            raise RuntimeError("the input changed while it was being read")
+    if flags & PARTLY:
+        faults.spread_nan(results[0] if out is None else layout.vectors(out, "out", request[1]))

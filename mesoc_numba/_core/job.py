@@ -1,0 +1,66 @@
+"""The job of every kernel that pools, and what tells one such operation from another."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from .._runtime.jobs import Kernel, invoke
+from .._runtime.operation import UNFINISHED
+from .._simd.jit import inline
+from .._simd.memory import Memory, Rows
+from .pava.stack import Fit
+from .spec import Spec
+
+
+class Job(NamedTuple):
+    spec: Spec
+    careful: Memory  # holds the address of the finish's careful kernel, or 0 until it is compiled
+    v: Rows
+    out: Rows
+    weights: Rows | None = None
+    dv: Any = None  # Rows of directions, for a derivative
+    polar: Rows | None = None  # a second result: the other term of Moreau's decomposition
+
+
+class Finish(NamedTuple):
+    """What an operation makes of the pooled blocks, for each of the ways that they are found."""
+
+    name: str
+    # (job, first row, lanes, tile, rows to prefetch ahead): finish the lanes whose bits are set,
+    # and give the bits of those that are done.
+    tile: Callable[..., int]
+    # (job, row, fit, begin, end): do a stretch of a long row, and give a number to be summed.
+    part: Callable[..., float]
+    # (job, row, fit, that sum, work): do the rest of the long row, and give flags.
+    row: Callable[..., int]
+    careful: Kernel  # does rows of any magnitude and any step, in scalar code
+    needs_blocks: bool = False  # where blocks end, which levels do not show if they tie
+
+
+@inline
+def take_care(job: Job, row: int, work: Memory) -> int:
+    """Hand over a row that vector code cannot do safely."""
+    return invoke(job.careful[0], job, row, row + 1, work) if job.careful[0] else UNFINISHED
+
+
+@inline
+def no_part(job: Job, row: int, fit: Fit, begin: int, end: int) -> float:
+    """For a finish that does all of a long row at once."""
+    return 0.0
+
+
+@inline
+def results(polar: Rows | None) -> int:
+    """How many results a job with this `polar` has."""
+    if polar is None:
+        return 1
+    return 2
+
+
+@inline
+def for_result(job: Job, polar: Rows | None, k: int) -> Job:
+    """The job whose `out` is result k."""
+    if polar is None:
+        return job
+    s = job.spec
+    spec = Spec(s.n, s.p, s.sign, s.turn, s.floor, s.ceiling, s.dual != (k == 1))
+    return Job(spec, job.careful, job.v, polar if k else job.out, job.weights, job.dv, job.polar)

@@ -1,0 +1,113 @@
+"""Pool rows of middling length by sweeping their tiles until nothing changes."""
+
+import numpy as np
+
+from ..._simd.jit import inline
+from ..._simd.loops import span
+from ..._simd.memory import Rows, beside, load, store
+from ..._simd.tiles import ahead_of, lead
+from ..._simd.vector import (
+    ALL,
+    WIDTH,
+    Mask,
+    absolute,
+    bits,
+    count_in,
+    is_blank,
+    minimum,
+    splat,
+    where,
+)
+from ..job import Job
+from ..spec import Spec
+from .sweeps import converge
+from .tile import Tile, safely_weighted, tile_at
+
+# A sum is then a chain of at most this many additions, which keeps its error below 1e-14. It
+# also bounds the sweeps, and the time of a lone row, which fills one lane of all.
+LONGEST = 128
+
+
+@inline
+def pool_by_sweeps(
+    job: Job, weights: Rows | None, first: int, count: int, tiles: Tile, columns: int
+) -> None:
+    spec = job.spec
+    n = spec.p + 1 if spec.n > spec.p else spec.p
+    for k in span(0, count, 2 * WIDTH):
+        gap = columns * WIDTH if k + WIDTH < count else 0
+        a, b = tile_at(tiles, k * columns), tile_at(tiles, k * columns + gap)
+        ordered_a = _seed(a, weights, spec)
+        ordered_b = _seed(b, weights, spec) if gap else ordered_a
+        if bits(ordered_a & ordered_b) == ALL:
+            for second in span(2 if gap else 1):
+                _leave_apart(tile_at(a, second * gap), weights, spec, n)
+        elif weights is not None or not _pool_if_rising(a, b, spec):
+            row = first + k + 2 * WIDTH + lead(job.v, spec.n)
+            read, written = ahead_of(job.v, row, spec.n), ahead_of(job.out, row, spec.n)
+            converge(a.level, a.mass, beside(weights, a.mass), gap, n, read, written)
+            for second in span(2 if gap else 1):
+                _divide(
+                    tile_at(a, second * gap), weights, spec, n, ordered_b if second else ordered_a
+                )
+
+
+@inline
+def _seed(tile: Tile, weights: Rows | None, spec: Spec) -> Mask:
+    """Make each entry a block. Return the lanes that are in order."""
+    p, r = spec.p, load(tile.r, 0)
+    size, rises, previous = r, splat(0.0), splat(np.inf)
+    for j in span(0, p * WIDTH, WIDTH):
+        z = spec.sign * load(tile.v, j)
+        if weights is None:
+            store(tile.level, j, z)
+        else:
+            store(tile.level, j, z * load(tile.spare, j))
+            store(tile.mass, j, load(tile.spare, j))
+        size, rises, previous = size + absolute(z), count_in(rises, z > previous), z
+    store(tile.level, p * WIDTH, r)
+    ordered = is_blank(rises) & ((r <= previous) | (spec.n == p))
+    if weights is not None:
+        size = where(safely_weighted(tile.spare, p, size, ordered), size, np.nan)
+    store(tile.size, 0, size)
+    return ordered
+
+
+@inline
+def _leave_apart(tile: Tile, weights: Rows | None, spec: Spec, n: int) -> None:
+    for j in span(0, n * WIDTH, WIDTH):
+        store(tile.mass, j, 1.0)
+        if weights is not None:
+            store(tile.level, j, spec.sign * load(tile.v, j))
+
+
+@inline
+def _pool_if_rising(a: Tile, b: Tile, spec: Spec) -> bool:
+    """If each z is above the mean of those before, give the rows what sweeps would, to the bit."""
+    p, total_a, total_b, count = spec.p, load(a.level, 0), load(b.level, 0), splat(1.0)
+    for j in span(WIDTH, p * WIDTH, WIDTH):
+        z_a, z_b = load(a.level, j), load(b.level, j)
+        if bits((z_a * count > total_a) & (z_b * count > total_b)) != ALL:
+            return False
+        total_a, total_b, count = total_a + z_a, total_b + z_b, count + 1.0
+    for tile, total in ((a, total_a), (b, total_b)):
+        r = load(tile.r, 0)
+        pools = (r * count > total) & (spec.n > p)
+        for j in span(WIDTH, p * WIDTH, WIDTH):
+            store(tile.level, j, np.inf)
+            store(tile.mass, j, 0.0)
+        store(tile.mass, 0, where(pools, count + 1.0, count))
+        store(tile.level, 0, where(pools, total + r, total) / load(tile.mass, 0))
+        store(tile.level, p * WIDTH, where(pools, np.inf, r))
+        store(tile.mass, p * WIDTH, where(pools, 0.0, 1.0))
+    return True
+
+
+@inline
+def _divide(tile: Tile, weights: Rows | None, spec: Spec, n: int, ordered: Mask) -> None:
+    """Turn totals into levels. An empty position gives 0 / 0, and so infinity."""
+    for j in span(0, n * WIDTH, WIDTH):
+        level = minimum(load(tile.level, j) / load(tile.mass, j), np.inf)
+        if weights is not None:
+            level = where(ordered, spec.sign * load(tile.v, j), level)
+        store(tile.level, j, level)

@@ -1,0 +1,1 @@
+"""Problems over a cone cut by a hyperplane, K ∩ {a.x = b}."""

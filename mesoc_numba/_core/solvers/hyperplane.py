@@ -1,0 +1,131 @@
+"""Project onto K ∩ {a.x = b}.
+
+The answer is x(mu) = P(v - mu a) at a root of g(mu) = a.x(mu) - b, which never increases and has
+slope -a.Ja. Newton's method finds it inside a bracket. Dykstra's is the same iteration with the
+slope held at its steepest, -a.a: a hyperplane needs no correction term, and the cone's makes
+each point that is projected equal to v - mu a.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._runtime.operation import REFUSED, Operation
+from ..._simd.jit import inline
+from ..._simd.loops import span
+from ..._simd.memory import Memory, Rows, at, load, row_of, store
+from ..._simd.tiles import lead, read_tile, write_tile
+from ..._simd.vector import ALL, WIDTH, Mask, absolute, bits, first_set, splat, where
+from ..limits import EPS
+from ..magnitude import with_scale
+from ..pava.careful import SCALAR_COST
+from ..pava.stack import stack_work
+from ..spec import read_description
+from . import newton
+from .careful import VECTORS, intersect_row
+from .feasibility import in_dual
+from .newton import A_SIZE, DONE, ITERATIONS, LEFT, RUNNING, SIZE, STATE, B, G, iterate, problems_in
+from .problem import INFEASIBLE, INPUTS, SOLVED, Given, Problem, is_good, outputs, read, report
+from .rays import to_one
+
+_ORDINARY = 2.0**100  # sizes from 1 over this to this need no scaling
+
+
+class Intersection(NamedTuple):
+    problem: Problem
+    newton: bool
+    tol: float
+    max_iter: int
+    tile: int  # float64 of scratch for each of two tiles; 0 if the cone is too large for them
+
+
+def intersection(
+    description: bytes, dtype: np.dtype, is_newton: bool, tol: float, max_iter: int
+) -> Operation:
+    cone, runs = read_description(description)
+    longest = max((run.spec.p for run in runs), default=0)
+    fits = longest <= newton.LONGEST and cone.dim <= newton.WIDEST
+    tile = newton.tile_work(cone.dim) if fits else 0
+
+    def job(*rows: Rows) -> Intersection:
+        return Intersection(Problem(cone, *rows), is_newton, tol, max_iter, tile)
+
+    cost = (8 if is_newton else 200) * (1 if fits else SCALAR_COST) * cone.dim
+    work = 2 * tile + VECTORS * cone.dim + stack_work(longest)
+    return Operation(intersect_rows, job, INPUTS, outputs(cone.dim, dtype), cost, work)
+
+
+def intersect_rows(job: Intersection, start: int, stop: int, work: Memory) -> int:
+    problem = job.problem
+    for first in span(start, stop, 2 * WIDTH):
+        count = 2 * WIDTH if first + 2 * WIDTH < stop else stop - first
+        empty = faces = 0  # a bit for each row
+        for k in span(0, count, WIDTH):
+            given = read(problem, first + k, WIDTH if k + WIDTH < count else count - k)
+            if not is_good(given):
+                return REFUSED
+            is_empty, is_face = _degenerate(problem, given)
+            empty, faces = empty | bits(is_empty) << k, faces | bits(is_face) << k
+            if job.tile:
+                _fill(
+                    problem, first + k, given, is_empty | is_face, at(work, k // WIDTH * job.tile)
+                )
+
+        left = (1 << count) - 1
+        if job.tile:
+            gap = job.tile if count > WIDTH else 0
+            iterate(problem.cone, at(work, 0), gap, job.newton, job.tol, job.max_iter)
+            for k in span(0, count, WIDTH):
+                rows = WIDTH if k + WIDTH < count else count - k
+                left &= ~(_write(problem, first + k, rows, at(work, k // WIDTH * job.tile)) << k)
+        while left:
+            k, left = first_set(left), left & left - 1
+            if empty >> k & 1:
+                _write_empty(problem, first + k)
+            else:
+                face, rest = faces >> k & 1 == 1, at(work, 2 * job.tile)
+                intersect_row(problem, first + k, face, job.newton, job.tol, job.max_iter, rest)
+    return 0
+
+
+@inline
+def _degenerate(problem: Problem, given: Given) -> tuple[Mask, Mask]:
+    """Where a.x never has the sign of b on the cone, and where b = 0 only touches the cone."""
+    unit, b, zero = to_one(given.a_size), given.b, splat(0.0)
+    a = with_scale(given.a, where(b > 0.0, -unit, unit))
+    one_sided = in_dual(problem.cone, a, a, zero, 2 * EPS)
+    if bits(b == 0.0):
+        one_sided |= (b == 0.0) & in_dual(problem.cone, with_scale(a, -unit), a, zero, 2 * EPS)
+    return one_sided & ~(b == 0.0), one_sided & (b == 0.0)
+
+
+@inline
+def _fill(problem: Problem, first: int, given: Given, degenerate: Mask, work: Memory) -> None:
+    dim, size = problem.cone.dim, given.v_size + absolute(given.b) / given.a_size
+    tile = problems_in(work, dim)
+    read_tile(problem.v, first, given.v.rows, dim, tile.v, 0)
+    read_tile(problem.a, first, given.v.rows, dim, tile.a, 0)
+    ordinary = (size > 1 / _ORDINARY) & (given.a_size > 1 / _ORDINARY)
+    ordinary &= (size < _ORDINARY) & (given.a_size < _ORDINARY)
+    store(work, STATE, where(ordinary & ~degenerate, RUNNING, LEFT))
+    store(work, B, given.b)
+    store(work, SIZE, given.v_size)
+    store(work, A_SIZE, given.a_size)
+    store(work, ITERATIONS, 0.0)
+
+
+@inline
+def _write(problem: Problem, first: int, count: int, work: Memory) -> int:
+    """Write the lanes that are solved, and return their bits."""
+    dim, done = problem.cone.dim, bits(load(work, STATE) == DONE) & ALL >> WIDTH - count
+    write_tile(problems_in(work, dim).x, problem.x, first, done, dim, lead(problem.x, dim))
+    report(problem, first, count, splat(SOLVED), load(work, ITERATIONS), absolute(load(work, G)))
+    return done
+
+
+@inline
+def _write_empty(problem: Problem, row: int) -> None:
+    x = row_of(problem.x, row)
+    for i in span(problem.cone.dim):
+        x[i] = np.nan
+    report(problem, row, 1, splat(INFEASIBLE), splat(0.0), splat(np.nan))

@@ -1,0 +1,90 @@
+"""Minimise c.x over K ∩ {a.x = b}, with no iteration. A problem goes to each lane.
+
+Turn a so that b >= 0. The dual problem is to maximise b mu with c - mu a in K*, and each extreme
+ray g with a.g > 0 bounds mu by c.g / a.g. If there is no such ray, the set is empty. If the least
+bound is not itself feasible, no mu is, and the problem is unbounded. Otherwise x is its ray.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from ..._runtime.operation import REFUSED, Operation
+from ..._simd.jit import inline
+from ..._simd.loops import span
+from ..._simd.memory import Memory, gather, row_of, scatter
+from ..._simd.vector import ALL, WIDTH, Vector, absolute, bits, maximum, minimum, splat, where
+from ..magnitude import Lanes, two_sum, with_scale
+from ..spec import read_description
+from .feasibility import in_dual
+from .problem import (
+    INFEASIBLE,
+    INPUTS,
+    MAX_ITER,
+    SOLVED,
+    UNBOUNDED,
+    Problem,
+    is_good,
+    outputs,
+    read,
+    report,
+)
+from .rays import LEVEL, Ray, best_ray, ray_entry, to_one
+
+_COSTS = 2.0**256  # the largest cost is scaled to this, so that far smaller ones keep their ratios
+
+
+def linear(description: bytes, dtype: np.dtype) -> Operation:
+    cone, _ = read_description(description)
+    job = partial(Problem, cone)
+    return Operation(linear_rows, job, INPUTS, outputs(cone.dim, dtype), 4 * cone.dim + 16)
+
+
+def linear_rows(problem: Problem, start: int, stop: int, work: Memory) -> int:
+    cone = problem.cone
+    for first in span(start, stop, WIDTH):
+        count = WIDTH if first + WIDTH < stop else stop - first
+        given = read(problem, first, count)
+        if not is_good(given):
+            return REFUSED
+        b, unit = given.b, to_one(given.a_size)
+        c = with_scale(given.v, minimum(_COSTS * to_one(given.v_size), 2.0**1000))
+        a = with_scale(given.a, where(b < 0.0, -unit, unit))
+        bound, ray = best_ray(cone, c, a)
+        turn = (b == 0.0) & (bound.height == 0.0)
+        if bits(turn):  # any mu will do, so try the other end
+            a = with_scale(a, where(turn, -a.scale, a.scale))
+            bound, ray = best_ray(cone, c, a)
+
+        found = bound.height > 0.0
+        bounded = in_dual(cone, c, a, where(found, bound.ratio, 0.0), LEVEL)
+        if bits(bounded | ~found) != ALL:  # the bound may be only as good as its ray's rounding
+            bounded |= in_dual(cone, c, a, where(found, bound.relaxed, 0.0), LEVEL)
+        status = where(bounded, SOLVED, UNBOUNDED)
+        status = where(found & ~(0.0 * bound.ratio == 0.0), MAX_ITER, status)
+        status = where(found | (b == 0.0), status, INFEASIBLE)
+
+        exists = (status == SOLVED) | (status == MAX_ITER)
+        length = where(exists, where(b == 0.0, 0.0, absolute(b) * (unit / bound.height)), np.nan)
+        residual, size = _write(problem, first, c, a, ray, length, b)
+        representable = (size >= 2.0**-1022) & (size < np.inf) & (ray.unattained <= 0.0)
+        status = where(exists & ~(representable | (b == 0.0)), MAX_ITER, status)
+        residual = where(length == np.inf, np.inf, residual)
+        report(problem, first, count, status, where(exists, 1.0, 0.0), residual)
+    return 0
+
+
+@inline
+def _write(
+    problem: Problem, first: int, c: Lanes, a: Lanes, ray: Ray, length: Vector, b: Vector
+) -> tuple[Vector, Vector]:
+    """Write x = length * ray. Return |a.x - b|, and the largest magnitude in x."""
+    out, total, error, size = row_of(problem.x, first), -b, splat(0.0), splat(0.0)
+    for j in span(problem.cone.dim):
+        cost, normal = gather(c.first, j, c.stride, c.rows), gather(a.first, j, a.stride, a.rows)
+        g = ray_entry(ray, c.scale * cost, a.scale * normal, j)
+        x = where((g == 0.0) & (length > 0.0), 0.0, length * g + 0.0)
+        scatter(out, j, problem.x.stride, a.rows, x)
+        total, lost = two_sum(total, normal * x)
+        error, size = error + lost, maximum(absolute(x), size)
+    return absolute(total + error), size

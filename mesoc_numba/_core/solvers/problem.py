@@ -1,0 +1,65 @@
+"""What both solvers take and give."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._runtime.operation import FLOAT64, Output
+from ..._simd.jit import helper, inline
+from ..._simd.memory import Rows, gather, row_of, scatter
+from ..._simd.vector import ALL, Vector, bits
+from ..magnitude import Lanes, measure_lanes
+from ..spec import Runs
+
+SOLVED, INFEASIBLE, UNBOUNDED, MAX_ITER = range(4)
+
+
+class Problem(NamedTuple):
+    cone: Runs
+    v: Rows  # points, or costs
+    a: Rows
+    b: Rows
+    x: Rows
+    status: Rows
+    iterations: Rows
+    residual: Rows
+
+
+class Given(NamedTuple):
+    """Up to WIDTH problems, one to a lane, with the largest magnitudes in v and a."""
+
+    v: Lanes
+    v_size: Vector
+    a: Lanes
+    a_size: Vector
+    b: Vector
+
+
+INPUTS = (FLOAT64,) * 3
+
+
+def outputs(dim: int, dtype: np.dtype) -> tuple[Output, ...]:
+    numbers = (Output(np.dtype(kind), None) for kind in (np.int8, np.int64, np.float64))
+    return Output(dtype, dim, FLOAT64), *numbers
+
+
+@helper
+def read(problem: Problem, first: int, count: int) -> Given:
+    v, v_size = measure_lanes(problem.v, first, count, problem.cone.dim)
+    a, a_size = measure_lanes(problem.a, first, count, problem.cone.dim)
+    return Given(v, v_size, a, a_size, gather(row_of(problem.b, first), 0, problem.b.stride, count))
+
+
+@inline
+def is_good(given: Given) -> bool:
+    """Whether all is finite, and no normal is zero."""
+    return bits((given.v_size >= 0.0) & (given.a_size > 0.0) & (0.0 * given.b == 0.0)) == ALL
+
+
+@inline
+def report(
+    problem: Problem, first: int, count: int, status: Vector, iterations: Vector, residual: Vector
+) -> None:
+    scatter(row_of(problem.status, first), 0, problem.status.stride, count, status)
+    scatter(row_of(problem.iterations, first), 0, problem.iterations.stride, count, iterations)
+    scatter(row_of(problem.residual, first), 0, problem.residual.stride, count, residual)

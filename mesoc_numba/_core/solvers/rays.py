@@ -1,0 +1,266 @@
+"""Among a cone's extreme rays g with a.g > 0, find the one with the least c.g / a.g.
+
+The monotone cones and the MESOC have the rays e1 + ... + ej, and their duals ej - e(j+1). The
+monotone cone also has -e. A tail adds a sphere of rays, on which the best has a closed form.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._simd.jit import helper, inline
+from ..._simd.loops import span
+from ..._simd.memory import Memory, load, local, store
+from ..._simd.vector import (
+    WIDTH,
+    Mask,
+    Vector,
+    absolute,
+    binade,
+    maximum,
+    minimum,
+    splat,
+    sqrt,
+    where,
+)
+from ..limits import EPS
+from ..magnitude import Lanes, column, lanes_from, norm_lanes, squaring_scales, two_sum
+from ..spec import Runs, Spec, run_at
+
+LEVEL = 2.0**-42  # a cost that falls by less than this share of its terms counts as level
+_ZERO, _NOISE = 2 * EPS, 64 * EPS  # shares of its terms at which a sum is zero, or may be
+_NEAR = 2.0**-24  # how closely to approach an infimum that is not attained; its square is < LEVEL
+
+
+class Sums(NamedTuple):
+    """c.g and a.g for a ray, and the sums of their terms' magnitudes."""
+
+    cost: Vector
+    height: Vector
+    cost_terms: Vector
+    height_terms: Vector
+
+
+class Bound(NamedTuple):
+    """The best ray so far."""
+
+    ratio: Vector
+    relaxed: Vector  # the least ratio of any ray, were its cost higher by half of LEVEL
+    height: Vector  # 0 while there is no ray
+    which: Vector
+
+
+class Tail(NamedTuple):
+    """With unit = a_w / length, the part of c_w across it is (c_w - along unit) - rest unit."""
+
+    length: Vector
+    along: Vector
+    rest: Vector
+
+
+class Ray(NamedTuple):
+    """g is `lead` from `begin` to `end`, and -1 at `minus`.
+
+    From `tail` to `stop` it is cos * unit - sin * across, where sin is over the norm of `across`.
+    """
+
+    begin: Vector
+    end: Vector
+    lead: Vector
+    minus: Vector
+    tail: Vector
+    stop: Vector
+    length: Vector
+    along: Vector
+    rest: Vector
+    cos: Vector
+    sin: Vector
+    unattained: Vector  # 1 if better rays come ever closer to a.g = 0
+
+
+_RAY_WORK = len(Ray._fields) * WIDTH
+_NONE, _MINUS_E, _WITH, _AGAINST, _CURVED = -1.0, -2.0, -3.0, -4.0, -5.0  # besides an index
+
+
+@helper
+def best_ray(cone: Runs, c: Lanes, a: Lanes) -> tuple[Bound, Ray]:
+    zero, kept = splat(0.0), local(_RAY_WORK, np.float64)
+    best = Bound(splat(np.inf), splat(np.inf), zero, zero)
+    for i in span(0, _RAY_WORK, WIDTH):
+        store(kept, i, -1.0)
+    for k in span(cone.count):
+        offset, factors, spec = run_at(cone, k)
+        for first in span(offset, offset + factors * spec.n, spec.n):
+            best = Bound(best.ratio, best.relaxed, best.height, splat(_NONE))
+            best, last = _straight(best, lanes_from(c, first), lanes_from(a, first), spec)
+            tail, cos, sin, unattained = Tail(zero, zero, zero), zero, zero, zero
+            if spec.n > spec.p:
+                c_w, a_w = lanes_from(c, first + spec.p), lanes_from(a, first + spec.p)
+                best, tail, cos, sin, unattained = _round(best, last, c_w, a_w, spec.n - spec.p)
+            j = where(best.which >= 0.0, best.which, spec.p - 1) + first
+            ray = Ray(
+                j if spec.dual else splat(first),
+                j + 1.0,
+                where(best.which == _MINUS_E, -1.0, 1.0),
+                where((j < first + spec.p - 1) & spec.dual, j + 1.0, -1.0),
+                splat(first + spec.p),
+                splat(first + spec.n),
+                tail.length,
+                tail.along,
+                tail.rest,
+                cos,
+                sin,
+                unattained,
+            )
+            for i in span(len(ray)):
+                store(kept, i * WIDTH, where(best.which == _NONE, load(kept, i * WIDTH), ray[i]))
+    return best, _ray_in(kept)
+
+
+@inline
+def ray_entry(ray: Ray, c: Vector, a: Vector, j: int) -> Vector:
+    """g[j], given c[j] and a[j]."""
+    unit, across = _split(c, a, Tail(ray.length, ray.along, ray.rest))
+    g = where((ray.begin <= j) & (ray.end > j), ray.lead, where(ray.minus == j, -1.0, 0.0))
+    return where((ray.tail <= j) & (ray.stop > j), ray.cos * unit - ray.sin * across + 0.0, g)
+
+
+@inline
+def _straight(best: Bound, c: Lanes, a: Lanes, spec: Spec) -> tuple[Bound, Sums]:
+    """Try the rays with no tail. Return also the sums of the last, to which a tail may be added."""
+    cost = cost_error = height = height_error = zero = splat(0.0)
+    sums = Sums(zero, zero, zero, zero)
+    for j in span(spec.p):
+        x, y = column(c, j), column(a, j)
+        if not spec.dual:
+            (cost, lost), (height, dropped) = two_sum(cost, x), two_sum(height, y)
+            cost_error, height_error = cost_error + lost, height_error + dropped
+            x, y = sums.cost_terms + absolute(x), sums.height_terms + absolute(y)
+            sums = Sums(cost + cost_error, height + height_error, x, y)
+        elif j < spec.p - 1:
+            s, t = column(c, j + 1), column(a, j + 1)
+            sums = Sums(x - s, y - t, absolute(x) + absolute(s), absolute(y) + absolute(t))
+        elif spec.floor == 0.0:
+            sums = Sums(x, y, absolute(x), absolute(y))
+        else:
+            break
+        best = _consider(best, sums, float(j))
+    if spec.floor < 0.0 and not spec.dual:
+        best = _consider(best, Sums(-sums[0], -sums[1], sums[2], sums[3]), _MINUS_E)
+    return best, sums
+
+
+@inline
+def _consider(best: Bound, g: Sums, which: float) -> Bound:
+    """A ray along which both c and a are level but for rounding could have any ratio."""
+    noise = (g.height <= _NOISE * g.height_terms) & (absolute(g.cost) <= _NOISE * g.cost_terms)
+    return _better(best, g, g.height > _ZERO * g.height_terms, where(noise, 1.0, 0.0), which)
+
+
+@inline
+def _better(best: Bound, g: Sums, rises: Mask, doubt: Vector, which: float) -> Bound:
+    """`doubt` is how far to go from the ray's ratio towards its relaxed one."""
+    ratio = g.cost / g.height
+    margin = 0.5 * LEVEL * (g.cost_terms + absolute(ratio) * g.height_terms) / g.height
+    relaxed = where(rises, minimum(ratio + margin, best.relaxed), best.relaxed)
+    ratio = where(doubt > 0.0, ratio + doubt * margin, ratio)
+    take = rises & ((ratio < best.ratio) | (best.height == 0.0))
+    height = where(take, g.height, best.height)
+    return Bound(where(take, ratio, best.ratio), relaxed, height, where(take, which, best.which))
+
+
+@inline
+def _round(
+    best: Bound, base: Sums, c: Lanes, a: Lanes, q: int
+) -> tuple[Bound, Tail, Vector, Vector, Vector]:
+    """Try the rays (base, u) with |u| = 1. Return the tail's part of the Ray too.
+
+    Only the plane of a_w and c_w matters. Let (P, A) and (Q, B) be c.g and a.g for u along a_w and
+    against it, and rho the norm of c_w across it. At the angle 2 atan(t / s) from a_w, the ratio is
+    (P s^2 + Q t^2 - 2 rho s t) / (A s^2 + B t^2). Its stationary points solve a quadratic.
+    """
+    tail, rho = _decompose(c, a, q)
+    along = tail.along + tail.rest
+    terms = base.cost_terms + absolute(along), base.height_terms + tail.length
+    toward = Sums(base.cost + along, base.height + tail.length, terms[0], terms[1])
+    away = Sums(base.cost - along, base.height - tail.length, terms[0], terms[1])
+    best = _consider(_consider(best, toward, _WITH), away, _AGAINST)
+
+    cost_unit, height_unit = to_one(terms[0] + rho), to_one(terms[1])
+    p, a_plus, r = cost_unit * toward.cost, height_unit * toward.height, cost_unit * rho
+    q_ = cost_unit * where(absolute(away.cost) > _ZERO * terms[0], away.cost, 0.0)
+    a_minus = height_unit * where(absolute(away.height) > _ZERO * terms[1], away.height, 0.0)
+    e = where(
+        a_minus == 0.0,
+        -q_ * a_plus,
+        2.0 * (cost_unit * along * (height_unit * base.height))
+        - 2.0 * (cost_unit * base.cost * (height_unit * tail.length)),
+    )
+    k = 2.0 * r * sqrt(absolute(a_plus * a_minus))
+    root = sqrt(where(a_minus < 0.0, maximum((-e - k) * (k - e), 0.0), e * e + k * k))
+    far = (e > 0.0) & (a_minus > 0.0)  # each form is free of cancellation on its side
+    s = where(far, 2.0 * a_minus * r, maximum(root - e, 0.0))
+    t = where(far, root + e, 2.0 * a_plus * r)
+    unattained = (a_minus < 0.0) & (s < (1.0 + _NEAR) * k)
+    s = where(unattained, (1.0 + _NEAR) * k, s)
+
+    unit = to_one(s + t)
+    s, t = unit * s, unit * t
+    norm = s * s + t * t
+    ss, tt, st = s * s / norm, t * t / norm, 2.0 * s * t / norm
+    curved = Sums(
+        (p * ss + q_ * tt - r * st) / cost_unit,
+        (a_plus * ss + a_minus * tt) / height_unit,
+        (absolute(p) * ss + absolute(q_) * tt + r * st) / cost_unit,
+        (a_plus * ss + absolute(a_minus) * tt) / height_unit,
+    )
+    rises = (toward.height > _ZERO * terms[1]) & (curved.height > 0.0) & (rho > 0.0)
+    best = _better(best, curved, rises, splat(8 * EPS / LEVEL), _CURVED)
+
+    chosen = best.which == _CURVED
+    cos = where(best.which == _WITH, 1.0, where(best.which == _AGAINST, -1.0, 0.0))
+    cos, sin = where(chosen, ss - tt, cos), where(chosen, st / rho, 0.0)
+    return best, tail, cos, sin, where(chosen & unattained, 1.0, 0.0)
+
+
+@inline
+def _decompose(c: Lanes, a: Lanes, q: int) -> tuple[Tail, Vector]:
+    """Take a_w's part off c_w, twice because once leaves its rounding. Return the norm left too."""
+    zero = splat(0.0)
+    tail, largest = Tail(norm_lanes(a, q), zero, zero), zero
+    for again in span(2):
+        total = error = largest = zero
+        for j in span(q):
+            unit, across = _split(column(c, j), column(a, j), tail)
+            total, lost = two_sum(total, unit * across)
+            error, largest = error + lost, maximum(absolute(across), largest)
+        total += error
+        tail = Tail(tail.length, tail.along, total) if again else Tail(tail.length, total, zero)
+    scale, squares, error = squaring_scales(largest), zero, zero
+    for j in span(q):
+        across = scale * _split(column(c, j), column(a, j), tail)[1]
+        squares, lost = two_sum(squares, across * across)
+        error += lost
+    return tail, sqrt(squares + error) / scale
+
+
+@inline
+def _split(c: Vector, a: Vector, tail: Tail) -> tuple[Vector, Vector]:
+    unit = where(tail.length > 0.0, a / tail.length, 0.0)
+    return unit, (c - tail.along * unit) - tail.rest * unit
+
+
+@inline
+def to_one(x: Vector) -> Vector:
+    """A power of two that takes x to about 1."""
+    return minimum(1.0 / binade(x), 2.0**1000)
+
+
+@inline
+def _ray_in(a: Memory) -> Ray:
+    w = WIDTH
+    return Ray(
+        load(a, 0), load(a, w), load(a, 2 * w), load(a, 3 * w),
+        load(a, 4 * w), load(a, 5 * w), load(a, 6 * w), load(a, 7 * w),
+        load(a, 8 * w), load(a, 9 * w), load(a, 10 * w), load(a, 11 * w),
+    )  # fmt: skip

@@ -1,0 +1,97 @@
+"""What the driver needs of the machine: the floating-point mode, atomics, and CPython's ABI."""
+
+from typing import Any
+
+from llvmlite import binding, ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from .._simd.emit import I8, I32, I64, INT, MEMORY, VOID, Builder, Value, call, operation
+
+_ARCHITECTURE = binding.get_process_triple().partition("-")[0]
+_X86, _ARM = _ARCHITECTURE == "x86_64", _ARCHITECTURE in ("aarch64", "arm64")
+_POINTER = I8.as_pointer()
+
+# The bits for flushing subnormal numbers to zero, and for rounding other than to nearest.
+UNUSUAL_MODES = 0xE040 if _X86 else 0x1C00001 if _ARM else 0
+DATA_OFFSET = object.__basicsize__  # of an ndarray's pointer; NumPy's C API fixes it
+
+
+@operation(INT)
+def float_mode(builder: Builder) -> Value:
+    if _X86:
+        word = cgutils.alloca_once(builder, I32)
+        call(builder, "llvm.x86.sse.stmxcsr", ir.VoidType(), builder.bitcast(word, _POINTER))
+        return builder.zext(builder.load(word), I64)
+    if _ARM:
+        return builder.asm(ir.FunctionType(I64, []), "mrs $0, fpcr", "=r", [], side_effect=True)
+    return I64(0)
+
+
+@operation(VOID, INT)
+def set_float_mode(builder: Builder, mode: Value) -> None:
+    if _X86:
+        word = cgutils.alloca_once_value(builder, builder.trunc(mode, I32))
+        call(builder, "llvm.x86.sse.ldmxcsr", ir.VoidType(), builder.bitcast(word, _POINTER))
+    elif _ARM:
+        shape = ir.FunctionType(ir.VoidType(), [I64])
+        builder.asm(shape, "msr fpcr, $0", "r,~{memory}", [mode], side_effect=True)
+
+
+@operation(INT, MEMORY, INT)
+def fetch_add(builder: Builder, counter: Value, step: Value) -> Value:
+    return builder.atomic_rmw("add", counter, step, "monotonic")
+
+
+@operation(INT, MEMORY, INT)
+def fetch_or(builder: Builder, word: Value, flags: Value) -> Value:
+    return builder.atomic_rmw("or", word, flags, "monotonic")
+
+
+@operation(INT)
+def release_gil(builder: Builder) -> Value:
+    return builder.ptrtoint(call(builder, "PyEval_SaveThread", _POINTER), I64)
+
+
+@operation(VOID, INT)
+def acquire_gil(builder: Builder, state: Value) -> None:
+    call(builder, "PyEval_RestoreThread", ir.VoidType(), builder.inttoptr(state, _POINTER))
+
+
+@operation(INT, INT)
+def python_integer(builder: Builder, x: Value) -> Value:
+    return builder.ptrtoint(call(builder, "PyLong_FromLongLong", _POINTER, x), I64)
+
+
+def _raw(builder: Builder, dtype: Any, a: Value, offset: Value) -> Value:
+    place = builder.gep(builder.bitcast(a, _POINTER), [offset])
+    return builder.bitcast(place, ir.IntType(dtype.bitwidth).as_pointer())
+
+
+def _swap(builder: Builder, word: Value, swapped: Value) -> Value:
+    return word if word.type == I8 else builder.select(swapped, builder.bswap(word), word)
+
+
+@intrinsic
+def peek(_: Any, a: Any, offset: Any, swapped: Any) -> Any:
+    """The entry `offset` bytes after a, which may be unaligned or have its bytes swapped."""
+
+    def lower(context: Any, builder: Builder, signature: Any, arguments: Any) -> Value:
+        word = builder.load(_raw(builder, a.dtype, *arguments[:2]), align=1)
+        return builder.bitcast(_swap(builder, word, arguments[2]), context.get_value_type(a.dtype))
+
+    return a.dtype(a, INT, types.boolean), lower
+
+
+@intrinsic
+def poke(_: Any, a: Any, offset: Any, swapped: Any, x: Any) -> Any:
+    """The inverse of `peek`."""
+
+    def lower(context: Any, builder: Builder, signature: Any, arguments: Any) -> Value:
+        place = _raw(builder, a.dtype, *arguments[:2])
+        word = builder.bitcast(arguments[3], place.type.pointee)
+        builder.store(_swap(builder, word, arguments[2]), place, align=1)
+        return context.get_dummy_value()
+
+    return VOID(a, INT, types.boolean, a.dtype), lower

@@ -1,0 +1,54 @@
+"""What an operation is: a kernel, its inputs and its outputs. Nothing here knows of arrays.
+
+A kernel is a serial function `kernel(job, start, stop, work)`. It does rows `start` to `stop` of
+its job, with `work` for scratch, and returns flags. It never raises, because an exception inside
+`prange` can be lost.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .jobs import Kernel
+
+REFUSED = 1  # some row's input is bad. That row's result is NaN
+PARTLY = 2  # or only some of it is
+UNFINISHED = 4  # some row needs code that is not compiled yet: `complete`, and run it all again
+
+FLOAT32, FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
+
+
+class Output(NamedTuple):
+    dtype: np.dtype
+    n: int | None  # the length of a vector; None for one number
+    written: np.dtype | None = None  # the dtype that the kernel writes, if it is another
+    blank: int = 0  # the number for a vector of no entries
+
+
+class Step(NamedTuple):
+    """A kernel whose range counts the parts of one row. Its job takes any shared scratch last."""
+
+    kernel: Kernel
+    job: Callable[..., Any]
+    parts: int
+
+
+class Split(NamedTuple):
+    """How threads share each row, when there are too few rows to go round."""
+
+    steps: tuple[Step, ...]
+    shared: int = 0  # float64 of scratch for each row, which lasts from step to step
+    work: int = 0  # and for each thread
+
+
+class Operation(NamedTuple):
+    kernel: Kernel
+    job: Callable[..., Any]  # makes the job, from the Rows of each input and then of each output
+    inputs: tuple[np.dtype, ...]  # the dtypes that the kernel reads
+    outputs: tuple[Output, ...]
+    cost: int  # of a row, in entries projected; each is about a nanosecond
+    work: int = 0  # float64 of scratch for each thread
+    strided: bool = True  # whether the kernel takes rows whose step is not 1
+    split: Split | None = None
+    complete: Callable[[], None] | None = None  # compiles what only rare rows need

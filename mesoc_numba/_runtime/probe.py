@@ -1,0 +1,48 @@
+"""Check, once, that a kernel compiled by this Numba gets its job and computes as it should.
+
+Kernels are C functions, so they rest on little of Numba but its API for extensions. Yet Numba has
+no upper pin, and a change in it must give an error, not a wrong number.
+"""
+
+from functools import cache, partial
+from typing import NamedTuple
+
+import numba
+import numpy as np
+
+from .._simd.memory import Memory, Rows, load_within, row_of, store_within
+from .._simd.vector import where
+from .launch import Form, Launch
+from .operation import FLOAT64
+
+
+class _Job(NamedTuple):
+    v: Rows
+    missing: None
+    large: float
+    flags: int
+    wanted: bool
+
+
+@cache
+def check() -> None:
+    v = np.array([[1.0, np.nan, 3.0], [np.nan, 2.0**60, 5.0]])
+    job = partial(_Job, missing=None, large=2.0**60, flags=2**40, wanted=True)
+    try:
+        form = Form(FLOAT64, v.strides[:1], 3, v.strides[1], FLOAT64, True, False)
+        launch = Launch(_probe, job, (2,), [form], 1, 0)
+        if launch.call(v) != 2**40 or v.tolist() != [[0, -1, 0], [-1, 2.0**60, 0]]:
+            raise ArithmeticError("a trial kernel gave a wrong result")
+    except Exception as error:
+        raise RuntimeError(
+            f"mesoc-numba does not work with Numba {numba.__version__} here ({error}); "
+            "install a newer mesoc-numba or an older Numba"
+        ) from error
+
+
+def _probe(job: _Job, start: int, stop: int, work: Memory) -> int:
+    """Rounding must not be optimised away, nor a test for NaN."""
+    for row in range(start, stop):
+        x = load_within(row_of(job.v, row), 0, 3)
+        store_within(row_of(job.v, row), 0, 3, where(x == x, x + job.large - job.large, -1.0))
+    return job.flags if job.wanted else 0

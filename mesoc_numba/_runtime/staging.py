@@ -1,0 +1,140 @@
+"""Kernels that copy rows to scratch and back, for arrays that others cannot take as they are.
+
+Each thread does this for its own rows, a piece at a time, so the copy never leaves its cache.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from .._simd.jit import inline
+from .._simd.loops import span
+from .._simd.memory import (
+    Memory,
+    address,
+    at,
+    load,
+    load_columns,
+    prefetch,
+    store,
+    store_columns,
+    view,
+)
+from .._simd.vector import WIDTH
+from .jobs import Kernel
+from .machine import peek, poke
+
+_COLUMNS_AHEAD = 8
+
+
+class Copy(NamedTuple):
+    array: Memory
+    stride: int  # in bytes, as is the step
+    step: int
+    swapped: bool  # whether the array is in the other byte order
+    buffer: Memory  # rows of n entries, end to end
+    n: int
+    values: Memory | None  # what each pattern of bits means, for a dtype that Numba lacks
+
+
+def copier(
+    dtype: np.dtype, wanted: np.dtype, is_output: bool, columns: bool
+) -> tuple[Kernel, Copy]:
+    """The kernel between an array and a buffer, and a job of its type.
+
+    `columns` is whether the array's rows are adjacent, so that it lies column by column.
+    """
+    stored, values = dtype.newbyteorder("="), None
+    if dtype.kind not in "iu" and dtype.itemsize <= 2:
+        stored = np.dtype(f"u{dtype.itemsize}")
+        values = None if is_output else _meanings(dtype.newbyteorder("="))
+    job = Copy(np.empty(0, stored), 0, 0, not dtype.isnative, np.empty(0, wanted), 0, values)
+    if columns and dtype.isnative and stored.kind == wanted.kind == "f":
+        return rows_to_columns if is_output else columns_to_rows, job
+    return scatter_rows if is_output else gather_rows, job
+
+
+@cache
+def _meanings(dtype: np.dtype) -> Memory:
+    with np.errstate(invalid="ignore"):
+        return np.arange(256**dtype.itemsize, dtype=f"u{dtype.itemsize}").view(dtype).astype("f4")
+
+
+def gather_rows(job: Copy, start: int, stop: int, work: Memory) -> int:
+    _gather(job, start, stop, 0)
+    return 0
+
+
+def scatter_rows(job: Copy, start: int, stop: int, work: Memory) -> int:
+    _scatter(job, start, stop, 0)
+    return 0
+
+
+def columns_to_rows(job: Copy, start: int, stop: int, work: Memory) -> int:
+    n, whole = job.n, stop - (stop - start) % WIDTH
+    for j in span(0, n - 3, 4):
+        c0, c1, c2, c3 = _four_columns(job, j)
+        for row in span(start, whole, WIDTH):
+            _look_ahead(job, j, row)
+            columns = load(c0, row), load(c1, row), load(c2, row), load(c3, row)
+            store_columns(at(job.buffer, row * n + j), n, 4, columns)
+    _gather(job, start, whole, n - n % 4)
+    _gather(job, whole, stop, 0)
+    return 0
+
+
+def rows_to_columns(job: Copy, start: int, stop: int, work: Memory) -> int:
+    n, whole = job.n, stop - (stop - start) % WIDTH
+    for j in span(0, n - 3, 4):
+        c0, c1, c2, c3 = _four_columns(job, j)
+        for row in span(start, whole, WIDTH):
+            _look_ahead(job, j, row)
+            x0, x1, x2, x3 = load_columns(at(job.buffer, row * n + j), n, 4)
+            store(c0, row, x0)
+            store(c1, row, x1)
+            store(c2, row, x2)
+            store(c3, row, x3)
+    _scatter(job, start, whole, n - n % 4)
+    _scatter(job, whole, stop, 0)
+    return 0
+
+
+@inline
+def _gather(job: Copy, start: int, stop: int, first_column: int) -> None:
+    for row in span(start, stop):
+        for j in span(first_column, job.n):
+            entry = peek(job.array, row * job.stride + j * job.step, job.swapped)
+            job.buffer[row * job.n + j] = _meaning(entry, job.values)
+
+
+@inline
+def _scatter(job: Copy, start: int, stop: int, first_column: int) -> None:
+    for row in span(start, stop):
+        for j in span(first_column, job.n):
+            entry = job.buffer[row * job.n + j]
+            poke(job.array, row * job.stride + j * job.step, job.swapped, entry)
+
+
+@inline
+def _meaning(entry: int, values: Memory | None) -> float:
+    if values is None:
+        return entry
+    return float(values[entry])
+
+
+@inline
+def _four_columns(job: Copy, j: int) -> tuple[Memory, Memory, Memory, Memory]:
+    first, step = address(job.array, 0) + j * job.step, job.step
+    return (
+        view(first, job.array),
+        view(first + step, job.array),
+        view(first + 2 * step, job.array),
+        view(first + 3 * step, job.array),
+    )
+
+
+@inline
+def _look_ahead(job: Copy, j: int, row: int) -> None:
+    for k in span(_COLUMNS_AHEAD, _COLUMNS_AHEAD + 4):
+        prefetch(address(job.array, row) + (j + k) * job.step)

@@ -1,0 +1,118 @@
+"""What the `_ir` modules share: Numba's types for registers and pointers, and IR shorthand.
+
+All of their code is generic IR that LLVM lowers for any CPU. Where x86 has a better instruction
+than LLVM finds, a branch on the target's features names it.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias, TypeVar
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+from .target import JIT, WIDTH
+
+F = TypeVar("F", bound=Callable[..., Any])
+Builder: TypeAlias = Any  # llvmlite has no type information
+Value: TypeAlias = Any
+
+I1, I8, I32, I64 = map(ir.IntType, (1, 8, 32, 64))
+F64 = ir.DoubleType()
+LANES, TRUTHS = ir.VectorType(F64, WIDTH), ir.VectorType(I1, WIDTH)
+
+
+class VectorType(types.Type):
+    """WIDTH float64 values in a register."""
+
+    def __init__(self) -> None:
+        super().__init__(f"float64x{WIDTH}")
+
+
+class MaskType(types.Type):
+    """WIDTH truths in a register."""
+
+    def __init__(self) -> None:
+        super().__init__(f"boolx{WIDTH}")
+
+
+class LineType(types.Type):
+    """A pointer, and the step from one entry to the next."""
+
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(f"line({dtype})")
+
+
+register_model(VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, LANES))
+register_model(MaskType)(lambda manager, kind: models.PrimitiveModel(manager, kind, TRUTHS))
+register_model(LineType)(
+    lambda manager, kind: models.StructModel(
+        manager, kind, [("data", types.CPointer(kind.dtype)), ("step", types.int64)]
+    )
+)
+
+VECTOR, MASK, INT, FLOAT, VOID = VectorType(), MaskType(), types.int64, types.float64, types.void
+MEMORY = None  # as a parameter: an array, a pointer or a line, of any dtype
+
+
+def compiled_as(operation: Any) -> Callable[[F], F]:
+    """Replace a function by its intrinsic. The Python body runs under NUMBA_DISABLE_JIT=1."""
+    return lambda reference: operation if JIT else reference
+
+
+def operation(result: Any, *parameters: Any) -> Callable[[Callable[..., Value]], Any]:
+    """Make an intrinsic of `emit(builder, *values)`."""
+
+    def define(emit: Callable[..., Value]) -> Any:
+        def lower(context: Any, builder: Builder, signature: Any, arguments: Any) -> Value:
+            keep_small(builder)
+            values = []
+            if result == VOID and signature.args[0][0] == types.none:  # a store to nowhere
+                return context.get_dummy_value()
+            given = cgutils.unpack_tuple(builder, arguments[0], len(parameters))
+            for value, kind, wanted in zip(given, signature.args[0], parameters, strict=True):
+                if wanted is MEMORY:
+                    values.append(data_of(context, builder, kind, value))
+                else:
+                    values.append(context.cast(builder, value, kind, wanted))
+            return emit(builder, *values) or context.get_dummy_value()
+
+        def typer(context: Any, *arguments: Any) -> Any:
+            return result(types.StarArgTuple.from_types(arguments)), lower
+
+        typer.__name__ = emit.__name__
+        return intrinsic(typer)
+
+    return define
+
+
+def keep_small(builder: Builder) -> None:
+    """Loops here make a few trips each. Left to unroll them, LLVM triples the code, and spills."""
+    builder.function.attributes.add("optsize")
+
+
+def data_of(context: Any, builder: Builder, kind: Any, value: Value) -> Value:
+    if isinstance(kind, types.Array):
+        return context.make_array(kind)(context, builder, value).data
+    return value
+
+
+def call(builder: Builder, name: str, result: Any, *arguments: Value) -> Value:
+    signature = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
+
+
+def opaque(builder: Builder, x: Value) -> Value:
+    """x, but LLVM cannot see it. It would give each address a loop counter, and spill them."""
+    return builder.asm(ir.FunctionType(x.type, [x.type]), "", "=r,0", [x], side_effect=False)
+
+
+def shuffle(builder: Builder, a: Value, b: Value, lanes: Sequence[int]) -> Value:
+    return builder.shuffle_vector(a, b, ir.VectorType(I32, len(lanes))(list(lanes)))
+
+
+def spread(builder: Builder, x: Value, lanes: int = WIDTH) -> Value:
+    one = builder.insert_element(ir.VectorType(x.type, 1)(None), x, I32(0))
+    return shuffle(builder, one, one, [0] * lanes)

@@ -1,0 +1,123 @@
+"""Turn up to WIDTH rows into a tile and back. In a tile, the vector at j * WIDTH is column j."""
+
+from typing import NamedTuple
+
+from .jit import inline
+from .loops import span
+from .memory import (
+    AHEAD,
+    Memory,
+    Rows,
+    address,
+    at,
+    gather,
+    load,
+    load_columns,
+    packed,
+    prefetch,
+    row_of,
+    store,
+    store_columns,
+)
+from .vector import ALL, WIDTH
+
+_ROWS_AHEAD = 32  # where the rows are adjacent, and so each column is a stream of its own
+
+
+class Ahead(NamedTuple):
+    """Two tiles to prefetch while others are worked on: an address, and strides in bytes."""
+
+    place: int
+    lane: int
+    column: int
+    tile: int
+
+
+@inline
+def lead(rows: Rows, n: int) -> int:
+    """How many rows of n entries the prefetches should run ahead."""
+    return WIDTH + AHEAD // n if rows.step == 1 else _ROWS_AHEAD
+
+
+@inline
+def ahead_of(rows: Rows, first: int, n: int) -> Ahead:
+    start, size = (
+        address(rows.data, first * rows.stride),
+        address(rows.data, 1) - address(rows.data, 0),
+    )
+    stride = size * rows.stride
+    if rows.step != 1:
+        return Ahead(start, 0, size * rows.step, WIDTH * stride)
+    if _is_dense(rows, n):
+        return Ahead(start, 0, size * WIDTH, WIDTH * stride)
+    return Ahead(start, stride, size, WIDTH * stride)
+
+
+@inline
+def look_ahead(ahead: Ahead, j: int) -> None:
+    """Prefetch as much as column j holds. The hardware cannot follow a walk by columns."""
+    place = ahead.place + (j & WIDTH - 1) * ahead.lane + j * ahead.column
+    prefetch(place)
+    prefetch(place + ahead.tile)
+
+
+@inline
+def read_tile(rows: Rows, first: int, count: int, n: int, tile: Memory, ahead: int) -> None:
+    """Read n entries of `count` rows, and prefetch `ahead` rows on. Spare lanes repeat a row."""
+    a = row_of(rows, first)
+    if count >= WIDTH and rows.step == 1:
+        for j in span(0, n, 4):
+            _look_along(packed(a), rows, n, ahead, j)
+            c0, c1, c2, c3 = load_columns(at(packed(a), j), rows.stride, n - j)
+            store(tile, j * WIDTH, c0)
+            store(tile, (j + 1) * WIDTH, c1)
+            store(tile, (j + 2) * WIDTH, c2)
+            store(tile, (j + 3) * WIDTH, c3)
+    elif count >= WIDTH and rows.stride == 1:
+        for j in span(n):
+            prefetch(address(packed(a), j * rows.step + ahead))
+            store(tile, j * WIDTH, load(packed(a), j * rows.step))
+    else:
+        for j in span(n):
+            store(tile, j * WIDTH, gather(a, j, rows.stride, count))
+
+
+@inline
+def write_tile(tile: Memory, rows: Rows, first: int, lanes: int, n: int, ahead: int) -> None:
+    """Write n entries of each row whose bit is set in `lanes`."""
+    a = packed(row_of(rows, first))
+    if lanes == ALL and rows.step == 1:
+        for j in span(0, n, 4):
+            _look_along(a, rows, n, ahead, j)
+            c = at(tile, j * WIDTH)
+            columns = load(c, 0), load(c, WIDTH), load(c, 2 * WIDTH), load(c, 3 * WIDTH)
+            store_columns(at(a, j), rows.stride, n - j, columns)
+    elif lanes == ALL and rows.stride == 1:
+        for j in span(n):
+            prefetch(address(a, j * rows.step + ahead))
+            store(a, j * rows.step, load(tile, j * WIDTH))
+    else:
+        for lane in span(WIDTH):
+            for j in span(n if lanes >> lane & 1 else 0):
+                a[lane * rows.stride + j * rows.step] = tile[j * WIDTH + lane]
+
+
+@inline
+def _is_dense(rows: Rows, n: int) -> bool:
+    """Whether the rows lie nearly end to end. Memory then comes fastest if fetched in order."""
+    return 0 <= rows.stride <= n + 8
+
+
+@inline
+def _look_along(a: Memory, rows: Rows, n: int, ahead: int, j: int) -> None:
+    """Prefetch as much as four columns hold. Of rows that lie apart, take each half in turn."""
+    if _is_dense(rows, n):
+        first, pace = WIDTH * j, 8
+    else:
+        first, pace = (j & 4) * WIDTH // 8 * rows.stride + j, rows.stride
+    first += ahead * rows.stride
+    prefetch(address(a, first))
+    prefetch(address(a, first + pace))
+    if WIDTH > 4:
+        prefetch(address(a, first + 2 * pace))
+        prefetch(address(a, first + 3 * pace))

@@ -1,0 +1,64 @@
+"""The cache of plans."""
+
+import gc
+import weakref
+from concurrent.futures import ThreadPoolExecutor
+
+import numba.core.event
+import numpy as np
+import pytest
+
+import mesoc_numba as mn
+from mesoc_numba._calls import route
+
+from ..support import SIZES, assert_same_bits, mixed
+from .test_layout import CALLS, LAYOUTS
+
+
+@pytest.fixture(autouse=True)
+def _no_plans(monkeypatch):
+    monkeypatch.setattr(route, "_plans", {})
+
+
+@pytest.mark.parametrize("call", CALLS)
+def test_a_call_is_planned_once_and_no_array_is_kept(call):
+    v = mixed(5, 7)
+    arrays = [weakref.ref(v), weakref.ref(CALLS[call](v))]
+    plans = dict(route._plans)
+    del v
+    CALLS[call](mixed(5, 7, seed=1))
+    gc.collect()
+    assert len(plans) == 1
+    assert route._plans == plans
+    assert [array() for array in arrays] == [None, None]
+
+
+def test_the_cache_is_bounded_and_safe_under_threads(monkeypatch):
+    monkeypatch.setattr(route, "MOST_PLANS", 5)
+    v = mixed(40, 7)
+    want = mn.project_mesoc(v, 4)
+
+    def project(k):
+        rows = v[: k % 40].copy()
+        assert_same_bits(mn.project_mesoc(rows, 4, out=rows if k % 3 else None), want[: k % 40])
+        return len(route._plans)
+
+    with ThreadPoolExecutor(4) as pool:
+        assert max(pool.map(project, range(1200))) <= 5 + 4
+
+
+@pytest.mark.parametrize("p", SIZES)
+def test_a_new_layout_compiles_no_new_kernel(p):
+    v = mixed(9, p + 2)
+    mn.project_mesoc(v, p)
+    with numba.core.event.install_recorder("numba:compile") as compiles:
+        for layout in LAYOUTS.values():
+            mn.project_mesoc(layout(v), p)
+    modules = {event.data["dispatcher"].py_func.__module__ for _, event in compiles.buffer}
+    assert not [name for name in modules if "_core" in name]
+
+
+def test_options_that_compare_equal_are_told_apart():
+    y = np.array([2.0, 1.0])
+    for low, want in [(None, 1.5), (2, 2), (2.5, 2.5), (True, 1.5)]:
+        assert mn.isotonic_regression(y, y_min=low).tolist() == [want, want]
