@@ -4,6 +4,7 @@ import concurrent.futures
 import contextlib
 import functools
 import hashlib
+import importlib.util
 import multiprocessing
 import sys
 import threading
@@ -11,6 +12,7 @@ import time
 
 import numba
 import numpy as np
+import pytest
 
 SHAPES = [(5, 3), (70, 3)]
 
@@ -93,6 +95,44 @@ def gil():
         if len(ticks) > before:
             return
     raise AssertionError("the GIL was held throughout")
+
+
+def _count_of_other_threads():
+    """Set PyTorch to one thread, if it is installed. Return a function that reads the count."""
+    if importlib.util.find_spec("torch") is None:
+        return lambda: 1
+    import torch
+
+    torch.set_num_threads(1)
+    return torch.get_num_threads
+
+
+def _own_parallel_loop():
+    assert numba.njit(parallel=True)(lambda x: x + 1)(np.ones(9)).sum() == 18
+
+
+def serial_call():
+    import mesoc_numba as mn
+
+    count = _count_of_other_threads()
+    mn.project_monotone(batch(5, 3)[:12_500])
+    with pytest.raises(ValueError, match="not initialized"):
+        numba.threading_layer()
+    assert count() == 1
+    multiprocessing.set_start_method("spawn")
+    if sys.platform == "linux":
+        child = multiprocessing.get_context("fork").Process(target=_own_parallel_loop)
+        child.start()
+        child.join(200)
+        assert child.exitcode == 0
+    digest()
+
+
+def parallel_call():
+    count = _count_of_other_threads()
+    digest()
+    assert count() == 1
+    multiprocessing.set_start_method("spawn")
 
 
 if __name__ == "__main__":
