@@ -160,7 +160,7 @@ def test_an_objective_that_falls_along_a_parabola_is_unbounded(cone, sign):
 
 @each_cone
 def test_a_cost_that_is_level_along_a_ray_is_not_unbounded(cone, rng):
-    v, a = rng.standard_normal((2, 2, 300, cone.dim))
+    v, a = rng.standard_normal((2, 2, 20_000, cone.dim))
     v[0], a[0] = v[0].round(), a[0].round() + np.eye(cone.dim)[0] / 2
     v[1], a[1] = np.array([v[1], a[1]]) * 10.0 ** rng.uniform(-6, 6, v.shape)
     c = cone.dual.project(v) + 2 * a  # bounded below by 2 b

@@ -8,14 +8,17 @@ import numpy as np
 
 from ..._simd.jit import helper, inline
 from ..._simd.loops import span
-from ..._simd.vector import Mask, Vector, absolute, everywhere, minimum, splat, where
+from ..._simd.vector import Mask, Vector, absolute, bits, maximum, minimum, splat, sqrt, where
 from ..magnitude import Lanes, add_compensated, column
 from ..spec import Runs, run_at
 
+_HALVINGS = 60
+
 
 @helper
-def in_dual(cone: Runs, c: Lanes, a: Lanes, mu: Vector, slack: float) -> Mask:
-    holds = everywhere(True)
+def violation(cone: Runs, c: Lanes, a: Lanes, mu: Vector, slack: float) -> Vector:
+    """By how much the worst inequality fails, or 0 if none does. It is convex in mu."""
+    worst = splat(0.0)
     for k in span(cone.count):
         offset, factors, spec = run_at(cone, k)
         for first in span(offset, offset + factors * spec.n, spec.n):
@@ -23,24 +26,48 @@ def in_dual(cone: Runs, c: Lanes, a: Lanes, mu: Vector, slack: float) -> Mask:
             for j in span(first, first + spec.p):
                 s, error = _entry(c, a, mu, slack, j)
                 if spec.dual:  # no entry is above an earlier one
-                    holds, room = holds & (s - error <= room), minimum(room, s + error)
+                    worst, room = maximum(s - error - room, worst), minimum(room, s + error)
                 else:  # no partial sum is negative
                     room, excess = add_compensated(room, excess, s + error)
-                    holds &= room >= excess
+                    worst = maximum(excess - room, worst)
             room -= excess
             if spec.floor == 0.0:  # and the tail is no longer than that entry, or that sum
-                squares = splat(0.0)
+                squares = largest = splat(0.0)
                 for j in span(first + spec.p, first + spec.n):
                     s, error = _entry(c, a, mu, slack, j)
-                    share = where(absolute(s) > error, (absolute(s) - error) / room, 0.0)
-                    squares += share * share
-                holds &= (room >= 0.0) & (squares <= 1.0 + slack)
+                    size = maximum(absolute(s) - error, 0.0)
+                    squares, largest = squares + size / room * (size / room), maximum(size, largest)
+                over = where(room > 0.0, room * (sqrt(squares) - (1.0 + slack)), largest - room)
+                worst = maximum(over, worst)
             elif not spec.dual:  # and the total is zero, so no sum from the end is positive
                 room = excess = splat(0.0)
                 for j in range(first + spec.p - 1, first - 1, -1):
                     s, error = _entry(c, a, mu, slack, j)
                     room, excess = add_compensated(room, excess, s - error)
-                    holds &= room <= excess
+                    worst = maximum(room - excess, worst)
+    return worst
+
+
+@inline
+def holds_between(
+    cone: Runs, c: Lanes, a: Lanes, low: Vector, high: Vector, slack: float, wanted: Mask
+) -> Mask:
+    """Whether some mu from `low` to `high` violates nothing. Nearly always, `low` itself does."""
+    holds = violation(cone, c, a, low, slack) == 0.0
+    mu, step, wanted = 0.5 * (low + high), 0.5 * (high - low), wanted & ~holds
+    for _ in span(_HALVINGS):
+        if not bits(wanted):
+            break
+        here = violation(cone, c, a, mu, slack)
+        left, right = (
+            violation(cone, c, a, mu - step, slack),
+            violation(cone, c, a, mu + step, slack),
+        )
+        least = minimum(here, minimum(left, right))
+        holds |= wanted & (least == 0.0)
+        # A convex function that is this flat cannot reach zero in between.
+        wanted &= ~holds & (maximum(left, right) > 1.5 * here)
+        mu, step = where(here == least, mu, where(left == least, mu - step, mu + step)), 0.5 * step
     return holds
 
 

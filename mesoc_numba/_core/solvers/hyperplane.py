@@ -23,7 +23,7 @@ from ..pava.stack import stack_work
 from ..spec import read_description
 from . import newton
 from .careful import VECTORS, intersect_row
-from .feasibility import in_dual
+from .feasibility import violation
 from .newton import A_SIZE, DONE, ITERATIONS, LEFT, RUNNING, SIZE, STATE, B, G, iterate, problems_in
 from .problem import INFEASIBLE, INPUTS, SOLVED, Given, Problem, is_good, outputs, read, report
 from .rays import to_one
@@ -93,9 +93,10 @@ def _degenerate(problem: Problem, given: Given) -> tuple[Mask, Mask]:
     """Where a.x never has the sign of b on the cone, and where b = 0 only touches the cone."""
     unit, b, zero = to_one(given.a_size), given.b, splat(0.0)
     a = with_scale(given.a, where(b > 0.0, -unit, unit))
-    one_sided = in_dual(problem.cone, a, a, zero, 2 * EPS)
+    one_sided = violation(problem.cone, a, a, zero, 2 * EPS) == 0.0
     if bits(b == 0.0):
-        one_sided |= (b == 0.0) & in_dual(problem.cone, with_scale(a, -unit), a, zero, 2 * EPS)
+        other = violation(problem.cone, with_scale(a, -unit), a, zero, 2 * EPS)
+        one_sided |= (b == 0.0) & (other == 0.0)
     return one_sided & ~(b == 0.0), one_sided & (b == 0.0)
 
 

@@ -13,10 +13,10 @@ from ..._runtime.operation import REFUSED, Operation
 from ..._simd.jit import inline
 from ..._simd.loops import span
 from ..._simd.memory import Memory, gather, row_of, scatter
-from ..._simd.vector import ALL, WIDTH, Vector, absolute, bits, maximum, minimum, splat, where
+from ..._simd.vector import WIDTH, Vector, absolute, bits, maximum, minimum, splat, where
 from ..magnitude import Lanes, two_sum, with_scale
 from ..spec import read_description
-from .feasibility import in_dual
+from .feasibility import holds_between
 from .problem import (
     INFEASIBLE,
     INPUTS,
@@ -57,9 +57,10 @@ def linear_rows(problem: Problem, start: int, stop: int, work: Memory) -> int:
             bound, ray = best_ray(cone, c, a)
 
         found = bound.height > 0.0
-        bounded = in_dual(cone, c, a, where(found, bound.ratio, 0.0), LEVEL)
-        if bits(bounded | ~found) != ALL:  # the bound may be only as good as its ray's rounding
-            bounded |= in_dual(cone, c, a, where(found, bound.relaxed, 0.0), LEVEL)
+        # The bound is only as good as its ray's rounding, so a little more may be feasible.
+        bounded = holds_between(
+            cone, c, a, where(found, bound.ratio, 0.0), bound.relaxed, LEVEL, found
+        )
         status = where(bounded, SOLVED, UNBOUNDED)
         status = where(found & ~(0.0 * bound.ratio == 0.0), MAX_ITER, status)
         status = where(found | (b == 0.0), status, INFEASIBLE)

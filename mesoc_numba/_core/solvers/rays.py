@@ -179,7 +179,7 @@ def _round(
     against it, and rho the norm of c_w across it. At the angle 2 atan(t / s) from a_w, the ratio is
     (P s^2 + Q t^2 - 2 rho s t) / (A s^2 + B t^2). Its stationary points solve a quadratic.
     """
-    tail, rho = _decompose(c, a, q)
+    tail, rho, rho_terms = _decompose(c, a, q)
     along = tail.along + tail.rest
     terms = base.cost_terms + absolute(along), base.height_terms + tail.length
     toward = Sums(base.cost + along, base.height + tail.length, terms[0], terms[1])
@@ -208,24 +208,34 @@ def _round(
     s, t = unit * s, unit * t
     norm = s * s + t * t
     ss, tt, st = s * s / norm, t * t / norm, 2.0 * s * t / norm
+    # The ray's sums have two forms. One cancels where u lies along a_w, the other where across.
+    cos = ss - tt
+    across = absolute(cos) < 0.5
     curved = Sums(
-        (p * ss + q_ * tt - r * st) / cost_unit,
-        (a_plus * ss + a_minus * tt) / height_unit,
-        (absolute(p) * ss + absolute(q_) * tt + r * st) / cost_unit,
-        (a_plus * ss + absolute(a_minus) * tt) / height_unit,
+        where(across, base.cost + cos * along - st * rho, (p * ss + q_ * tt - r * st) / cost_unit),
+        where(across, base.height + cos * tail.length, (a_plus * ss + a_minus * tt) / height_unit),
+        base.cost_terms + absolute(cos * along) + st * rho_terms,
+        where(
+            across,
+            base.height_terms + absolute(cos * tail.length),
+            (a_plus * ss + absolute(a_minus) * tt) / height_unit,
+        ),
     )
     rises = (toward.height > _ZERO * terms[1]) & (curved.height > 0.0) & (rho > 0.0)
     best = _better(best, curved, rises, splat(8 * EPS / LEVEL), _CURVED)
 
     chosen = best.which == _CURVED
-    cos = where(best.which == _WITH, 1.0, where(best.which == _AGAINST, -1.0, 0.0))
-    cos, sin = where(chosen, ss - tt, cos), where(chosen, st / rho, 0.0)
+    straight = where(best.which == _WITH, 1.0, where(best.which == _AGAINST, -1.0, 0.0))
+    cos, sin = where(chosen, cos, straight), where(chosen, st / rho, 0.0)
     return best, tail, cos, sin, where(chosen & unattained, 1.0, 0.0)
 
 
 @inline
-def _decompose(c: Lanes, a: Lanes, q: int) -> tuple[Tail, Vector]:
-    """Take a_w's part off c_w, twice because once leaves its rounding. Return the norm left too."""
+def _decompose(c: Lanes, a: Lanes, q: int) -> tuple[Tail, Vector, Vector]:
+    """Take a_w's part off c_w, twice because once leaves its rounding.
+
+    Return also rho, the norm of what is left, and its terms as a product of c_w with a unit vector.
+    """
     zero = splat(0.0)
     tail, largest = Tail(norm_lanes(a, q), zero, zero), zero
     for again in span(2):
@@ -236,12 +246,13 @@ def _decompose(c: Lanes, a: Lanes, q: int) -> tuple[Tail, Vector]:
             error, largest = error + lost, maximum(absolute(across), largest)
         total += error
         tail = Tail(tail.length, tail.along, total) if again else Tail(tail.length, total, zero)
-    scale, squares, error = squaring_scales(largest), zero, zero
+    scale, squares, error, terms = squaring_scales(largest), zero, zero, zero
     for j in span(q):
         across = scale * _split(column(c, j), column(a, j), tail)[1]
         squares, lost = two_sum(squares, across * across)
-        error += lost
-    return tail, sqrt(squares + error) / scale
+        error, terms = error + lost, terms + absolute(across * column(c, j))
+    rho = sqrt(squares + error)
+    return tail, rho / scale, terms / rho
 
 
 @inline
