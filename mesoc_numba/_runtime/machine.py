@@ -7,7 +7,20 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .._simd.emit import I8, I32, I64, INT, MEMORY, VOID, Builder, Value, call, operation
+from .._simd.emit import (
+    I8,
+    I32,
+    I64,
+    INT,
+    MEMORY,
+    VOID,
+    Builder,
+    Value,
+    call,
+    compiled_as,
+    operation,
+)
+from .._simd.memory import Memory
 
 _ARCHITECTURE = binding.get_process_triple().partition("-")[0]
 _X86, _ARM = _ARCHITECTURE == "x86_64", _ARCHITECTURE in ("aarch64", "arm64")
@@ -40,8 +53,15 @@ def set_float_mode(builder: Builder, mode: Value) -> None:
 
 
 @operation(INT, MEMORY, INT)
-def fetch_add(builder: Builder, counter: Value, step: Value) -> Value:
-    return builder.atomic_rmw("add", counter, step, "monotonic")
+def _fetch_add(builder: Builder, counter: Value, step: Value) -> Value:
+    return builder.atomic_rmw("add", counter, step, "acq_rel")
+
+
+@compiled_as(_fetch_add)
+def fetch_add(counter: Memory, step: int) -> int:
+    """Add atomically, and return what was there. It also hands over all that was written before."""
+    counter[0] += step
+    return int(counter[0]) - step
 
 
 @operation(INT, MEMORY, INT)

@@ -1,6 +1,7 @@
-"""Share one long row among threads: pool its parts, join them, and finish its parts.
+"""Share one long row among threads: pool its parts and join them, then finish its parts.
 
-The parts are those of `long`, and so are the bits of the result.
+The parts are those of `long`, joined in the same order, and so the bits are the same too.
+No thread waits for another: one whose part is not yet due parks it, for another to join.
 """
 
 from functools import cache, partial
@@ -19,12 +20,13 @@ from ..job import Finish, Job, for_result, results
 from .long import PART, PART_WORK, close, conclusion, end_of, pool_part, source_of, ties_for
 from .merge import copy_entries, push_stack
 from .sieve import SIEVE_WORK
-from .stack import FIELDS, PAD, Fit, Source, Stack, stack_in, stack_work
+from .stack import FIELDS, PAD, Fit, Source, Stack, clear, stack_in, stack_work
 
-_CLEAR, _POOL, _JOIN, _FINISH, _CONCLUDE = range(5)
+_CLEAR, _POOL, _FINISH, _CONCLUDE = range(4)
 # The shared scratch starts with these numbers for the row, and then those for each part.
-_CLAIMED, _TOP, _R, _SIZE, _ROW_NUMBERS = range(5)
-_PLACE, _COUNT, _MAGNITUDE, _TALLY, _PART_NUMBERS = 0, 1, 2, 3, 5  # a tally for each result
+_NEXT, _PARKED, _TOP, _R, _SIZE, _ROW_NUMBERS = range(6)
+# _ARRIVED counts the two events that a part's joining needs: it is parked, and it is due.
+_ARRIVED, _PLACE, _COUNT, _MAGNITUDE, _TALLY, _PART_NUMBERS = 0, 1, 2, 3, 4, 6  # two tallies
 
 
 class Shared(NamedTuple):
@@ -40,7 +42,7 @@ def split(finish: Finish, job: Any, p: int) -> Split:
     def shared(stage: int, *rows: Rows) -> Shared:
         return Shared(job(*rows[:-1]), stage, rows[-1])
 
-    counts = {_CLEAR: 1, _POOL: parts, _JOIN: 1, _FINISH: parts, _CONCLUDE: 1}
+    counts = {_CLEAR: 1, _POOL: parts, _FINISH: parts, _CONCLUDE: 1}
     steps = tuple(Step(kernel, partial(shared, stage), n) for stage, n in counts.items())
     room = _ROW_NUMBERS + parts * _PART_NUMBERS + stack_work(p) + FIELDS * (p + parts * PAD)
     return Split(steps, room, PART_WORK)
@@ -53,16 +55,17 @@ def _parts_kernel(finish: Finish) -> Kernel:
     def kernel(shared: Shared, start: int, stop: int, work: Memory) -> int:
         job, room, p = shared.job, shared.room.data, shared.job.spec.p
         parts = (p + PART - 1) // PART
-        # A part's blocks are packed where its thread claims room, so few pages are touched.
-        joined = at(room, _ROW_NUMBERS + parts * _PART_NUMBERS)
-        stack, heap = stack_in(joined, p + PAD, job.weights), at(joined, FIELDS * (p + PAD))
+        joined = _numbers(room, parts)
+        stack, park = stack_in(joined, p + PAD, job.weights), at(joined, FIELDS * (p + PAD))
         if shared.stage == _CLEAR:
-            room[_CLAIMED] = 0.0
+            for i in span(_ROW_NUMBERS + parts * _PART_NUMBERS):
+                room[i] = 0.0
+            clear(stack, 0)
+            _add(_numbers(room, 0), _ARRIVED, 1)
         elif shared.stage == _POOL:
-            for k in span(start, stop):
-                _pool(job, source_of(job, 0, ties), k, room, heap, work)
-        elif shared.stage == _JOIN:
-            _join(job, source_of(job, 0, ties), parts, room, heap, stack)
+            for _ in span(start, stop):  # in order, whichever thread asks, so that few are parked
+                k = _add(room, _NEXT, 1)
+                _pool(job, source_of(job, 0, ties), k, room, stack, park, work)
         else:
             fit, flags = Fit(stack, whole(room[_TOP]), 1.0, room[_R], room[_SIZE]), 0
             for result in span(results(job.polar)):
@@ -74,7 +77,7 @@ def _parts_kernel(finish: Finish) -> Kernel:
                 else:
                     for k in span(parts):
                         tally += _numbers(room, k)[_TALLY + result]
-                    flags |= conclude(task, 0, fit, tally, heap)
+                    flags |= conclude(task, 0, fit, tally, park)
             return flags
         return 0
 
@@ -83,39 +86,42 @@ def _parts_kernel(finish: Finish) -> Kernel:
 
 
 @inline
+def _pool(
+    job: Job, source: Source, k: int, room: Memory, stack: Stack, park: Memory, work: Memory
+) -> None:
+    """Pool part k. If it is due, join it, and then all that are parked behind it."""
+    p, weights, numbers = job.spec.p, job.weights, _numbers(room, k)
+    part, written = stack_in(at(work, SIEVE_WORK), PART + PAD, weights), row_of(job.out, 0)
+    count, size = pool_part(
+        source, address(written, 0), k * PART, end_of(k * PART, p), part, unless(weights, work)
+    )
+    if not _add(numbers, _ARRIVED, 0):
+        place = _add(room, _PARKED, FIELDS * (count + PAD))
+        parked = stack_in(at(park, place), count + PAD, weights)
+        copy_entries(part, part.mass, 0, count + 1, parked, 0)
+        numbers[_PLACE], numbers[_COUNT], numbers[_MAGNITUDE] = place, count, size
+        if not _add(numbers, _ARRIVED, 1):
+            return
+    while True:
+        top, size = push_stack(stack, whole(room[_TOP]), part, count, source), room[_SIZE] + size
+        k, numbers = k + 1, at(numbers, _PART_NUMBERS)
+        if k * PART >= p:
+            fit = close(job, 0, source, stack, top, size)
+            room[_TOP], room[_R], room[_SIZE] = fit.top, fit.r, fit.size
+            return
+        room[_TOP], room[_SIZE] = top, size
+        if not _add(numbers, _ARRIVED, 1):
+            return
+        count, size = whole(numbers[_COUNT]), numbers[_MAGNITUDE]
+        part = stack_in(at(park, whole(numbers[_PLACE])), count + PAD, weights)
+
+
+@inline
 def _numbers(room: Memory, part: int) -> Memory:
     return at(room, _ROW_NUMBERS + part * _PART_NUMBERS)
 
 
 @inline
-def _pool(job: Job, source: Source, k: int, room: Memory, heap: Memory, work: Memory) -> None:
-    written, begin = address(row_of(job.out, 0), 0), k * PART
-    stack, cells = (
-        stack_in(at(work, SIEVE_WORK), PART + PAD, job.weights),
-        unless(job.weights, work),
-    )
-    count, size = pool_part(source, written, begin, end_of(begin, job.spec.p), stack, cells)
-    place = fetch_add(
-        view(at(room, _CLAIMED), np.int64), (FIELDS - 2 * (job.weights is None)) * (count + PAD)
-    )
-    kept = stack_in(at(heap, place), count + PAD, job.weights)
-    copy_entries(stack, stack.mass, 0, count + 1, kept, 0)
-    numbers = _numbers(room, k)
-    numbers[_PLACE], numbers[_COUNT], numbers[_MAGNITUDE] = place, count, size
-
-
-@inline
-def _join(job: Job, source: Source, parts: int, room: Memory, heap: Memory, stack: Stack) -> None:
-    top, size = 0, 0.0
-    for k in span(parts):
-        numbers = _numbers(room, k)
-        count = whole(numbers[_COUNT])
-        part = stack_in(at(heap, whole(numbers[_PLACE])), count + PAD, job.weights)
-        if k:
-            top = push_stack(stack, top, part, count, source)
-        else:
-            copy_entries(part, part.mass, 0, count + 1, stack, 0)
-            top = count
-        size += numbers[_MAGNITUDE]
-    fit = close(job, 0, source, stack, top, size)
-    room[_TOP], room[_R], room[_SIZE] = fit.top, fit.r, fit.size
+def _add(numbers: Memory, which: int, step: int) -> int:
+    """Add to a counter that threads share, and return what it was."""
+    return fetch_add(view(at(numbers, which), np.int64), step)

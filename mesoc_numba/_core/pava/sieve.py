@@ -25,6 +25,7 @@ SIEVE_WORK = 2 * MOST_CELLS + 8  # each cell's sum, then how far it is from bein
 # sum |z|, with a level that is right to 1e-14. So its error is below this share of sum |z|.
 _MARGIN = 2.0**-40
 _SAMPLES, _LAG, _FEWEST_RISES = 32, 256, 3
+_MOST_OPEN = 4  # if one cell in this many is open, it is quicker to sweep them all
 _TILE = CELL * WIDTH
 
 
@@ -44,14 +45,14 @@ def sift(
         return begin, size
     clear(stack, begin)
     top = push_items(stack, 0, items, count, begin + count * CELL, source)
-    cell = 0
+    cell = opened = 0
     for block in span(1, top + 1):
         gap, share = 0.0, CELL * stack.level[block]
         while begin + cell * CELL < stack.end[block]:
             before, gap = gap, gap + (share - cells[cell])
             depth[cell] = (before if before < gap else gap) - depth[cell] - _MARGIN * size
-            cell += 1
-    return begin + count * CELL, size
+            cell, opened = cell + 1, opened + (depth[cell] <= 0.0)
+    return (begin + count * CELL, size) if _MOST_OPEN * opened < count else (begin, 0.0)
 
 
 @inline
