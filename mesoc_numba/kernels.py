@@ -1,21 +1,20 @@
-"""One-vector projections to call from your own ``@njit`` code, also inside ``prange``.
+"""Projections to call from your own ``@njit`` code, also inside ``prange``.
 
-They allocate nothing: make a `workspace` once for each thread, and pass it to every call.
-They have the accuracy and range of the batch functions, but are scalar code; where the vectors
-can be gathered into one array, the batch functions are far faster.
+Each takes one vector, or a block with a vector to a row, and stays on the calling thread. They
+allocate nothing: make a `workspace` once for each thread, and pass it to every call. They have the
+accuracy and range of the batch functions, and on a block their speed.
 """
 
 import numba
 import numpy as np
 
+from ._calls.compiled import length, project, spoil, work_size
+from ._calls.inputs import Array
 from ._core.limits import LARGEST
-from ._core.pava.stack import FIELDS, PAD
-from ._core.projection import project_row
-from ._core.spec import Spec, compiled_cone_spec, compiled_fit_spec
-from ._simd.jit import FLAGS, helper, inline
-from ._simd.memory import Memory, address, at
+from ._core.spec import compiled_cone_spec, compiled_fit_spec
+from ._simd.jit import FLAGS
 
-public = numba.njit(nogil=True, **FLAGS)
+_public = numba.njit(nogil=True, **FLAGS | {"forceinline": True})
 
 __all__ = [
     "isotonic_regression",
@@ -26,8 +25,8 @@ __all__ = [
 ]
 
 
-@numba.njit
-def workspace(n: int) -> Memory:
+@numba.njit(**FLAGS | {"_nrt": True})
+def workspace(n: int) -> Array:
     """Allocate the scratch for vectors of up to n entries.
 
     Parameters
@@ -38,7 +37,7 @@ def workspace(n: int) -> Memory:
     Returns
     -------
     ndarray
-        Scratch for any function here. Give each thread its own.
+        Scratch for any function here, and any number of rows. Give each thread its own.
 
     Examples
     --------
@@ -46,21 +45,22 @@ def workspace(n: int) -> Memory:
     """
     if n < 0:
         raise ValueError("n must be at least 0")
-    return np.empty(_work_size(n))
+    return np.empty(work_size(n))
 
 
-@public
-def project_mesoc(v: Memory, p: int, out: Memory, work: Memory, dual: bool = False) -> bool:
-    """Project one vector onto the cone ``x[0] >= ... >= x[p-1] >= |u|``, or onto its dual.
+@_public
+def project_mesoc(v: Array, p: int, out: Array, work: Array, dual: bool = False) -> bool:
+    """Project onto the cone ``x[0] >= ... >= x[p-1] >= |u|``, or onto its dual.
 
     Parameters
     ----------
     v : ndarray
-        One-dimensional and real, in native byte order, with any stride.
+        One vector, or a 2-D block with a vector to a row. Real, in native byte order, with any
+        strides.
     p : int
-        How many leading entries are ordered, from 1 to ``len(v)``.
+        How many leading entries are ordered, from 1 to the vector's length.
     out : ndarray
-        float64 or float32, as long as `v`. It may overlap `v`.
+        float64 or float32, in the shape of `v`. It may be `v`; one vector may also overlap it.
     work : ndarray
         From `workspace`.
     dual : bool
@@ -69,12 +69,12 @@ def project_mesoc(v: Memory, p: int, out: Memory, work: Memory, dual: bool = Fal
     Returns
     -------
     bool
-        False if `v` has a NaN or an infinity; `out` is then all NaN.
+        False if a vector has a NaN or an infinity; its result is then all NaN.
 
     Raises
     ------
     ValueError
-        If a size is wrong. Inside ``prange`` Numba can lose an exception, so `out` is filled
+        If a shape is wrong. Inside ``prange`` Numba can lose an exception, so `out` is filled
         with NaN first, unless it is `v`.
 
     Examples
@@ -85,15 +85,15 @@ def project_mesoc(v: Memory, p: int, out: Memory, work: Memory, dual: bool = Fal
     >>> out
     array([6. , 3. , 1.8, 2.4])
     """
-    if not 1 <= p <= len(v) or p != int(p):
-        _spoil(v, out)
-        raise ValueError("p must be an integer from 1 to len(v)")
-    return _project(v, None, out, work, compiled_cone_spec(len(v), int(p), True, dual))
+    if not 1 <= p <= length(v) or p != int(p):
+        spoil(v, out)
+        raise ValueError("p must be an integer from 1 to the vector's length")
+    return project(v, None, out, work, compiled_cone_spec(length(v), int(p), True, dual))
 
 
-@public
-def project_monotone(v: Memory, out: Memory, work: Memory, dual: bool = False) -> bool:
-    """Project one vector onto the cone ``x[0] >= ... >= x[-1]``, or onto its dual.
+@_public
+def project_monotone(v: Array, out: Array, work: Array, dual: bool = False) -> bool:
+    """Project onto the cone ``x[0] >= ... >= x[-1]``, or onto its dual.
 
     Parameters
     ----------
@@ -103,7 +103,7 @@ def project_monotone(v: Memory, out: Memory, work: Memory, dual: bool = False) -
     Returns
     -------
     bool
-        False if `v` has a NaN or an infinity; `out` is then all NaN.
+        False if a vector has a NaN or an infinity; its result is then all NaN.
 
     Examples
     --------
@@ -111,12 +111,13 @@ def project_monotone(v: Memory, out: Memory, work: Memory, dual: bool = False) -
     >>> mn.kernels.project_monotone(v, v, mn.kernels.workspace(3)), v
     (True, array([ 2.,  2., -2.]))
     """
-    return _project(v, None, out, work, compiled_cone_spec(len(v), len(v), False, dual))
+    n = length(v)
+    return project(v, None, out, work, compiled_cone_spec(n, n, False, dual))
 
 
-@public
-def project_monotone_nonneg(v: Memory, out: Memory, work: Memory, dual: bool = False) -> bool:
-    """Project one vector onto the cone ``x[0] >= ... >= x[-1] >= 0``, or onto its dual.
+@_public
+def project_monotone_nonneg(v: Array, out: Array, work: Array, dual: bool = False) -> bool:
+    """Project onto the cone ``x[0] >= ... >= x[-1] >= 0``, or onto its dual.
 
     Parameters
     ----------
@@ -126,7 +127,7 @@ def project_monotone_nonneg(v: Memory, out: Memory, work: Memory, dual: bool = F
     Returns
     -------
     bool
-        False if `v` has a NaN or an infinity; `out` is then all NaN.
+        False if a vector has a NaN or an infinity; its result is then all NaN.
 
     Examples
     --------
@@ -134,28 +135,29 @@ def project_monotone_nonneg(v: Memory, out: Memory, work: Memory, dual: bool = F
     >>> mn.kernels.project_monotone_nonneg(v, v, mn.kernels.workspace(3)), v
     (True, array([2., 2., 0.]))
     """
-    return _project(v, None, out, work, compiled_cone_spec(len(v), len(v), True, dual))
+    n = length(v)
+    return project(v, None, out, work, compiled_cone_spec(n, n, True, dual))
 
 
-@public
+@_public
 def isotonic_regression(
-    y: Memory, out: Memory, work: Memory, weights: Memory | None = None, increasing: bool = True
+    y: Array, out: Array, work: Array, weights: Array | None = None, increasing: bool = True
 ) -> bool:
-    """Find the monotone x that minimises ``sum(weights * (x - y)**2)``, for one vector.
+    """Find the monotone x that minimises ``sum(weights * (x - y)**2)``.
 
     Parameters
     ----------
     y, out, work
         As `v`, `out` and `work` in `project_mesoc`.
     weights : ndarray, optional
-        Finite and positive, as long as `y`.
+        Finite and positive: one vector, or the shape of `y`.
     increasing : bool
         If false, the fit is non-increasing.
 
     Returns
     -------
     bool
-        False if `y` has a NaN or an infinity, or a weight is bad; `out` is then all NaN.
+        False if a vector has a NaN, an infinity or a bad weight; its result is then all NaN.
 
     Examples
     --------
@@ -163,52 +165,5 @@ def isotonic_regression(
     >>> mn.kernels.isotonic_regression(y, y, mn.kernels.workspace(3), np.array([1.0, 1, 3])), y
     (True, array([1. , 2.5, 2.5]))
     """
-    spec = compiled_fit_spec(len(y), increasing, -LARGEST, LARGEST)
-    return _project(y, weights, out, work, spec)
-
-
-@helper
-def _project(v: Memory, weights: Memory | None, out: Memory, work: Memory, spec: Spec) -> bool:
-    """Go through a float64 copy in `work`, so that any dtype, stride and overlap will do."""
-    n = spec.n
-    if len(out) != n or _mismatched(weights, n):
-        _spoil(v, out)
-        raise ValueError("out, and any weights, must be as long as the vector")
-    if len(work) < _work_size(n) or work.strides[0] != 8 or not isinstance(work[0], np.float64):
-        _spoil(v, out)
-        raise ValueError("work must come from workspace(n), with n at least the vector's length")
-    if n == 0:
-        return True
-    if not isinstance(out[0], (np.float64, np.float32)):
-        raise TypeError("out must be an array of float64 or float32")
-    row, scratch = at(work, 0), at(work, 2 * n)
-    for i in range(n):
-        row[i] = v[i]
-    if weights is None:
-        good = project_row(row, row, None, spec, scratch)
-    else:
-        for i in range(n):
-            row[n + i] = weights[i]
-        good = project_row(row, row, at(work, n), spec, scratch)
-    for i in range(n):
-        out[i] = row[i]
-    return good
-
-
-@inline
-def _work_size(n: int) -> int:
-    return 2 * n + FIELDS * (n + PAD)
-
-
-@inline
-def _mismatched(weights: Memory | None, n: int) -> bool:
-    if weights is None:
-        return False
-    return len(weights) != n
-
-
-@inline
-def _spoil(v: Memory, out: Memory) -> None:
-    if address(v, 0) != address(out, 0):
-        for i in range(len(out)):
-            out[i] = np.nan
+    spec = compiled_fit_spec(length(y), increasing, -LARGEST, LARGEST)
+    return project(y, weights, out, work, spec)

@@ -1,43 +1,129 @@
-"""The one-vector kernels, called from a user's own compiled code."""
+"""The kernels for one vector or a block, called from a user's own compiled code."""
+
+import re
 
 import numba
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+import mesoc_numba as mn
 from mesoc_numba import kernels
+from mesoc_numba._calls import route
+from mesoc_numba._core import embedded, methods, one_vector, pooling
+from mesoc_numba._core.pava import alone
+from mesoc_numba._core.projection import PROJECTION
+from mesoc_numba._runtime import jobs, lazy
+from mesoc_numba._runtime.operation import FLOAT64
+from mesoc_numba._simd.memory import Rows
 
-from .support import mixed, python, target, worst_error
+from .support import CONES, SIZES, assert_same_bits, bound, mixed, python, target, worst_error
 
-P = 6
+NAMES = (*CONES, "decreasing", "weighted")
+
+
+@numba.njit
+def project(kind, v, p, weights, out, work):
+    """Onto NAMES[kind]."""
+    if kind < 2:
+        return kernels.project_mesoc(v, p, out, work, kind == 1)
+    if kind < 4:
+        return kernels.project_monotone(v, out, work, kind == 3)
+    if kind < 6:
+        return kernels.project_monotone_nonneg(v, out, work, kind == 5)
+    if kind == 6:
+        return kernels.isotonic_regression(v, out, work, increasing=False)
+    return kernels.isotonic_regression(v, out, work, weights)
 
 
 @numba.njit(parallel=True)
-def project_all(v, weights):
-    out, good = np.empty((8, *v.shape)), np.empty((8, len(v)), np.bool_)
+def project_each(v, p, weights):
+    """Each item of v, which is a vector or a block, onto all of NAMES."""
+    out, good = np.empty((len(NAMES), *v.shape), v.dtype), np.empty((len(NAMES), len(v)), np.bool_)
     for half in numba.prange(2):
-        work = kernels.workspace(v.shape[1])
+        work = kernels.workspace(v.shape[-1])
         for i in range(half, len(v), 2):
-            for k in range(2):
-                good[k, i] = kernels.project_mesoc(v[i], P, out[k, i], work, k == 1)
-                good[2 + k, i] = kernels.project_monotone(v[i], out[2 + k, i], work, k == 1)
-                good[4 + k, i] = kernels.project_monotone_nonneg(v[i], out[4 + k, i], work, k == 1)
-            good[6, i] = kernels.isotonic_regression(v[i], out[6, i], work, increasing=False)
-            good[7, i] = kernels.isotonic_regression(v[i], out[7, i], work, weights)
+            for kind in range(len(NAMES)):
+                good[kind, i] = project(kind, v[i], p, weights, out[kind, i], work)
     return out, good
 
 
-def test_exact_inside_prange():
-    v = mixed(25, P + 3) * np.resize([1, 1e300, 1e-300], (25, 1))
-    v[-1, 4] = np.inf
-    out, good = project_all(v, np.random.default_rng(P + 3).uniform(0.1, 9, P + 3))
-    names = ["mesoc", "mesoc*", "monotone", "monotone*", "nonneg", "nonneg*"]
-    for x, name in zip(out, [*names, "decreasing", "weighted"], strict=True):
-        truth = target(name, P if "mesoc" in name else P + 3).exact
-        assert worst_error(x[:-1], v[:-1], truth) <= 1e-14
+def targets(p, n):
+    weights = np.random.default_rng(n).uniform(0.1, 9, n)
+    return weights, [target(name, p if "mesoc" in name else n, n - p) for name in NAMES]
+
+
+@pytest.mark.parametrize(
+    ("p", "n"),
+    [
+        *((p, n) for n in (1, 3, one_vector.FEW, one_vector.FEW + 1) for p in {1, n - n // 3}),
+        *((p, p + 3) for p in (8, 13, alone.LONGEST - 3, alone.LONGEST, alone.LONGEST + 1, 150)),
+        (2, 70),
+    ],
+)
+def test_one_vector_is_exact_inside_prange(p, n):
+    v = mixed(41, n) * np.resize([1, 1, 1e300, 1e-300, 1e-160], (41, 1))
+    v[-1, -1], v[3, p:], v[8, p:] = np.inf, 0, v[8, p:] * 1e130
+    weights, sets = targets(p, n)
+    out, good = project_each(v, p, weights)
+    for x, onto in zip(out, sets, strict=True):
+        assert worst_error(x[:-1], v[:-1], onto.exact) <= bound(v)
+        assert onto.cone is None or onto.cone.contains(x[:-1]).all()
+    assert (np.diff(out[2, :-1]) <= 0).all()
+    assert_same_bits(project_each(out[2, :-1], p, weights)[0][2], out[2, :-1])
     assert good[:, :-1].all()
     assert not good[:, -1].any()
     assert np.isnan(out[:, -1]).all()
+
+
+@pytest.mark.parametrize("p", SIZES)
+@pytest.mark.parametrize("q", [3, 40])
+def test_a_block_gets_the_bits_of_a_batch_inside_prange(p, q):
+    v = mixed(3 * 19, p + q).reshape(3, 19, -1)
+    v[0, 5] *= 1e300
+    v[2, 7, 1] = np.nan
+    weights, sets = targets(p, p + q)
+    out, good = project_each(v, p, weights)
+    for x, onto in zip(out, sets, strict=True):
+        assert_array_equal(x, onto.project(v, check_finite=False))
+    assert good.tolist() == [[True, True, False]] * len(NAMES)
+
+
+@pytest.mark.parametrize("n", [7, 150])
+def test_a_block_in_any_layout(n):
+    v, work = mixed(70, n, np.float32), kernels.workspace(n)
+    weights, wide = np.abs(v) + np.float32(1), np.zeros((140, 2 * n), np.float32)
+    expected = mn.isotonic_regression(v, weights=weights)
+    wide[::2, ::2] = v
+    for y, out in [
+        (wide[::2, ::2], wide[::2, 1::2]),
+        (wide[::2, ::2], np.empty_like(v)[::-1, ::-1]),
+        (wide[::2, ::2], wide[::2, ::2]),
+    ]:
+        assert kernels.isotonic_regression(y, out, work, weights)
+        assert_array_equal(out, expected)
+
+    whole, out = (9 * v).astype(np.int32), np.empty((70, n), order="F")
+    assert kernels.project_monotone(whole, out, work)
+    assert_array_equal(out, mn.project_monotone(whole))
+    assert kernels.project_monotone(whole[:0], out.T.copy().T[:0], work)
+
+
+def test_a_block_that_out_would_destroy():
+    v = np.arange(12.0).reshape(4, 3)
+    with pytest.raises(ValueError, match="out must be v itself"):
+        kernels.project_monotone(v[:-1], v[1:], kernels.workspace(3))
+    assert_array_equal(v.ravel(), np.arange(12))
+
+
+@pytest.mark.parametrize(
+    ("shape", "result"), [((2, 3), (3, 3)), ((2, 3), (3,)), ((2, 1, 3), (2, 1, 3))]
+)
+def test_any_other_shape_is_named(shape, result):
+    out = np.ones(result)
+    with pytest.raises(ValueError, match=re.escape(f"v has shape {shape} and out {result}")):
+        kernels.project_monotone(np.ones(shape), out, kernels.workspace(3))
+    assert np.isnan(out).all()
 
 
 def test_strides_dtypes_and_overlap():
@@ -72,23 +158,62 @@ def test_a_wrong_size_in_place_keeps_the_input():
     assert_array_equal(v, 1)
 
 
-def test_the_loop_allocates_nothing():
-    script = """
+SOLVER = """
 import numba, numpy as np
 from numba.core.runtime import rtsys
 from mesoc_numba import kernels
 
-@numba.njit
+@numba.njit(cache=True)
 def loop(v, times):
-    work = kernels.workspace(len(v))
+    work = kernels.workspace(v.shape[1])
     for _ in range(times):
-        kernels.project_mesoc(v, 2, v, work)
+        kernels.project_mesoc(v[0], 2, v[0], work)
+        kernels.project_monotone(v[1], v[1], work)
+        kernels.project_mesoc(v[2:], 2, v[2:], work)
 
-loop(np.ones(4), 1)
+v = np.resize([1.0, 3.0], (9, 50))
+loop(v, 1)
 for times in (1, 1000):
     before = rtsys.get_allocation_stats().alloc
-    loop(np.ones(4), times)
+    loop(v, times)
     print(rtsys.get_allocation_stats().alloc - before)
+print(len(loop.stats.cache_hits), v[1, 0], v[0, 0] - v[8, 0])
 """
-    once, often = map(int, python("-c", script, NUMBA_NRT_STATS="1").split())
-    assert once == often > 0
+
+
+def test_a_solver_allocates_nothing_and_can_be_cached(tmp_path):
+    (tmp_path / "solver.py").write_text(SOLVER)
+    for hits in 0, 1:
+        output = python(tmp_path / "solver.py", NUMBA_NRT_STATS="1")
+        once, often, *others = map(float, output.split())
+        assert once == often > 0
+        assert others == pytest.approx([hits, 2, 0])
+
+
+def test_the_words_that_users_caches_hold_stay_in_place():
+    v, out, table = np.empty(1), np.empty(1), np.empty(1, np.int64)
+    spec = embedded.Spec(n=3, p=2, sign=-1.0, turn=1.0, floor=0.0, ceiling=9.0, dual=True)
+    block = embedded.Block(
+        table=table, variant=4, alone=False, spec=spec, v=Rows(v, 5, 6), out=Rows(out, 7, 8),
+        weights=None,
+    )  # fmt: skip
+    words = jobs.pack(block)
+    assert words[5:9].view(float).tolist() == [-1, 1, 0, 9]
+    assert [*words[:5], *words[9:]] == [
+        *(table.ctypes.data, 4, 0, 3, 2, 1),
+        *(v.ctypes.data, 5, 6, out.ctypes.data, 7, 8),
+    ]
+
+
+def test_a_failure_to_compile_is_raised_and_can_be_retried(monkeypatch):
+    def find():
+        if faults:
+            raise faults.pop()
+        return methods.find_kernel(PROJECTION, methods.CAREFUL, {"v": FLOAT64, "out": FLOAT64})
+
+    faults, slots = [MemoryError("no room to compile")], lazy.slots([find] * methods.METHODS)
+    monkeypatch.setattr(pooling, "kernels_for", lambda *_, **__: slots)
+    monkeypatch.setattr(route, "_plans", {})
+    with pytest.raises(MemoryError, match="no room"):
+        mn.project_monotone([1e300, 3e300])
+    assert_array_equal(mn.project_monotone([1e300, 3e300]), 2e300)

@@ -64,7 +64,6 @@ class Plan:
         ]
         self.screens: list[Plan] = []  # for each input, made when `out` first overlaps one
 
-        self.complete = operation.complete or (lambda: None)
         self._keep: Any = None
         self.launch: Callable[..., int] = self._prepare(operation, inputs, outputs)
 

@@ -15,7 +15,8 @@ from numpy import empty, may_share_memory, ndarray
 
 from .._core.limits import HEAVY, LARGEST, LIGHT
 from .._core.screen import screen
-from .._runtime.operation import PARTLY, REFUSED, UNFINISHED
+from .._runtime.lazy import CompileError
+from .._runtime.operation import FAILED, PARTLY, REFUSED
 from . import dask, faults, foreign, labels, layout
 from .inputs import Array, real_array, result_dtype
 from .options import flag, vector_axis
@@ -66,10 +67,10 @@ def run(request: Request, out: Any, v: Any, *others: Any) -> Any:
     else:
         results = [*starmap(empty, plan.outputs)]
         if flags := plan.launch(v, *others, *results):
-            _recover(flags, plan, request, None, (v, *others), results)
+            _recover(flags, request, None, (v, *others), results)
         return results if plan.present is None else [*map(plan.present, results)]
     if flags := plan.launch(v, *others, result) if others else plan.launch(v, result):
-        _recover(flags, plan, request, out, (v, *others), [result])
+        _recover(flags, request, out, (v, *others), [result])
     return result if plan.present is None else plan.present(result)
 
 
@@ -138,7 +139,6 @@ def _protect(
     if "weights" in compress(names, shared):
         raise ValueError("out overlaps weights, which are never written to; pass another array")
     if not plan.screens:
-        plan.complete()  # there can be no second run
         plan.screens = [_screen(*pair) for pair in _describe(request, inputs).inputs.items()]
     for x, name, screen_plan in zip(inputs, names, plan.screens, strict=True):
         if (request[2] or name == "weights") and screen_plan.launch(x):
@@ -163,17 +163,12 @@ def _screen(name: str, x: Array) -> Plan:
 
 
 def _recover(
-    flags: int,
-    plan: Plan,
-    request: Request,
-    out: Any,
-    inputs: tuple[Array, ...],
-    results: list[Array],
+    flags: int, request: Request, out: Any, inputs: tuple[Array, ...], results: list[Array]
 ) -> None:
     """Act on a kernel's flags."""
-    if flags & UNFINISHED:
-        plan.complete()
-        flags = plan.launch(*inputs, *results)
+    if flags & FAILED:
+        error = CompileError()
+        raise error.__cause__ or error
     if flags & REFUSED:
         call = _describe(request, inputs)
         call.explain(call.inputs, bool(request[2]))

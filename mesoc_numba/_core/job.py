@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from .._runtime.jobs import Kernel, invoke
-from .._runtime.operation import UNFINISHED
 from .._simd.jit import inline
 from .._simd.memory import Memory, Rows
 from .pava.stack import Fit
@@ -13,7 +12,7 @@ from .spec import Spec
 
 class Job(NamedTuple):
     spec: Spec
-    careful: Memory  # holds the address of the finish's careful kernel, or 0 until it is compiled
+    kernels: Memory  # a slot for each method with this finish, the careful one first
     v: Rows
     out: Rows
     weights: Rows | None = None
@@ -39,7 +38,7 @@ class Finish(NamedTuple):
 @inline
 def take_care(job: Job, row: int, work: Memory) -> int:
     """Hand over a row that vector code cannot do safely."""
-    return invoke(job.careful[0], job, row, row + 1, work) if job.careful[0] else UNFINISHED
+    return invoke(job.kernels[0], job, row, row + 1, work)
 
 
 @inline
@@ -63,4 +62,4 @@ def for_result(job: Job, polar: Rows | None, k: int) -> Job:
         return job
     s = job.spec
     spec = Spec(s.n, s.p, s.sign, s.turn, s.floor, s.ceiling, s.dual != (k == 1))
-    return Job(spec, job.careful, job.v, polar if k else job.out, job.weights, job.dv, job.polar)
+    return Job(spec, job.kernels, job.v, polar if k else job.out, job.weights, job.dv, job.polar)

@@ -58,6 +58,18 @@ def tail_norm(w: Memory, q: int, written: int) -> float:
 
 
 @inline
+def row_norm(w: Memory, q: int, out: Memory) -> float:
+    """The same, with less delay for a short tail."""
+    if q > 8 * WIDTH:
+        return tail_norm(w, q, address(out, 0))
+    squares = square(load_within(w, 0, q))
+    for i in span(WIDTH, q, WIDTH):
+        squares += square(load_within(w, i, q))
+    total = add_lanes(squares)
+    return np.nan if 0.0 < total < SMALL * SMALL else math.sqrt(total)
+
+
+@inline
 def tail_share(fit: Fit, p: int) -> float:
     """t[p] / r, the share of w that the projection keeps."""
     t: float = fit.stack.level[fit.top]

@@ -47,7 +47,7 @@ def clip_tile(tile: Tile, spec: Spec, result: Memory) -> tuple[Vector, Vector]:
 
 
 @inline
-def _clip_vector(v: Memory, out: Memory, spec: Spec, i: int, end: int, levels: Vector) -> Vector:
+def clip_vector(v: Memory, out: Memory, spec: Spec, i: int, end: int, levels: Vector) -> Vector:
     if not spec.dual:
         store_within(out, i, end, spec.turn * clipped(levels, spec))
         return splat(0.0)
@@ -56,7 +56,7 @@ def _clip_vector(v: Memory, out: Memory, spec: Spec, i: int, end: int, levels: V
     return absolute(before(end, i, y))
 
 
-_clip_levels = along_levels(_clip_vector)
+_clip_levels = along_levels(clip_vector)
 
 
 @inline

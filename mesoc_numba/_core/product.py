@@ -18,7 +18,7 @@ GROUP = 1 << 13  # entries; rows go through the runs in groups that stay in the 
 class Product(NamedTuple):
     job: Job  # on whole rows, whatever its spec
     cone: Runs
-    kernels: Memory  # the address for each run
+    methods: Memory  # for each run
 
 
 def product_rows(product: Product, start: int, stop: int, work: Memory) -> int:
@@ -51,9 +51,11 @@ def product_norms(product: Product, start: int, stop: int, work: Memory) -> int:
                 place = factors + (i * dim if along else i)
                 v = _factor(job.v, run, first, i, along)
                 out = Rows(at(parts, place), 1 if along else dim, 1)
-                piece = Job(run.spec, job.careful, v, out, None, None, None)
+                piece = Job(run.spec, job.kernels, v, out, None, None, None)
                 rows = run.count if along else count
-                flags |= invoke(product.kernels[k], piece, 0, rows, at(work, group * dim))
+                flags |= invoke(
+                    job.kernels[product.methods[k]], piece, 0, rows, at(work, group * dim)
+                )
             factors += run.count
         for i in span(count):
             row_of(job.out, first + i)[0] = scaled_norm(at(parts, i * dim), factors, 1.0)
@@ -74,8 +76,10 @@ def _vectors(product: Product, k: int, first: int, count: int, work: Memory) -> 
     for i in span(count if along else run.count):
         v, out = _factor(job.v, run, first, i, along), _factor(job.out, run, first, i, along)
         dv, polar = _factor(job.dv, run, first, i, along), _factor(job.polar, run, first, i, along)
-        piece = Job(run.spec, job.careful, v, out, None, dv, polar)
-        flags |= invoke(product.kernels[k], piece, 0, run.count if along else count, work)
+        piece = Job(run.spec, job.kernels, v, out, None, dv, polar)
+        flags |= invoke(
+            job.kernels[product.methods[k]], piece, 0, run.count if along else count, work
+        )
     return flags | PARTLY if flags & REFUSED else flags
 
 

@@ -53,8 +53,8 @@ def _row(job: Job, row: int, fit: Fit, left: float, work: Memory) -> int:
         scale_tail(at(packed(v), spec.p), at(packed(out), spec.p), spec.n - spec.p, factor)
         left += abs(factor) * fit.r
     if spec.dual and 0.0 < left < CANCELLED * fit.size:
-        again = Job(_again(spec), job.careful, job.out, job.out, job.weights, job.dv, job.polar)
-        return take_care(again, row, work)
+        twice = Job(again(spec), job.kernels, job.out, job.out, job.weights, job.dv, job.polar)
+        return take_care(twice, row, work)
     return 0
 
 
@@ -80,7 +80,7 @@ def project_row(v: Line, out: Line, weights: Line | None, spec: Spec, work: Memo
             return False
         if not write_row(v, None, out, spec, fit):
             return True
-        v, spec = out, _again(spec)
+        v, spec = out, again(spec)
 
 
 @inline
@@ -101,6 +101,6 @@ def write_row(v: Line, low: Memory | None, out: Line, spec: Spec, fit: Fit) -> b
 
 
 @inline
-def _again(spec: Spec) -> Spec:
+def again(spec: Spec) -> Spec:
     """For projecting a dual result onto the dual cone once more."""
     return Spec(spec.n, spec.p, -1.0, spec.turn, spec.floor, spec.ceiling, True)

@@ -20,6 +20,7 @@ from .._simd.emit import (
     compiled_as,
     operation,
 )
+from .._simd.jit import inline
 from .._simd.memory import Memory
 
 _ARCHITECTURE = binding.get_process_triple().partition("-")[0]
@@ -50,6 +51,21 @@ def set_float_mode(builder: Builder, mode: Value) -> None:
     elif _ARM:
         shape = ir.FunctionType(ir.VoidType(), [I64])
         builder.asm(shape, "msr fpcr, $0", "r,~{memory}", [mode], side_effect=True)
+
+
+@inline
+def clear_float_mode() -> int:
+    """Some libraries leave a thread flushing subnormal numbers to zero. Return its mode."""
+    mode: int = float_mode()
+    if mode & UNUSUAL_MODES:
+        set_float_mode(mode & ~UNUSUAL_MODES)
+    return mode
+
+
+@inline
+def restore_float_mode(mode: int) -> None:
+    if mode & UNUSUAL_MODES:
+        set_float_mode(mode)
 
 
 @operation(INT, MEMORY, INT)

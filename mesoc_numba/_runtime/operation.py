@@ -14,7 +14,7 @@ from .jobs import Kernel
 
 REFUSED = 1  # some row's input is bad. That row's result is NaN
 PARTLY = 2  # or only some of it is
-UNFINISHED = 4  # some row needs code that is not compiled yet: `complete`, and run it all again
+FAILED = 4  # a kernel that some row needs could not be compiled
 
 FLOAT32, FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
 
@@ -51,4 +51,3 @@ class Operation(NamedTuple):
     work: int = 0  # float64 of scratch for each thread
     strided: bool = True  # whether the kernel takes rows whose step is not 1
     split: Split | None = None
-    complete: Callable[[], None] | None = None  # compiles what only rare rows need

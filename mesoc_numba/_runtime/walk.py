@@ -8,7 +8,7 @@ from .._simd.jit import helper
 from .._simd.loops import span
 from .._simd.memory import Memory, address, at, local
 from .jobs import invoke, type_of, unpack
-from .machine import UNUSUAL_MODES, float_mode, set_float_mode
+from .machine import clear_float_mode, restore_float_mode
 
 MOST_WORDS = 64  # in a job
 LINE = 8  # float64 in a cache line
@@ -64,12 +64,7 @@ def walk(call: Walk, start: int, stop: int, work: Memory) -> int:
         job[k] = route.job[k]
     work = at(work, -(address(work, 0) >> 3) & LINE - 1)
 
-    # Some libraries leave a thread flushing subnormal numbers to zero.
-    mode = float_mode()
-    if mode & UNUSUAL_MODES:
-        set_float_mode(mode & ~UNUSUAL_MODES)
-
-    flags = 0
+    flags, mode = 0, clear_float_mode()
     while start < stop:
         first = start % route.even
         count = _least(stop - start, route.even - first, route.piece)
@@ -87,8 +82,7 @@ def walk(call: Walk, start: int, stop: int, work: Memory) -> int:
             invoke(route.stage, Stage(call, True), start, start + count, work)
         start += count
 
-    if mode & UNUSUAL_MODES:
-        set_float_mode(mode)
+    restore_float_mode(mode)
     return flags
 
 

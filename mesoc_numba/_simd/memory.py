@@ -63,10 +63,22 @@ def unless(other: Any, a: Any) -> Any:
     return a if other is None else None
 
 
+@compiled_as(memory_ir.otherwise)
+def otherwise(a: Memory | None, other: Memory) -> Memory:
+    """a, or `other` if a is None."""
+    return other if a is None else a
+
+
 @compiled_as(memory_ir.view)
 def view(a: Any, dtype: Any) -> Memory:
     """The memory at a pointer or an address, as entries of a type, or of another pointer's."""
     return np.asarray(a.view(dtype.dtype if isinstance(dtype, np.ndarray) else dtype))
+
+
+@compiled_as(memory_ir.float_size)
+def float_size(a: NDArray[Any] | None) -> int:
+    """The bytes in an entry of an array of floats; 0 for anything else."""
+    return a.itemsize if a is not None and a.dtype.kind == "f" else 0
 
 
 @compiled_as(memory_ir.local)

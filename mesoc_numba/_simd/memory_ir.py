@@ -124,6 +124,16 @@ def unless(_: Any, other: Any, a: Any) -> Any:
 
 
 @intrinsic
+def otherwise(_: Any, a: Any, other: Any) -> Any:
+    k = int(a == types.none)
+
+    def lower(context: Any, builder: Builder, signature: Any, arguments: Any) -> Value:
+        return arguments[k]  # callers count no references
+
+    return (a, other)[k](a, other), lower
+
+
+@intrinsic
 def view(_: Any, a: Any, dtype: Any) -> Any:
     result = types.CPointer(dtype.dtype)
 
@@ -132,6 +142,12 @@ def view(_: Any, a: Any, dtype: Any) -> Any:
         return cast(arguments[0], context.get_value_type(result))
 
     return result(a, dtype), lower
+
+
+@intrinsic
+def float_size(_: Any, a: Any) -> Any:
+    size = a.dtype.bitwidth // 8 if isinstance(getattr(a, "dtype", None), types.Float) else 0
+    return INT(a), lambda *_: I64(size)
 
 
 @intrinsic(prefer_literal=True)

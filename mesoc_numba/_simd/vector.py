@@ -173,6 +173,17 @@ def shift_in(before: Operand, x: Vector) -> Vector:
     return Vector(np.append(Vector(before).lanes[-1], x.lanes[:-1]))
 
 
+@compiled_as(vector_ir.running_minimum)
+def running_minimum(x: Vector) -> Vector:
+    return Vector(np.minimum.accumulate(x.lanes))
+
+
+@compiled_as(vector_ir.last_lane)
+def last_lane(x: Vector) -> Vector:
+    """The last lane of x, in every lane."""
+    return Vector(x.lanes[-1])
+
+
 @compiled_as(vector_ir.expand)
 def expand(x: Vector, ends: int) -> Vector:
     """Lane k of x across the k-th run, where a run stops at each bit of `ends`."""

@@ -189,6 +189,21 @@ def shift_in(builder: Builder, before: Value, x: Value) -> Value:
     return shuffle(builder, before, x, range(WIDTH - 1, 2 * WIDTH - 1))
 
 
+@operation(VECTOR, VECTOR)
+def running_minimum(builder: Builder, x: Value) -> Value:
+    for half in (1, 2, 4)[: WIDTH.bit_length() - 1]:  # each upper half gets the end of its lower
+        earlier = shuffle(
+            builder, x, x, [i - i % half - 1 if i & half else i for i in range(WIDTH)]
+        )
+        x = builder.select(builder.fcmp_ordered("<", earlier, x), earlier, x)
+    return x
+
+
+@operation(VECTOR, VECTOR)
+def last_lane(builder: Builder, x: Value) -> Value:
+    return shuffle(builder, x, x, [WIDTH - 1] * WIDTH)
+
+
 def _look_up(builder: Builder, name: str, entry: Any, rows: list[list[int]], index: Value) -> Value:
     row = ir.VectorType(entry, len(rows[0]))
     table = builder.module.globals.get(name)

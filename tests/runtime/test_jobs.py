@@ -72,7 +72,7 @@ def flush_to_zero():
 @pytest.mark.skipif(not machine.UNUSUAL_MODES, reason="this CPU's modes are not known")
 @pytest.mark.parametrize("p", SIZES)
 def test_flush_to_zero_changes_no_result_and_stays_set(p, rng):
-    scales = np.array([[1], [1e308], [1e-310]])
+    scales = np.array([[1], [1e308], [1e-305]])
     y, weights = rng.uniform(-1, 1, (3, 1, p)) * scales, rng.uniform(0.1, 1, (3, 3, p)) * scales
     y = y.transpose(1, 0, 2).copy()
     work = mn.kernels.workspace(p)

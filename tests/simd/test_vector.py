@@ -11,7 +11,7 @@ from mesoc_numba._simd.vector import ALL, WIDTH
 
 from ..support import python
 
-RESULTS = 16
+RESULTS = 18
 
 
 @numba.njit(error_model="numpy")
@@ -27,6 +27,8 @@ def every_operation(a, b, word, out):
         vector.shift_in(x, y),
         vector.expand(y, word),
         vector.compress(y, word),
+        vector.running_minimum(y),
+        vector.last_lane(y),
         sums,
         vector.open_run(sums, word),
         vector.splat(vector.add_lanes(y) + vector.lane_of(y, word % WIDTH)),

@@ -33,6 +33,7 @@ from ..._simd.memory import (
 )
 from ..._simd.vector import (
     ALL,
+    LANE,
     WIDTH,
     add_lanes,
     bits,
@@ -41,6 +42,7 @@ from ..._simd.vector import (
     maximum,
     minimum,
     splat,
+    where,
 )
 from ..job import Finish, Job, for_result, results, take_care
 from ..limits import HEAVY, LARGE, LIGHT, SMALL
@@ -65,7 +67,10 @@ PART_WORK = SIEVE_WORK + stack_work(PART)
 
 
 def long_work(p: int) -> int:
-    return stack_work(p) + (PART_WORK if p >= LONGER else 0)
+    return FIELDS * (p + PAD) + (PART_WORK if p >= LONGER else 0)
+
+
+compiled_long_work = inline(long_work)
 
 
 @cache
@@ -187,7 +192,7 @@ def pool_part(
                 source, source.weights, written, begin, last, items, count
             )
             size += magnitude
-        if not (size <= LARGE and _moderate(source.weights, begin, last)):
+        if not (size <= LARGE and is_moderate(source.weights, begin, last)):
             size = np.nan
         elif smooth and rises:
             top = push(stack, top, _sum(source, source.weights, begin, last), float(last), source)
@@ -241,13 +246,14 @@ def _sum(source: Source, weights: Memory | None, begin: int, end: int) -> Block:
 
 
 @inline
-def _moderate(weights: Memory | None, begin: int, end: int) -> bool:
+def is_moderate(weights: Memory | None, begin: int, end: int) -> bool:
     if weights is None:
         return True
     lightest, heaviest, poison = splat(1.0), splat(1.0), splat(0.0)
     for i in span(begin, end, WIDTH):
         prefetch(address(weights, i + AHEAD))
-        weight = load(weights, i if i + WIDTH < end else end - WIDTH if end > WIDTH else 0)
+        weight = load_within(weights, i, end)
+        weight = weight if i + WIDTH <= end else where(load(LANE, 0) < end - i, weight, 1.0)
         lightest, heaviest = minimum(weight, lightest), maximum(weight, heaviest)
         poison += weight
     return bits((lightest >= LIGHT) & (heaviest <= HEAVY) & (poison > 0.0)) == ALL

@@ -30,7 +30,7 @@ from .tile import Tile, safely_weighted, tile_at
 LONGEST = 36
 LONGEST_WEIGHTED = 8  # each step divides
 
-_RECIPROCAL = 1.0 / np.arange(1, LONGEST + 2)
+RECIPROCAL = 1.0 / np.arange(1, LONGEST + 2)
 
 
 @inline
@@ -46,7 +46,7 @@ def pool_by_means(
 
 @inline
 def _pool(tile: Tile, spec: Spec) -> None:
-    p, z, reciprocal = spec.p, tile.mass, at(_RECIPROCAL, 0)
+    p, z, reciprocal = spec.p, tile.mass, at(RECIPROCAL, 0)
     size = load(tile.r, 0)
     last = size if p < spec.n else splat(-np.inf)
 
@@ -76,7 +76,7 @@ def _largest_means(
     z: Memory, p: int, last: Vector, known: Mask, ordered: Mask, means: Memory
 ) -> None:
     """M[j] for (z, last), two to a sweep. Sums start at j: differences of sums lose digits."""
-    reciprocal, end = at(_RECIPROCAL, 0), load(z, (p - 1) * WIDTH)
+    reciprocal, end = at(RECIPROCAL, 0), load(z, (p - 1) * WIDTH)
     _keep(maximum(end, 0.5 * (end + last)), z, known, ordered, means, p - 1)
     for j in span(0, p - 1, 2):
         sum1 = best1 = load(z, (j + 1) * WIDTH)

@@ -1,0 +1,225 @@
+"""From the arrays of a call in a user's compiled code to a kernel: what `route` is for Python."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from numba.extending import overload
+
+from .._core.embedded import project_block, project_vector
+from .._core.methods import compiled_takes_any_step
+from .._core.pava.long import compiled_long_work
+from .._core.spec import Spec
+from .._runtime.lazy import CompileError
+from .._runtime.operation import FAILED
+from .._simd.jit import FLAGS, helper, inline
+from .._simd.loops import span
+from .._simd.memory import Memory, Rows, address, at, beside, float_size, otherwise, view
+from .._simd.target import JIT
+from .inputs import Array
+
+_STAGED_ROWS, _STAGED_ENTRIES = 16, 4096  # at a time, of a block that needs converting
+
+
+class ShapeError(ValueError):
+    """Compiled code gives the shapes, since it is slow to compile the making of text."""
+
+    def __str__(self) -> str:
+        v, out, weights = self.args
+        found = f"v has shape {v} and out {out}" + (f", and weights {weights}" if weights else "")
+        return f"{found}; they must be one vector each, or 2-D blocks of one shape"
+
+
+def project(v: Array, weights: Array | None, out: Array, work: Array, spec: Spec) -> bool:
+    """Return whether every vector was good."""
+    return _by_shape(v, weights, out, work, spec)(v, weights, out, work, spec)
+
+
+def _by_shape(v: Any, weights: Any, out: Any, work: Any, spec: Any) -> Callable[..., bool]:
+    if v.ndim != out.ndim or not 1 <= getattr(weights, "ndim", 1) <= v.ndim <= 2:
+        return _refuse
+    return _vector if v.ndim == 1 else _block
+
+
+overload(project, jit_options=FLAGS | {"forceinline": True}, strict=False)(_by_shape)
+
+
+@inline
+def length(v: Array) -> int:
+    return int((0, *v.shape)[-1])
+
+
+@inline
+def work_size(n: int) -> int:
+    return 2 * _staging(n) + compiled_long_work(n)
+
+
+@helper
+def spoil(v: Array, out: Array) -> None:
+    """Leave no plausible result before raising, since `prange` can lose an exception."""
+    if float_size(out) and address(v, 0) != address(out, 0):
+        for i in span(out.size):
+            out.flat[i] = np.nan
+
+
+def _vector(v: Array, weights: Array | None, out: Array, work: Array, spec: Spec) -> bool:
+    n, gap = spec.n, abs(address(v, 0) - address(out, 0))
+    if len(out) != n or len(otherwise(weights, v)) != n:
+        spoil(v, out)
+        raise ValueError("out, and any weights, must be as long as the vector")
+    _check(v, out, work, n)
+    if n == 0:
+        return True
+    # Any other dtype, stride or overlap goes through a copy.
+    direct, copy = (
+        JIT & _is_plain(v) & _is_plain(out) & ((gap == 0) | (gap >= 8 * n)),
+        _floats(work),
+    )
+    source, target = (_floats(v), _floats(out)) if direct else (copy, copy)
+    if not direct:
+        _read(v, 0, 1, n, copy)
+    if weights is not None:
+        _read(weights, 0, 1, n, at(copy, n))
+    flags = project_vector(source, beside(weights, at(copy, n)), target, spec, at(copy, 2 * n))
+    if not direct:
+        _write(copy, 0, 1, n, out)
+    return _is_good(flags)
+
+
+def _block(v: Array, weights: Array | None, out: Array, work: Array, spec: Spec) -> bool:
+    (rows, n), shape = v.shape, otherwise(weights, v).shape
+    if out.shape != v.shape or shape[-1] != n or (len(shape) == 2 and shape[0] != rows):
+        spoil(v, out)
+        _raise_for(v.shape, out.shape, beside(weights, shape))
+    _check(v, out, work, n)
+    if v.size == 0:
+        return True
+    same = address(v, 0) == address(out, 0) and v.strides == out.strides
+    if (_overlap(v, out) and not (same and v.itemsize == out.itemsize)) or _overlap(weights, out):
+        raise ValueError("out must be v itself, or overlap neither v nor the weights")
+
+    any_step, sizes = compiled_takes_any_step(spec), (float_size(out), float_size(weights))
+    direct = JIT and float_size(v) == sizes[0] and _is_direct(weights, any_step)
+    if direct and _is_direct(v, any_step) and _is_direct(out, any_step):
+        given = _rows(v), beside(weights, _rows(otherwise(weights, v))), _rows(out)
+        return _is_good(
+            project_block(given[0], given[1], given[2], sizes, spec, rows, _floats(work))
+        )
+
+    room, flags = _staging(n), 0
+    copy = Rows(_floats(work), n, 1)
+    copied = beside(weights, Rows(at(copy.data, room), n, 1))
+    for first in span(0, rows, room // n):
+        count = min(room // n, rows - first)
+        _read(v, first, count, n, copy.data)
+        _read(weights, first, count, n, at(copy.data, room))
+        sizes = 8, 0 if weights is None else 8
+        flags |= project_block(copy, copied, copy, sizes, spec, count, at(copy.data, 2 * room))
+        _write(copy.data, first, count, n, out)
+    return _is_good(flags)
+
+
+def _refuse(v: Array, weights: Array | None, out: Array, work: Array, spec: Spec) -> bool:
+    spoil(v, out)
+    _raise_for(v.shape, out.shape, beside(weights, otherwise(weights, v).shape))
+    return False
+
+
+@numba.njit(**FLAGS | {"_nrt": True})  # the exception holds numbers, and so is allocated
+def _raise_for(v: Any, out: Any, weights: Any) -> None:
+    raise ShapeError(v, out, weights)
+
+
+@inline
+def _check(v: Array, out: Array, work: Array, n: int) -> None:
+    if len(work) < work_size(n) or not _is_plain(work):
+        spoil(v, out)
+        raise ValueError("work must come from workspace(n), with n at least the vector's length")
+    if n and not float_size(out):
+        raise TypeError("out must be an array of float64 or float32")
+
+
+@inline
+def _is_good(flags: int) -> bool:
+    if flags & FAILED:
+        raise CompileError
+    return flags == 0
+
+
+@inline
+def _staging(n: int) -> int:
+    return max(n, min(_STAGED_ROWS * n, _STAGED_ENTRIES))
+
+
+@inline
+def _is_plain(a: Array) -> bool:
+    return (float_size(a) == 8) & (a.strides[0] == 8)
+
+
+@inline
+def _floats(a: Array) -> Memory:
+    """The pointer of a plain array. It has this type even in code that is never reached."""
+    return view(at(a, 0), np.float64)
+
+
+@inline
+def _is_direct(a: Array | None, any_step: bool) -> bool:
+    """Whether a batch kernel can take the array where it lies."""
+    if a is None:
+        return True
+    size = float_size(a)
+    whole = size > 0 and (a.strides[0] | a.strides[-1] | address(a, 0)) & size - 1 == 0
+    return whole and (any_step or a.strides[-1] == size)
+
+
+@inline
+def _rows(a: Array) -> Rows:
+    return Rows(at(a, 0), (a.ndim - 1) * a.strides[0] // a.itemsize, a.strides[-1] // a.itemsize)
+
+
+@helper
+def _read(a: Array | None, first: int, count: int, n: int, buffer: Memory) -> None:
+    """Copy rows of a block, or one vector as many times."""
+    if a is not None:
+        for k in span(count):
+            for i in span(n):
+                buffer[k * n + i] = a[i] if a.ndim == 1 else a[first + k, i]
+
+
+@helper
+def _write(buffer: Memory, first: int, count: int, n: int, a: Array) -> None:
+    for k in span(count):
+        for i in span(n):
+            if a.ndim == 1:
+                a[i] = buffer[i]
+            else:
+                a[first + k, i] = buffer[k * n + i]
+
+
+@helper
+def _overlap(a: Array | None, b: Array) -> bool:
+    """Whether any entry of `a` lies on one of the block b. If their strides differ, it may."""
+    if a is None:
+        return False
+    (a_low, a_high), (b_low, b_high) = _extent(a), _extent(b)
+    if a_high <= b_low or b_high <= a_low:
+        return False
+    (stride, step), (rows, n) = b.strides, b.shape
+    if a.strides[-1] != step or (a.ndim == 2 and a.strides[0] != stride) or stride == 0:
+        return True
+    for j in span(1 - n, n):  # is entry j + i of some row of b at entry i of a's first?
+        gap = address(a, 0) - address(b, 0) - j * step
+        for k in (gap // stride, gap // stride + 1):
+            if abs(k) < rows and -a.itemsize < gap - k * stride < b.itemsize:
+                return True
+    return False
+
+
+@inline
+def _extent(a: Array) -> tuple[int, int]:
+    low = high = address(a, 0)
+    for k in span(a.ndim):
+        reach = (a.shape[k] - 1) * a.strides[k]
+        low, high = low + min(reach, 0), high + max(reach, 0)
+    return low, high + a.itemsize

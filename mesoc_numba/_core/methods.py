@@ -1,0 +1,52 @@
+"""Which method of PAVA takes which rows, and the kernel that it makes with a finish."""
+
+from functools import cache, partial
+
+import numpy as np
+
+from .._runtime import lazy
+from .._runtime.compile import address_of
+from .._runtime.jobs import Kernel
+from .._simd.jit import inline
+from .._simd.memory import Memory, Rows
+from .job import Finish, Job
+from .pava import long, means, middling
+from .pava.lanes import lanes_kernel
+from .pava.tile import SHORT_TAIL
+from .spec import Spec
+
+CAREFUL, MEANS, SWEEPS, LONG, LONGER, METHODS = range(6)
+ANY_SPEC = Spec(0, 0, 0.0, 0.0, 0.0, 0.0, False)
+
+
+def method_for(p: int, weighted: bool, needs_blocks: bool) -> int:
+    if p <= (means.LONGEST_WEIGHTED if weighted else means.LONGEST) and not needs_blocks:
+        return MEANS
+    return SWEEPS if p <= middling.LONGEST else LONG if p < long.LONGER else LONGER
+
+
+def takes_any_step(spec: Spec) -> bool:
+    """Whether the whole row goes into a tile. Otherwise its entries must be adjacent."""
+    return spec.p <= middling.LONGEST and spec.n - spec.p <= SHORT_TAIL
+
+
+compiled_method_for, compiled_takes_any_step = inline(method_for), inline(takes_any_step)
+
+
+def kernel_of(finish: Finish, method: int) -> Kernel:
+    if method == MEANS:
+        return lanes_kernel(means.pool_by_means, means.LONGEST, 1, finish)
+    if method == SWEEPS:
+        return lanes_kernel(middling.pool_by_sweeps, middling.LONGEST, 2, finish)
+    return finish.careful if method == CAREFUL else long.long_kernel(finish, method == LONGER)
+
+
+@cache
+def kernels_for(finish: Finish, **dtypes: np.dtype) -> Memory:
+    """A slot for each method, on jobs whose Rows have these names and dtypes."""
+    return lazy.slots([partial(find_kernel, finish, method, dtypes) for method in range(METHODS)])
+
+
+def find_kernel(finish: Finish, method: int, dtypes: dict[str, np.dtype]) -> object:
+    rows = {name: Rows(np.empty(0, dtype), 0, 0) for name, dtype in dtypes.items()}
+    return address_of(kernel_of(finish, method), Job(ANY_SPEC, np.empty(0, np.int64), **rows))

@@ -1,0 +1,122 @@
+"""Project one short vector, with as little delay as can be: a solver's next step waits for it.
+
+Each function returns r + sum |z|, and for a dual cone the sum of |result|. It writes nothing unless
+that size is ordinary.
+"""
+
+import math
+
+import numpy as np
+
+from .._simd.jit import inline
+from .._simd.loops import span
+from .._simd.memory import Memory, at, load_within
+from .._simd.vector import (
+    WIDTH,
+    Vector,
+    add_lanes,
+    lane_of,
+    last_lane,
+    minimum,
+    running_minimum,
+    splat,
+    where,
+)
+from .limits import LARGE, SMALL
+from .mesoc_tail import row_norm, scale_tail, tail_factor, tail_shares
+from .monotone_nonneg import clip_vector, clipped
+from .pava import alone
+from .pava.long import is_moderate
+from .pava.means import RECIPROCAL
+from .spec import Spec
+
+FEW = 5  # up to this many entries, moving between lanes takes longer than the arithmetic
+
+
+@inline
+def is_ordinary(size: float) -> bool:
+    return ((size >= SMALL) | (size == 0.0)) & (size <= LARGE)
+
+
+@inline
+def project_few(v: Memory, out: Memory, spec: Spec) -> tuple[float, float]:
+    """The formula of `means` in scalar code, with no branch on the data."""
+    n, p, sign = spec.n, spec.p, spec.sign
+    squares = size = left = 0.0
+    for i in span(p, n):
+        squares, size = squares + v[i] * v[i], size + abs(v[i])
+    r = math.sqrt(squares) if is_ordinary(size) else np.nan
+    last = after = r if n > p else -np.inf
+    size, ordered = r, True
+    for i in range(p - 1, -1, -1):
+        size, ordered, after = size + abs(v[i]), ordered & (sign * v[i] >= after), sign * v[i]
+    if not is_ordinary(size):
+        return size, 0.0
+
+    level, reciprocal = spec.ceiling, at(RECIPROCAL, 0)
+    for j in span(p):
+        total = best = z = sign * v[j]
+        for k in span(1, p - j):
+            total += sign * v[j + k]
+            best = _larger(total * reciprocal[k], best)
+        best = _larger((total + last) * reciprocal[p - j], best)
+        level = _larger(spec.floor, _smaller(level, z if ordered else best))
+        out[j] = y = level - z if spec.dual else spec.turn * level
+        left += abs(y)
+    if n == p:
+        return size, left
+    factor = tail_factor(_smaller(level / r, 1.0), spec)
+    for i in span(p, n):
+        out[i] = factor * v[i]
+    return size, left + abs(factor) * r
+
+
+@inline
+def _larger(a: float, b: float) -> float:
+    return a if a > b else b
+
+
+@inline
+def _smaller(a: float, b: float) -> float:
+    return a if a < b else b
+
+
+@inline
+def project_short(
+    v: Memory, weights: Memory | None, out: Memory, spec: Spec
+) -> tuple[float, float]:
+    p, level, left = spec.p, splat(np.inf), splat(0.0)
+    size, ordered = alone.survey(v, spec)
+    r = row_norm(at(v, p), spec.n - p, out) if spec.n > p else 0.0
+    size = size + r if is_moderate(weights, 0, p) else np.nan
+    if not is_ordinary(size):
+        return size, 0.0
+    ordered &= (spec.n == p) | (r <= spec.sign * v[p - 1])
+    last = splat(spec.sign * v[p - 1])
+    for j in span(0, p, alone.STARTS):
+        low, high = alone.largest_means(v, weights, spec, r, j)
+        level, left = _write(v, out, spec, j, low, ordered, level, left)
+        if j + WIDTH < p:
+            level, left = _write(v, out, spec, j + WIDTH, high, ordered, level, left)
+    if spec.n == p:
+        return size, add_lanes(left)
+    share = tail_shares(clipped(where(ordered, last, level), spec), splat(r))
+    factor = lane_of(tail_factor(share, spec), 0)
+    scale_tail(at(v, p), at(out, p), spec.n - p, factor)
+    return size, add_lanes(left) + abs(factor) * r
+
+
+@inline
+def _write(
+    v: Memory,
+    out: Memory,
+    spec: Spec,
+    j: int,
+    means: Vector,
+    ordered: bool,
+    level: Vector,
+    left: Vector,
+) -> tuple[Vector, Vector]:
+    levels = minimum(running_minimum(means), level)
+    fit = where(ordered, spec.sign * load_within(v, j, spec.p), levels)
+    return last_lane(levels), left + clip_vector(v, out, spec, j, spec.p, fit)
