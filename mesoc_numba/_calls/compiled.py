@@ -32,8 +32,9 @@ class ShapeError(ValueError):
 
 
 def project(v: Array, weights: Array | None, out: Array, work: Array, spec: Spec) -> bool:
-    """Return whether every vector was good."""
-    return _by_shape(v, weights, out, work, spec)(v, weights, out, work, spec)
+    """Return whether every vector was good. This body runs when the JIT is off."""
+    with np.errstate(all="ignore"):
+        return _by_shape(v, weights, out, work, spec)(v, weights, out, work, spec)
 
 
 def _by_shape(v: Any, weights: Any, out: Any, work: Any, spec: Any) -> Callable[..., bool]:

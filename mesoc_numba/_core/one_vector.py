@@ -4,23 +4,19 @@ Each function returns r + sum |z|, and for a dual cone the sum of |result|. It w
 that size is ordinary.
 """
 
-import math
-
 import numpy as np
 
 from .._simd.jit import inline
 from .._simd.loops import span
-from .._simd.memory import Memory, at, load_within
+from .._simd.memory import Memory, at, load, load_within, local
 from .._simd.vector import (
     WIDTH,
-    Vector,
     add_lanes,
     lane_of,
     last_lane,
     minimum,
     running_minimum,
     splat,
-    where,
 )
 from .limits import LARGE, SMALL
 from .mesoc_tail import row_norm, scale_tail, tail_factor, tail_shares
@@ -30,6 +26,7 @@ from .pava.long import is_moderate
 from .pava.means import RECIPROCAL
 from .spec import Spec
 
+_ROOM = alone.LONGEST + alone.STARTS
 FEW = 5  # up to this many entries, moving between lanes takes longer than the arithmetic
 
 
@@ -45,7 +42,7 @@ def project_few(v: Memory, out: Memory, spec: Spec) -> tuple[float, float]:
     squares = size = left = 0.0
     for i in span(p, n):
         squares, size = squares + v[i] * v[i], size + abs(v[i])
-    r = math.sqrt(squares) if is_ordinary(size) else np.nan
+    r = np.sqrt(squares) if is_ordinary(size) else np.nan
     last = after = r if n > p else -np.inf
     size, ordered = r, True
     for i in range(p - 1, -1, -1):
@@ -86,37 +83,27 @@ def project_short(
     v: Memory, weights: Memory | None, out: Memory, spec: Spec
 ) -> tuple[float, float]:
     p, level, left = spec.p, splat(np.inf), splat(0.0)
-    size, ordered = alone.survey(v, spec)
+    size, rises = alone.survey(v, spec)
     r = row_norm(at(v, p), spec.n - p, out) if spec.n > p else 0.0
     size = size + r if is_moderate(weights, 0, p) else np.nan
     if not is_ordinary(size):
         return size, 0.0
-    ordered &= (spec.n == p) | (r <= spec.sign * v[p - 1])
-    last = splat(spec.sign * v[p - 1])
-    for j in span(0, p, alone.STARTS):
-        low, high = alone.largest_means(v, weights, spec, r, j)
-        level, left = _write(v, out, spec, j, low, ordered, level, left)
-        if j + WIDTH < p:
-            level, left = _write(v, out, spec, j + WIDTH, high, ordered, level, left)
+    if (rises == 0) & ((spec.n == p) | (r <= spec.sign * v[p - 1])):
+        level = splat(spec.sign * v[p - 1])
+        for j in span(0, p, WIDTH):
+            left += clip_vector(v, out, spec, j, p, spec.sign * load_within(v, j, p))
+    elif weights is None and rises == p - 1:
+        level = splat(alone.mean_of_rising(v, spec, r))
+        for j in span(0, p, WIDTH):
+            left += clip_vector(v, out, spec, j, p, level)
+    else:
+        means = local(_ROOM, np.float64)
+        alone.largest_means(v, weights, spec, r, means)
+        for j in span(0, p, WIDTH):
+            levels = minimum(running_minimum(load(means, j)), level)
+            level, left = last_lane(levels), left + clip_vector(v, out, spec, j, p, levels)
     if spec.n == p:
         return size, add_lanes(left)
-    share = tail_shares(clipped(where(ordered, last, level), spec), splat(r))
-    factor = lane_of(tail_factor(share, spec), 0)
+    factor = lane_of(tail_factor(tail_shares(clipped(level, spec), splat(r)), spec), 0)
     scale_tail(at(v, p), at(out, p), spec.n - p, factor)
     return size, add_lanes(left) + abs(factor) * r
-
-
-@inline
-def _write(
-    v: Memory,
-    out: Memory,
-    spec: Spec,
-    j: int,
-    means: Vector,
-    ordered: bool,
-    level: Vector,
-    left: Vector,
-) -> tuple[Vector, Vector]:
-    levels = minimum(running_minimum(means), level)
-    fit = where(ordered, spec.sign * load_within(v, j, spec.p), levels)
-    return last_lane(levels), left + clip_vector(v, out, spec, j, spec.p, fit)

@@ -33,7 +33,7 @@ DATA_OFFSET = object.__basicsize__  # of an ndarray's pointer; NumPy's C API fix
 
 
 @operation(INT)
-def float_mode(builder: Builder) -> Value:
+def _float_mode(builder: Builder) -> Value:
     if _X86:
         word = cgutils.alloca_once(builder, I32)
         call(builder, "llvm.x86.sse.stmxcsr", ir.VoidType(), builder.bitcast(word, _POINTER))
@@ -41,6 +41,12 @@ def float_mode(builder: Builder) -> Value:
     if _ARM:
         return builder.asm(ir.FunctionType(I64, []), "mrs $0, fpcr", "=r", [], side_effect=True)
     return I64(0)
+
+
+@compiled_as(_float_mode)
+def float_mode() -> int:
+    """The thread's control word. With the JIT off it is left alone."""
+    return 0
 
 
 @operation(VOID, INT)
@@ -56,7 +62,7 @@ def set_float_mode(builder: Builder, mode: Value) -> None:
 @inline
 def clear_float_mode() -> int:
     """Some libraries leave a thread flushing subnormal numbers to zero. Return its mode."""
-    mode: int = float_mode()
+    mode = float_mode()
     if mode & UNUSUAL_MODES:
         set_float_mode(mode & ~UNUSUAL_MODES)
     return mode

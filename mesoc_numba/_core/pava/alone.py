@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._simd.jit import inline
 from ..._simd.loops import span
-from ..._simd.memory import Memory, at, load, load_within
+from ..._simd.memory import Memory, at, load, load_within, store
 from ..._simd.vector import (
     LANE,
     WIDTH,
@@ -18,14 +18,16 @@ from ..._simd.vector import (
     absolute,
     add_lanes,
     bits,
+    count_set,
     maximum,
+    minimum,
     shift_in,
     splat,
     where,
 )
 from ..spec import Spec
 
-LONGEST = 40  # the largest p at which this beats the kernel for long rows
+LONGEST = 64  # the bits in a word; and about where the kernel for long rows draws level
 STARTS = 2 * WIDTH  # two vectors go together, to hide the latency of their sums
 
 # A vector that is loaded k before _FIRST has the count of z[lane..k] in each lane.
@@ -45,38 +47,56 @@ class Starts(NamedTuple):
 
 
 @inline
-def survey(v: Memory, spec: Spec) -> tuple[float, bool]:
-    """Sum |z|, and whether z is in order."""
+def survey(v: Memory, spec: Spec) -> tuple[float, int]:
+    """Sum |z|, and how many entries are above the one before."""
     size, previous, rises = splat(0.0), splat(np.inf), 0
     for i in span(0, spec.p, WIDTH):
         z = spec.sign * load_within(v, i, spec.p)
         rises |= bits(z > shift_in(previous, z)) << i
         size, previous = size + absolute(z), z
-    return add_lanes(size), rises << 64 - spec.p == 0
+    return add_lanes(size), count_set(rises << 64 - spec.p)
 
 
 @inline
-def largest_means(
-    v: Memory, weights: Memory | None, spec: Spec, r: float, j: int
-) -> tuple[Vector, Vector]:
-    """M[j] and the next STARTS - 1, for (z, r). They are infinite from p on."""
-    count, sign = spec.p - j, spec.sign
-    low, high = _begin(count), _begin(count - WIDTH)
-    v, weights = at(v, j), at(weights, j)
-    started, reciprocals = at(_STARTED, _FIRST), at(_SIGNED, _FIRST + (sign < 0.0) * len(_COUNTS))
-    for k in span(count if count < STARTS else STARTS):
-        low = _extend(low, v, weights, sign, k, load(started, -k), load(reciprocals, -k))
-        back = WIDTH - k
-        high = _extend(high, v, weights, sign, k, load(started, back), load(reciprocals, back))
-    for k in span(STARTS, count):
-        low = _extend(low, v, weights, sign, k, splat(1.0), load(reciprocals, -k))
-        high = _extend(high, v, weights, sign, k, splat(1.0), load(reciprocals, WIDTH - k))
-    if spec.n == spec.p:
-        return low.best, high.best
-    return (
-        maximum((low.total + sign * r) * load(reciprocals, -count), low.best),
-        maximum((high.total + sign * r) * load(reciprocals, WIDTH - count), high.best),
-    )
+def mean_of_rising(v: Memory, spec: Spec, r: float) -> float:
+    """A z that only rises is one block, and the worst case of `largest_means`."""
+    sums = splat(0.0)
+    for i in span(0, spec.p, WIDTH):
+        sums += load_within(v, i, spec.p)
+    total = spec.sign * add_lanes(sums)
+    pools = spec.n > spec.p and r * spec.p > total
+    return (total + r) / (spec.p + 1) if pools else total / spec.p
+
+
+@inline
+def largest_means(v: Memory, weights: Memory | None, spec: Spec, r: float, means: Memory) -> None:
+    """M for (z, r), and infinity from p to the next multiple of STARTS.
+
+    It is found from the right. Entries from k on can raise only a mean that is below M[k], so
+    the search ends early in a row that is nearly in order.
+    """
+    sign, signed = spec.sign, at(_SIGNED, (spec.sign < 0.0) * len(_COUNTS))
+    for j in range(spec.p - 1 & -STARTS, -1, -STARTS):
+        count, z, w = spec.p - j, at(v, j), at(weights, j)
+        low, high = _begin(count), _begin(count - WIDTH)
+        for k in span(count if count < STARTS else STARTS):
+            i = _FIRST - k
+            low = _extend(low, z, w, sign, k, load(_STARTED, i), load(signed, i))
+            high = _extend(high, z, w, sign, k, load(_STARTED, i + WIDTH), load(signed, i + WIDTH))
+        first = STARTS
+        while first < count and bits(minimum(low.best, high.best) < means[j + first]):
+            for k in span(first, count if count < first + 4 else first + 4):
+                low = _extend(low, z, w, sign, k, splat(1.0), load(signed, _FIRST - k))
+                high = _extend(high, z, w, sign, k, splat(1.0), load(signed, _FIRST + WIDTH - k))
+            first += 4
+        best = low.best, high.best
+        if spec.n > spec.p and first >= count:
+            best = (
+                maximum((low.total + sign * r) * load(signed, _FIRST - count), low.best),
+                maximum((high.total + sign * r) * load(signed, _FIRST + WIDTH - count), high.best),
+            )
+        store(means, j, best[0])
+        store(means, j + WIDTH, best[1])
 
 
 @inline
