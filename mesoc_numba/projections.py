@@ -4,7 +4,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ._calls import faults, layout
+from ._calls import faults, groups, layout
 from ._calls.inputs import Array, result_dtype
 from ._calls.options import flag, integer, real
 from ._calls.plan import Call
@@ -144,7 +144,10 @@ def project_monotone_nonneg(
 def isotonic_regression(
     y: ArrayLike,
     *,
+    x: ArrayLike | None = None,
     weights: ArrayLike | None = None,
+    offsets: ArrayLike | None = None,
+    skipna: bool = False,
     increasing: bool = True,
     y_min: float | None = None,
     y_max: float | None = None,
@@ -156,15 +159,25 @@ def isotonic_regression(
 
     Solve::
 
-        minimise    sum(weights * (x - y)**2)
-        subject to  y_min <= x[0] <= x[1] <= ... <= x[-1] <= y_max
+        minimise    sum(weights * (t - y)**2)
+        subject to  y_min <= t[i] <= t[j] <= y_max  wherever  x[i] <= x[j]
 
     Parameters
     ----------
     y : array_like
         One vector, or a batch of any shape.
+    x : array_like, optional
+        Numbers or times, in any order, which are compared exactly; by default 0, 1, 2, ...
+        Equal x get equal values. It is shaped as `weights` may be.
     weights : array_like, optional
-        Finite and positive: one vector for the whole batch, or the shape of `y`.
+        Finite and positive. One vector lies along `axis`. Any other shape broadcasts against
+        `y`, and `axis` counts in the broadcast shape.
+    offsets : array_like of int, optional
+        Fit each ``y[offsets[k]:offsets[k + 1]]`` on its own. They run from 0 to the length of
+        `y`, and never fall. In a batch, they cut every vector alike.
+    skipna : bool
+        Leave out each entry that is NaN, null or masked in `y` or `x`, or whose weight is 0.
+        It comes back NaN.
     increasing : bool
         If false, the fit is non-increasing.
     y_min, y_max : float, optional
@@ -175,7 +188,7 @@ def isotonic_regression(
     Returns
     -------
     ndarray
-        The fits, in the shape of `y`.
+        The fits, in the order of `y` and the broadcast shape.
 
     Examples
     --------
@@ -183,12 +196,21 @@ def isotonic_regression(
     array([3., 3., 3.])
     >>> mn.isotonic_regression([1, 4, 2], weights=[1, 1, 3])
     array([1. , 2.5, 2.5])
+    >>> mn.isotonic_regression([4, 1, 3, 6], x=[2, 1, 2, 5])
+    array([3.5, 1. , 3.5, 6. ])
+    >>> mn.isotonic_regression([5, np.nan, 1, 9, 1], offsets=[0, 3, 5], skipna=True)
+    array([ 3., nan,  3.,  5.,  5.])
     """
     # The bounds are always finite, so that a mean of the largest floats cannot round to infinity.
     low = -LARGEST if y_min is None else max(real(y_min, "y_min") + 0.0, -LARGEST)
     high = LARGEST if y_max is None else min(real(y_max, "y_max") + 0.0, LARGEST)
     if low > high:
         raise ValueError(f"no finite value lies between y_min = {y_min} and y_max = {y_max}")
+    if x is not None or offsets is not None or (skipna is not False and flag(skipna, "skipna")):
+        given = {"y": y} | {k: v for k, v in (("weights", weights), ("x", x)) if v is not None}
+        flags = flag(skipna, "skipna"), flag(check_finite, "check_finite")
+        options = groups.Options(flag(increasing, "increasing"), low, high, *flags)
+        return groups.fit(given, offsets, options, axis, out)
     if weights is None:
         return run((_fit, axis, check_finite, increasing, low, high), out, y)
     return run((_weighted_fit, axis, check_finite, increasing, low, high), out, y, weights)
@@ -262,12 +284,8 @@ def _fit(y: Array, axis: Any, increasing: Any, low: float, high: float) -> Call:
 def _weighted_fit(
     y: Array, weights: Array, axis: Any, increasing: Any, low: float, high: float
 ) -> Call:
-    whole, y = y.shape, layout.vectors(y, "y", axis)
+    y, weights = layout.together({"y": y, "weights": weights}, axis).values()
     spec = fit_spec(y.shape[-1], flag(increasing, "increasing"), low, high)
-    if weights.shape == whole:
-        weights = layout.vectors(weights, "weights", axis)
-    elif weights.shape != y.shape[-1:]:
-        raise ValueError(f"weights must have shape {y.shape[-1:]} or {whole}, not {weights.shape}")
     dtype = result_dtype(y.dtype, "y")
     weight_dtype = FLOAT32 if weights.dtype == dtype == FLOAT32 else FLOAT64
     operation = pooling.weighted_fit(spec, dtype, weight_dtype)

@@ -1,7 +1,9 @@
 """Lazy results for Dask arrays. Dask is imported only by whoever made the array."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,79 +11,115 @@ import numpy as np
 from .._runtime import threads
 from .errors import BadVectorError
 from .foreign import is_lazy
-from .inputs import real_array
-from .options import vector_axis
+from .inputs import Reader
+from .layout import joint_shape
+
+_BLOCK = 1 << 22  # entries; what broadcasting may enlarge a block to
+
+
+@dataclass
+class _Task:
+    function: Callable[..., Any]
+    read: Reader
+    axis: int
+    batch_axes: dict[str, int]  # how many each input came with
+
+    def run(self, blocks: Any, axis: int) -> Any:
+        return self.function(*map(self.read, blocks, self.batch_axes), axis=axis, out=None)
 
 
 def map_vectors(
-    function: Callable[..., Any], axis: Any, names: Sequence[str], inputs: Sequence[Any]
+    function: Callable[..., Any], inputs: dict[str, Any], axis: Any, read: Reader
 ) -> Any:
-    """Apply `function(*blocks, axis=axis)` to blocks of whole vectors, lazily.
-
-    The first input is lazy. Each other is one vector, or has the shape of the first. The function
-    gives a vector or one value for each vector.
-    """
+    """Apply `function` to blocks of whole vectors. It gives a vector, or one value, for each."""
     import dask.array as da
 
-    v, name = inputs[0], names[0]
-    axis = vector_axis(axis, v.ndim, name)
-    if math.isnan(v.shape[axis]):
-        raise ValueError(f"the vectors of {name} have no known length; call compute_chunk_sizes()")
-    v = _whole_vectors(v, axis)
-    others = [_chunked_like(v, axis, *pair) for pair in zip(inputs[1:], names[1:], strict=True)]
+    # The caller may change an array before it is used.
+    inputs = {name: x if is_lazy(x) else read(x, name).copy() for name, x in inputs.items()}
+    shape, axis, own_shapes = joint_shape({name: x.shape for name, x in inputs.items()}, axis)
+    if math.isnan(shape[axis]):
+        lead = next(iter(inputs))
+        raise ValueError(f"the vectors of {lead} have no known length; call compute_chunk_sizes()")
+    batch_axes = {name: x.ndim - (len(shape) - x.ndim <= axis) for name, x in inputs.items()}
+    batch_axes |= {name: 0 for name, x in inputs.items() if x.ndim == 1}
+    task = _Task(function, read, axis, batch_axes)
 
     # A batch of no vectors checks the arguments now, and shows what comes back.
-    empty = [np.empty((0, v.shape[axis]), x.dtype) if is_lazy(x) else x for x in (v, *others)]
-    sample = function(*empty, axis=-1)
+    empty = [
+        x if x.shape == (shape[axis],) and not is_lazy(x) else np.empty((0, shape[axis]), x.dtype)
+        for x in inputs.values()
+    ]
+    sample = task.run(empty, -1)
     dropped = [axis] if sample.ndim == 1 else []
-    meta = np.empty((0,) * (v.ndim - len(dropped)), sample.dtype)
+    meta = np.empty((0,) * (len(shape) - len(dropped)), sample.dtype)
+
+    padded = {name: _padded(x, own_shapes[name], axis) for name, x in inputs.items()}
+    chunks = _common_chunks([x for x in padded.values() if is_lazy(x)], shape, axis)
+    arrays = [_chunked(x, name, chunks) for name, x in padded.items()]
+    kept = tuple(sizes for k, sizes in enumerate(chunks) if k not in dropped)
     return da.map_blocks(
-        mesoc, v, *others, drop_axis=dropped, meta=meta, dtype=meta.dtype, call=(function, axis)
+        mesoc,
+        *arrays,
+        chunks=kept,
+        drop_axis=dropped,
+        meta=meta,
+        dtype=meta.dtype,
+        call=partial(_run_block, task),
     )
 
 
-def mesoc(*blocks: Any, call: tuple[Callable[..., Any], int], block_info: Any = None) -> Any:
+def mesoc(*blocks: Any, call: Callable[..., Any], block_info: Any = None) -> Any:
     """One task. Dask's dashboard shows it under this name."""
-    function, axis = call
+    return call(blocks, block_info)
+
+
+def _run_block(task: _Task, blocks: Any, block_info: Any) -> Any:
     try:
         with threads.serial():  # Dask's threads are the parallelism
-            return function(*blocks, axis=axis)
+            return task.run(blocks, task.axis)
     except BadVectorError as error:
         name, index, fault = error.args
-        corner = [
-            start for k, (start, _) in enumerate(block_info[0]["array-location"]) if k != axis
-        ]
+        place = block_info[list(task.batch_axes).index(name)]
+        corner = [start for k, (start, _) in enumerate(place["array-location"]) if k != task.axis]
         if any(map(math.isnan, corner)):
-            fault += f" (the index counts within block {block_info[0]['chunk-location']})"
+            fault += f" (the index counts within block {place['chunk-location']})"
         elif index:
             index = tuple(int(start) + i for start, i in zip(corner, index, strict=True))
-        raise BadVectorError(name, index, fault) from None
+        raise BadVectorError(name, index[len(index) - task.batch_axes[name] :], fault) from None
 
 
-def _whole_vectors(v: Any, axis: int) -> Any:
-    """Join the chunks along `axis`. The other axes give way, so that blocks stay small."""
-    if v.numblocks[axis] == 1:
-        return v
-    if any(map(math.isnan, v.shape)):
-        return v.rechunk({axis: -1})
-    limit = math.prod(map(max, v.chunks)) * v.dtype.itemsize
-    return v.rechunk(dict.fromkeys(range(v.ndim), "auto") | {axis: -1}, block_size_limit=limit)
+def _padded(x: Any, shape: tuple[Any, ...], axis: int) -> Any:
+    """x with all the axes of the result, and if it is lazy, with whole vectors in each block."""
+    if x.ndim < len(shape):
+        own = range(len(shape) - x.ndim, len(shape))
+        if x.ndim == 1 and shape[axis] == x.shape[0] != 1:
+            own = range(axis, axis + 1)
+        x = x[tuple(slice(None) if k in own else None for k in range(len(shape)))]
+    if not is_lazy(x) or x.numblocks[axis] == 1:
+        return x
+    if any(map(math.isnan, x.shape)):
+        return x.rechunk({axis: -1})
+    limit = math.prod(map(max, x.chunks)) * x.dtype.itemsize  # the other axes give way
+    return x.rechunk(dict.fromkeys(range(x.ndim), "auto") | {axis: -1}, block_size_limit=limit)
 
 
-def _chunked_like(v: Any, axis: int, other: Any, name: str) -> Any:
-    """A lazy array with v's chunks, or one vector for every block."""
+def _common_chunks(lazy: list[Any], shape: tuple[Any, ...], axis: int) -> list[tuple[Any, ...]]:
+    """Along each axis, those of the first lazy array that spans it, or else small ones."""
+    chunks = {k: x.chunks[k] for x in lazy[::-1] for k in range(x.ndim) if x.shape[k] != 1}
+    chunks[axis] = (shape[axis],)
+    for k in sorted(set(range(len(shape))) - set(chunks), reverse=True):
+        block = math.prod(map(max, chunks.values()))
+        size = 1 if math.isnan(block) else max(1, _BLOCK // max(block, 1))
+        chunks[k] = tuple(min(size, shape[k] - i) for i in range(0, shape[k] or 1, size))
+    return [chunks[k] for k in range(len(shape))]
+
+
+def _chunked(x: Any, name: str, chunks: list[tuple[Any, ...]]) -> Any:
     import dask.array as da
 
-    if not is_lazy(other) or other.ndim == 1 < v.ndim:
-        other = real_array(other, name).copy()  # the caller may change it before it is used
-    if other.ndim == 1 < v.ndim:
-        return other
-    if [-1 if math.isnan(n) else n for n in other.shape] != [
-        -1 if math.isnan(n) else n for n in v.shape
-    ]:
-        raise ValueError(f"{name} must be one vector, or of shape {v.shape}, not {other.shape}")
-    known = {k: chunks for k, chunks in enumerate(v.chunks) if not math.isnan(v.shape[k])}
-    other = da.asarray(other).rechunk(known)
-    if other.numblocks != v.numblocks:
+    spanned = [k for k in range(x.ndim) if x.shape[k] != 1]
+    x = x if is_lazy(x) else da.from_array(x, -1)
+    x = x.rechunk({k: chunks[k] for k in spanned if not math.isnan(x.shape[k])})
+    if any(x.numblocks[k] != len(chunks[k]) for k in spanned):
         raise ValueError(f"{name} has other chunks of unknown size; call compute_chunk_sizes()")
-    return other
+    return x

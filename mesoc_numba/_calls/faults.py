@@ -66,12 +66,16 @@ def check_weights(weights: Array) -> None:
     vector = weights[index].astype(FLOAT64)
     good = (vector > 0) & (vector < np.inf)
     if good.all():
-        fault = f"runs from {vector.min()} to {vector.max()}"
-        fault += f"; their ratio times the length must be below 2**{WEIGHT_RANGE}"
+        fault = too_wide(vector)
     else:
         fault = f"has {vector[good.argmin()]} at entry {good.argmin()}"
         fault += "; every weight must be finite and positive"
     raise BadVectorError("weights", index, fault)
+
+
+def too_wide(weights: Array) -> str:
+    rule = f"their ratio times the length must be below 2**{WEIGHT_RANGE}"
+    return f"runs from {weights.min()} to {weights.max()}; {rule}"
 
 
 def spread_nan(out: Array) -> None:

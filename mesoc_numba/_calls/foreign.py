@@ -16,6 +16,20 @@ def is_lazy(value: object) -> bool:
     return is_instance(value, "dask.array", "Array")
 
 
+def is_pandas(value: object) -> bool:
+    return is_instance(value, "pandas", "DataFrame", "Series", "Index") or is_instance(
+        value, "pandas.api.extensions", "ExtensionArray"
+    )
+
+
+def is_na(entry: object) -> bool:
+    return "pandas" in sys.modules and entry is sys.modules["pandas"].NA
+
+
+def is_null(entry: object) -> bool:
+    return entry is None or entry is np.ma.masked or is_na(entry)
+
+
 def is_quantity(value: Any) -> bool:
     """Whether it is a number times a unit, as in pint, astropy and unyt."""
     unit = unit_of(value)
@@ -46,9 +60,7 @@ def unwrap(value: Any, name: str) -> Any:
         return _from_arrow(value, name)
     if is_instance(value, "polars", "DataFrame", "Series"):
         _check_polars(value, name)
-    elif is_instance(value, "pandas", "DataFrame", "Series", "Index") or is_instance(
-        value, "pandas.api.extensions", "ExtensionArray"
-    ):
+    elif is_pandas(value):
         return _from_pandas(value, name)
     elif is_instance(value, "torch", "Tensor") and str(value.dtype) == "torch.bfloat16":
         return value.float()

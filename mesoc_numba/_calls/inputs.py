@@ -5,9 +5,9 @@ into numbers. Each of those is caught here.
 """
 
 import numbers
-import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from decimal import Decimal
+from functools import partial
 from itertools import chain, filterfalse
 from typing import Any
 
@@ -15,9 +15,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._runtime.operation import FLOAT32, FLOAT64
-from . import foreign, labels
+from . import columns, foreign, labels
 
 Array = NDArray[Any]
+Reader = Callable[[Any, str], Array]  # of an argument and its name
 
 _REAL = numbers.Real, Decimal, np.bool_
 _DEEPEST = 64  # lists within lists; NumPy has no more axes
@@ -43,11 +44,14 @@ def result_dtype(dtype: np.dtype, name: str) -> np.dtype:
     raise TypeError(f"{name} must hold real numbers, not {what} of dtype {dtype}")
 
 
-def real_array(value: Any, name: str) -> Array:
-    """`value` as an array of real numbers. An array is not copied, whatever its dtype or layout."""
-    array = value if type(value) is np.ndarray else _convert(value, name)
+def real_array(value: Any, name: str, gaps: bool = False) -> Array:
+    """`value` as an array of real numbers. An array is not copied, whatever its dtype or layout.
+
+    With `gaps`, a masked entry or a None becomes NaN.
+    """
+    array = value if type(value) is np.ndarray else _convert(value, name, gaps)
     if array.dtype == object:
-        array = _from_objects(array, name)
+        array = _from_objects(array, name, gaps)
     result_dtype(array.dtype, name)
     return array.astype(FLOAT64, copy=False) if isinstance(value, list | tuple) else array
 
@@ -55,7 +59,7 @@ def real_array(value: Any, name: str) -> Array:
 def one_number(value: Any, name: str) -> Any:
     """The entry of any library's array of no dimensions."""
     if getattr(value, "shape", None) == () and not foreign.is_quantity(value):
-        array = _convert(value, name)
+        array = _convert(value, name, False)
         if is_real(array[()]):
             return array[()]
     raise TypeError(f"{name} must be one real number, not {value!r}")
@@ -66,31 +70,45 @@ def _is_narrow(dtype: np.dtype) -> bool:
     return dtype.kind == "V" and dtype.itemsize <= 2 and bool(np.can_cast(dtype, FLOAT32))
 
 
-def _convert(value: Any, name: str) -> Array:
-    if _is_nested(type(value)) and not _is_plain(value):
-        labels.check_alike(value, name)
-        value = [item if is_real(item) else _convert(item, name)[()] for item in value]
-    else:
-        value = foreign.unwrap(value, name)
+def masked(name: str) -> ValueError:
+    return ValueError(f"{name} has masked entries; fill or drop them first")
+
+
+def as_any_array(value: Any, name: str) -> Any:
     try:
-        array = np.asanyarray(value)
+        return np.asanyarray(value)
     except ValueError as error:
         if not isinstance(value, Sequence):
             raise ValueError(f"{name} cannot be read as an array: {error}") from error
-        raise ValueError(f"{name} is ragged; its vectors must all have one length") from error
+        raise ValueError(f"{name} {columns.RAGGED}") from error
     except TypeError as error:
         raise TypeError(f"{name} cannot be read as an array: {error}") from error
-    if np.any(getattr(array, "mask", False)):
-        raise ValueError(f"{name} has masked entries; fill or drop them first")
-    return np.asarray(array)
 
 
-def _is_nested(kind: type) -> bool:
+def _convert(value: Any, name: str, gaps: bool) -> Array:
+    if is_nested(type(value)) and not is_plain(value):
+        labels.check_alike(value, name)
+        value = [item if is_real(item) else _convert(item, name, gaps)[()] for item in value]
+    elif (batch := columns.as_batch(value, name, partial(real_array, gaps=gaps))) is not None:
+        value, gaps = batch, True  # a null list is NaN, as a null entry is
+    else:
+        value = foreign.unwrap(value, name)
+    array = as_any_array(value, name)
+    if not np.any(getattr(array, "mask", False)):
+        return np.asarray(array)
+    if not gaps:
+        raise masked(name)
+    filled = np.array(array, object if array.dtype == object else result_dtype(array.dtype, name))
+    filled[np.asarray(array.mask)] = np.nan
+    return filled
+
+
+def is_nested(kind: type) -> bool:
     is_flat = issubclass(kind, str | bytes | bytearray | memoryview | range)
     return issubclass(kind, Sequence) and not is_flat and not hasattr(kind, "__array__")
 
 
-def _is_plain(items: Any) -> bool:
+def is_plain(items: Any) -> bool:
     """Whether nested lists hold only numbers and ndarrays, which NumPy reads as they are."""
     depth = 0
     while True:
@@ -100,20 +118,27 @@ def _is_plain(items: Any) -> bool:
         kinds = set(map(type, level))
         if depth == _DEEPEST or all(k is np.ndarray or issubclass(k, _REAL) for k in kinds):
             return True
-        if not all(map(_is_nested, kinds)):
+        if not all(map(is_nested, kinds)):
             return False
         depth += 1
 
 
-def _from_objects(array: Array, name: str) -> Array:
-    if "pandas" in sys.modules:
-        missing = np.array([entry is sys.modules["pandas"].NA for entry in array.flat], bool)
-        array = np.where(missing.reshape(array.shape), np.nan, array)
+def holds_lists(objects: Array) -> bool:
+    """As pandas holds a column of lists."""
+    are_lists = (is_nested(type(x)) or getattr(x, "ndim", 0) for x in objects.flat)
+    return objects.size > 0 and all(are_lists)
+
+
+def _from_objects(array: Array, name: str, gaps: bool) -> Array:
+    if holds_lists(array):
+        return real_array(array.tolist(), name, gaps)
+    missing = [foreign.is_na(x) or (gaps and foreign.is_null(x)) for x in array.flat]
+    array = np.where(np.array(missing, bool).reshape(array.shape), np.nan, array)
     for entry in filterfalse(is_real, array.flat):
         if entry is np.ma.masked:
-            raise ValueError(f"{name} has masked entries; fill or drop them first")
+            raise masked(name)
         if isinstance(entry, list | tuple) or getattr(entry, "ndim", None):
-            raise ValueError(f"{name} is ragged; its vectors must all have one length")
+            raise ValueError(f"{name} {columns.RAGGED}")
         raise TypeError(f"{name} must hold real numbers, not {type(entry).__name__} {entry!r}")
     try:
         return array.astype(FLOAT64)

@@ -10,13 +10,26 @@ def is_labelled(value: object) -> bool:
     return is_instance(value, "xarray", "DataArray", "Variable")
 
 
+def by_name(inputs: dict[str, Any]) -> dict[str, Any]:
+    """For inputs that broadcast: each with its dimensions where the fullest has them."""
+    labelled = {name: x for name, x in inputs.items() if is_labelled(x)}
+    if len(labelled) < 2:
+        return dict(inputs)
+    lead_name, lead = max(labelled.items(), key=lambda item: item[1].ndim)
+    inputs = inputs | {k: aligned(x, k, lead, lead_name, -1) for k, x in labelled.items()}
+    for name, x in labelled.items():
+        if x.dims == lead.dims[-1:]:  # or it would be taken to lie along `axis`
+            inputs[name] = getattr(x, "variable", x).set_dims(lead.dims)
+    return inputs
+
+
 def aligned(value: Any, name: str, lead: Any, lead_name: str, axis: int | None) -> Any:
     """`value`, with its dimensions where `lead` has those of the same names.
 
     `axis` is the vector axis of `lead`, or None if `value` has a number for each of its vectors,
     which then lie along the last.
     """
-    if not is_labelled(value) or not is_labelled(lead):
+    if value is lead or not is_labelled(value) or not is_labelled(lead):
         return value
     _check_coordinates(value, name, lead, lead_name)
     dims, own = lead.dims[:-1] if axis is None else lead.dims, value.dims

@@ -23,6 +23,50 @@ def vectors(array: Array, name: str, axis: Any, dim: int | None = None) -> Array
     return array.transpose(*range(axis), *range(axis + 1, array.ndim), axis)
 
 
+def joint_shape(
+    shapes: dict[str, tuple[Any, ...]], axis: Any
+) -> tuple[tuple[Any, ...], int, dict[str, tuple[Any, ...]]]:
+    """Broadcast as NumPy does, except that after the first, one vector lies along `axis`.
+
+    Return the shape, the axis from 0, and each shape with 1 for the axes that it lacks.
+    An unknown size is a NaN, and matches only another.
+    """
+    lead, ndim = next(iter(shapes)), max(map(len, shapes.values()))
+    axis = vector_axis(axis, ndim if shapes[lead] else 0, lead)
+    padded = {}
+    for name, shape in shapes.items():
+        before = axis if len(shape) == 1 and name != lead else ndim - len(shape)
+        padded[name] = (1,) * before + shape + (1,) * (ndim - before - len(shape))
+    joint = []
+    for k, sizes in enumerate(zip(*padded.values(), strict=True)):
+        found = {n if n == n else math.nan: name for name, n in zip(padded, sizes, strict=True)}
+        found.pop(1, None)
+        if len(found) > 1:
+            (a, first), (b, second) = list(found.items())[:2]
+            raise ValueError(
+                f"{second} of shape {shapes[second]} does not broadcast against {first} of shape "
+                f"{shapes[first]}: along axis {k} they have {b} and {a} entries"
+            )
+        joint.append(next(iter(found), 1))
+    return tuple(joint), axis, padded
+
+
+def together(arrays: dict[str, Array], axis: Any) -> dict[str, Array]:
+    """Views by `joint_shape`, with whole vectors along the last axis and their own batch axes."""
+    shape, axis, padded = joint_shape({name: x.shape for name, x in arrays.items()}, axis)
+
+    def view(x: Array, own: tuple[int, ...]) -> Array:
+        lacks = len(shape) - x.ndim
+        if x.ndim == 1 and x.shape[0] == own[axis]:
+            batch: tuple[int, ...] = ()
+        else:
+            x = vectors(x, "", axis - lacks) if axis >= lacks else x[..., None]
+            batch = x.shape[:-1]
+        return x if x.shape[-1] == shape[axis] else np.broadcast_to(x, (*batch, shape[axis]))
+
+    return {name: view(x, padded[name]) for name, x in arrays.items()}
+
+
 def batch_shape(**arrays: Array) -> tuple[int, ...]:
     shapes = {name: array.shape[:-1] for name, array in arrays.items()}
     if len(distinct := set(shapes.values())) == 1:

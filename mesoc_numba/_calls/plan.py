@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import as_strided
 
 from .._runtime import probe, threads
 from .._runtime.launch import Form, Launch
-from .._runtime.operation import FLOAT64, REFUSED, Operation, Split
+from .._runtime.operation import FLOAT64, REFUSED, Operation, Split, Window
 from .._simd.target import JIT
 from . import faults, layout
 from .inputs import Array
@@ -29,6 +29,7 @@ class Call(NamedTuple):
     inputs: dict[str, Array]  # views that start where the arguments do, with the vector axis last
     # Raises for whatever in the inputs the kernel would refuse, given `check_finite`.
     explain: Callable[[dict[str, Array], bool], None] = _all_finite
+    screened: bool = True  # whether inputs that are finite, with ordinary weights, are all good
 
 
 class Plan:
@@ -64,7 +65,7 @@ class Plan:
         ]
         self.screens: list[Plan] = []  # for each input, made when `out` first overlaps one
 
-        self._keep: Any = None
+        self._keep: list[Launch] = []
         self.launch: Callable[..., int] = self._prepare(operation, inputs, outputs)
 
     def _prepare(
@@ -75,16 +76,22 @@ class Plan:
         if JIT:
             probe.check()
         arrays = inputs + outputs
+        if operation.windows:
+            launches = [self._prepare(operation._replace(windows=()), inputs, outputs)]
+            for window in operation.windows:
+                cut, count = _within(window, arrays), len(window.operation.inputs)
+                launches.append(self._prepare(window.operation, cut[:count], cut[count:]))
+            return _in_turn(launches, operation.windows, arrays)
         dtypes = [*operation.inputs, *(x.written or x.dtype for x in operation.outputs)]
         rows = math.prod(arrays[0].shape[:-1])
         if operation.split and threads.most() > 1 and rows < 2 * threads.most():
             return _shared_rows(operation, operation.split, arrays, dtypes, len(inputs))
         sizes, forms = layout.forms(arrays, dtypes, len(inputs), operation.strided)
-        self._keep = Launch(
+        launch = Launch(
             operation.kernel, operation.job, sizes, forms, operation.cost, operation.work
         )
-        launch: Callable[..., int] = self._keep.call
-        return launch
+        self._keep.append(launch)
+        return launch.call
 
 
 def _like_new(batch: tuple[int, ...], n: int | None, dtype: np.dtype) -> Array:
@@ -103,6 +110,26 @@ def _nothing(inputs: int, blanks: Sequence[int]) -> Callable[..., int]:
     return launch
 
 
+def _within(window: Window, arrays: Sequence[Array]) -> list[Array]:
+    return [arrays[k][..., window.begin : window.end] for k in window.arrays]
+
+
+def _in_turn(
+    launches: Sequence[Callable[..., int]], windows: Sequence[Window], arrays: Sequence[Array]
+) -> Callable[..., int]:
+    """The first launch takes the whole rows, and each other a window."""
+    views = [(x.shape, x.strides) for x in arrays]
+
+    def launch(*given: Array) -> int:
+        flags = launches[0](*given)
+        batches = [as_strided(x, *view) for x, view in zip(given, views, strict=True)]
+        for window, own in zip(windows, launches[1:], strict=True):
+            flags |= own(*_within(window, batches))
+        return flags
+
+    return launch
+
+
 def _shared_rows(
     operation: Operation,
     split: Split,
@@ -111,14 +138,23 @@ def _shared_rows(
     inputs: int,
 ) -> Callable[..., int]:
     """Take a few long rows in turn, each on all threads. A row that needs staging is copied."""
-    direct = [layout.is_direct(x, dtype, False) for x, dtype in zip(arrays, dtypes, strict=True)]
+    pairs = zip(arrays, dtypes, strict=True)
+    direct = [layout.is_direct(x, dtype, split.strided) for x, dtype in pairs]
     views = [(x.shape, x.strides) for x in arrays]
     scratch = [split.shared] if split.shared else []
-    lengths = [*(x.shape[-1] for x in arrays), *scratch]
     forms = [
-        Form(dtype, (0,), n, dtype.itemsize, dtype, k >= inputs, False)
-        for k, (dtype, n) in enumerate(zip([*dtypes, FLOAT64], lengths, strict=False))
+        Form(
+            dtype,
+            (0,),
+            x.shape[-1],
+            x.strides[-1] if as_is else dtype.itemsize,
+            dtype,
+            k >= inputs,
+            False,
+        )
+        for k, (x, dtype, as_is) in enumerate(zip(arrays, dtypes, direct, strict=True))
     ]
+    forms += [Form(FLOAT64, (0,), n, FLOAT64.itemsize, FLOAT64, True, False) for n in scratch]
     steps = [
         Launch(kernel, job, (parts,), forms, operation.cost // parts, split.work)
         for kernel, job, parts in split.steps

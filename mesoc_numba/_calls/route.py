@@ -10,16 +10,16 @@ from functools import partial
 from itertools import compress, starmap
 from typing import Any, TypeVar
 
-import numpy as np
 from numpy import empty, may_share_memory, ndarray
 
 from .._core.limits import HEAVY, LARGEST, LIGHT
 from .._core.screen import screen
 from .._runtime.lazy import CompileError
 from .._runtime.operation import FAILED, PARTLY, REFUSED
-from . import dask, faults, foreign, labels, layout
-from .inputs import Array, real_array, result_dtype
-from .options import flag, vector_axis
+from . import faults, layout
+from .arguments import call_now, call_now_or_lazily
+from .inputs import Array, result_dtype
+from .options import flag
 from .plan import Call, Plan
 
 D = TypeVar("D", bound=Callable[..., Call])
@@ -29,11 +29,14 @@ MOST_PLANS = 1024
 _plans: dict[tuple[Any, ...], Plan] = {}  # each access is atomic, and a plan outlives its entry
 
 
-def takes(*names: str, lazy: bool = True) -> Callable[[D], D]:
-    """Name the inputs of a `describe`, and say whether a Dask array gives a lazy result."""
+def takes(*names: str, lazy: bool = True, check: bool = True) -> Callable[[D], D]:
+    """Name the inputs of a `describe`.
+
+    `lazy` is whether a Dask array gives a lazy result, and `check` whether all must hold reals.
+    """
 
     def mark(describe: D) -> D:
-        vars(describe).update(names=names, lazy=lazy)
+        vars(describe).update(names=names, lazy=lazy, check=check)
         return describe
 
     return mark
@@ -83,7 +86,7 @@ def _describe(request: Request, inputs: tuple[Array, ...]) -> Call:
 def _run_unplanned(key: Any, request: Request, out: Any, inputs: tuple[Array, ...]) -> Any:
     if any(x.dtype == object for x in inputs):
         return _run_converted(request, out, inputs)
-    for array, name in zip(inputs, request[0].names, strict=True):
+    for array, name in zip(inputs, request[0].names if request[0].check else (), strict=False):
         result_dtype(array.dtype, name)
     call = _describe(request, inputs)
     flag(request[2], "check_finite")
@@ -96,27 +99,13 @@ def _run_unplanned(key: Any, request: Request, out: Any, inputs: tuple[Array, ..
 
 def _run_converted(request: Request, out: Any, inputs: tuple[Any, ...]) -> Any:
     """Run a call whose arguments are not all plain arrays."""
-    describe, axis, lead = request[0], request[1], inputs[0]
-    names = describe.names
-    if labels.is_labelled(lead):
-        axis = vector_axis(axis, lead.ndim, names[0]) - lead.ndim
-        others = zip(inputs[1:], names[1:], strict=True)
-        inputs = lead, *(labels.aligned(x, name, lead, names[0], axis) for x, name in others)
-    if describe.lazy and foreign.is_lazy(lead):
-        if out is not None:
-            raise TypeError("out cannot be used with a Dask array; store the lazy result instead")
-        return dask.map_vectors(partial(_run_on_blocks, request), axis, names, inputs)
-    arrays = tuple(map(real_array, inputs, names))
-    if out is None:
-        return run(request, None, *arrays)
-    if not isinstance(out, ndarray) or hasattr(out, "mask"):
-        raise TypeError(f"out must be a NumPy array, not {type(out).__name__}")
-    run(request, np.asarray(out), *arrays)
-    return out
+    describe, axis, function = request[0], request[1], partial(_run_on_arrays, request)
+    call = call_now_or_lazily if describe.lazy else call_now
+    return call(function, dict(zip(describe.names, inputs, strict=True)), axis, out)
 
 
-def _run_on_blocks(request: Request, *blocks: Any, axis: int) -> Any:
-    return run((request[0], axis, *request[2:]), None, *blocks)
+def _run_on_arrays(request: Request, *arrays: Array, axis: Any, out: Array | None) -> Any:
+    return run((request[0], axis, *request[2:]), out, *arrays)
 
 
 def _protect(
@@ -139,11 +128,14 @@ def _protect(
     if "weights" in compress(names, shared):
         raise ValueError("out overlaps weights, which are never written to; pass another array")
     if not plan.screens:
-        plan.screens = [_screen(*pair) for pair in _describe(request, inputs).inputs.items()]
-    for x, name, screen_plan in zip(inputs, names, plan.screens, strict=True):
-        if (request[2] or name == "weights") and screen_plan.launch(x):
-            call = _describe(request, inputs)
-            call.explain(call.inputs, bool(request[2]))
+        call = _describe(request, inputs)
+        plan.screens = [_screen(*pair) for pair in call.inputs.items() if call.screened]
+    if not plan.screens or any(
+        (request[2] or name == "weights") and screen_plan.launch(x)
+        for x, name, screen_plan in zip(inputs, names, plan.screens, strict=True)
+    ):
+        call = _describe(request, inputs)
+        call.explain(call.inputs, bool(request[2]))
     unsafe = [
         overlaps and not (alike and (x is out or x.ctypes.data == out.ctypes.data))
         for x, overlaps, alike in zip(inputs, shared, plan.lies_as_out, strict=True)

@@ -20,7 +20,7 @@ from .projection import PROJECTION
 from .spec import Spec, read_description
 
 Target = Spec | bytes  # one set, or the description of any cone
-_SHARED = 2 * THREAD_COST  # the length from which threads can share a row
+SHARED = 2 * THREAD_COST  # the length from which threads can share a row
 
 
 def projection(target: Target, dtype: np.dtype) -> Operation:
@@ -76,7 +76,7 @@ def _pooling(
         return Operation(kernel, job, taken, outputs, n, work, strided, split)
 
     if cone is None or (len(runs) == 1 and runs[0].count == 1):
-        split = parts.split(finish, job, longest) if longest >= _SHARED else None
+        split = parts.split(finish, job, longest) if longest >= SHARED else None
         return described(kernel_of(finish, method(specs[0])), job, split)
 
     def product(*rows: Rows) -> Product:
@@ -86,4 +86,4 @@ def _pooling(
         work += rows_in_group(max(n, 1)) * n
         return described(product_norms, product, None)
     split = Split((Step(product_runs, product, len(runs)),), 0, work)
-    return described(product_rows, product, split if n >= _SHARED else None)
+    return described(product_rows, product, split if n >= SHARED else None)

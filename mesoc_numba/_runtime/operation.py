@@ -40,6 +40,16 @@ class Split(NamedTuple):
     steps: tuple[Step, ...]
     shared: int = 0  # float64 of scratch for each row, which lasts from step to step
     work: int = 0  # and for each thread
+    strided: bool = False
+
+
+class Window(NamedTuple):
+    """Entries of every row that the kernel leaves to another operation."""
+
+    begin: int
+    end: int
+    arrays: tuple[int, ...]  # which of the inputs and outputs that takes
+    operation: "Operation"
 
 
 class Operation(NamedTuple):
@@ -51,3 +61,4 @@ class Operation(NamedTuple):
     work: int = 0  # float64 of scratch for each thread
     strided: bool = True  # whether the kernel takes rows whose step is not 1
     split: Split | None = None
+    windows: tuple[Window, ...] = ()

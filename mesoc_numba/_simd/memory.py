@@ -16,6 +16,7 @@ from .vector import WIDTH, Operand, Vector
 Memory = NDArray[Any]  # a pointer to entries that lie side by side
 Line = NDArray[Any]  # a pointer to entries that lie a step apart, or Memory
 Columns = tuple[Vector, Vector, Vector, Vector]
+T = TypeVar("T")
 MaybeMemory = TypeVar("MaybeMemory", bound=Memory | None)
 
 AHEAD = 1024  # entries between a load and its prefetch; the same everywhere, to leave no gaps
@@ -64,7 +65,7 @@ def unless(other: Any, a: Any) -> Any:
 
 
 @compiled_as(memory_ir.otherwise)
-def otherwise(a: Memory | None, other: Memory) -> Memory:
+def otherwise(a: T | None, other: T) -> T:
     """a, or `other` if a is None."""
     return other if a is None else a
 

@@ -22,7 +22,7 @@ from .merge import copy_entries, push_stack
 from .sieve import SIEVE_WORK
 from .stack import FIELDS, PAD, Fit, Source, Stack, clear, stack_in, stack_work
 
-_CLEAR, _POOL, _FINISH, _CONCLUDE = range(4)
+_CLEAR, _POOL, _FINISH, _CONCLUDE, STAGES = range(5)
 # The shared scratch starts with these numbers for the row, and then those for each part.
 _NEXT, _PARKED, _TOP, _R, _SIZE, _ROW_NUMBERS = range(6)
 # _ARRIVED counts the two events that a part's joining needs: it is parked, and it is due.
@@ -37,19 +37,28 @@ class Shared(NamedTuple):
 
 def split(finish: Finish, job: Any, p: int) -> Split:
     """`job` makes a Job of the arrays' Rows."""
-    parts, kernel = -(-p // PART), _parts_kernel(finish)
 
     def shared(stage: int, *rows: Rows) -> Shared:
         return Shared(job(*rows[:-1]), stage, rows[-1])
 
-    counts = {_CLEAR: 1, _POOL: parts, _FINISH: parts, _CONCLUDE: 1}
-    steps = tuple(Step(kernel, partial(shared, stage), n) for stage, n in counts.items())
-    room = _ROW_NUMBERS + parts * _PART_NUMBERS + stack_work(p) + FIELDS * (p + parts * PAD)
-    return Split(steps, room, PART_WORK)
+    kernel = parts_kernel(finish)
+    steps = tuple(Step(kernel, partial(shared, stage), n) for stage, n in stages(p).items())
+    return Split(steps, room_for(p), PART_WORK)
+
+
+def stages(p: int) -> dict[int, int]:
+    """The range of each."""
+    parts = -(-p // PART)
+    return {_CLEAR: 1, _POOL: parts, _FINISH: parts, _CONCLUDE: 1}
+
+
+def room_for(p: int) -> int:
+    parts = -(-p // PART)
+    return _ROW_NUMBERS + parts * _PART_NUMBERS + stack_work(p) + FIELDS * (p + parts * PAD)
 
 
 @cache
-def _parts_kernel(finish: Finish) -> Kernel:
+def parts_kernel(finish: Finish) -> Kernel:
     finish_part, conclude, ties = finish.part, conclusion(finish), ties_for(finish)
 
     def kernel(shared: Shared, start: int, stop: int, work: Memory) -> int:

@@ -1,0 +1,54 @@
+"""From whatever a caller passed to a function of plain arrays: now, or lazily on Dask's blocks."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from . import dask, labels
+from .foreign import is_lazy
+from .inputs import Reader, real_array
+from .options import vector_axis
+
+
+def call_now(
+    function: Callable[..., Any],
+    inputs: dict[str, Any],
+    axis: Any,
+    out: Any,
+    read: Reader = real_array,
+) -> Any:
+    """`function(*arrays, axis=axis, out=out)`, for inputs that each have a vector axis."""
+    name, lead = next(iter(inputs.items()))
+    if labels.is_labelled(lead):
+        axis = vector_axis(axis, lead.ndim, name) - lead.ndim
+        inputs = {k: labels.aligned(x, k, lead, name, axis) for k, x in inputs.items()}
+    arrays = list(map(read, inputs.values(), inputs))
+    if out is None:
+        return function(*arrays, axis=axis, out=None)
+    if not isinstance(out, np.ndarray) or hasattr(out, "mask"):
+        raise TypeError(f"out must be a NumPy array, not {type(out).__name__}")
+    function(*arrays, axis=axis, out=np.asarray(out))
+    return out
+
+
+def call_now_or_lazily(
+    function: Callable[..., Any],
+    inputs: dict[str, Any],
+    axis: Any,
+    out: Any,
+    read: Reader = real_array,
+) -> Any:
+    """The same, for inputs that broadcast as in `layout.together`.
+
+    The result is lazy if the first input is, or if another that is has a batch of its own.
+    """
+    inputs = labels.by_name(inputs)
+    name, lead = next(iter(inputs.items()))
+    if not is_lazy(lead):
+        lead = inputs[name] = read(lead, name)
+        if not any(is_lazy(x) and x.ndim > 1 and x.shape != lead.shape for x in inputs.values()):
+            return call_now(function, inputs, axis, out, read)
+    if out is not None:
+        raise TypeError("out cannot be used with a Dask array; store the lazy result instead")
+    return dask.map_vectors(function, inputs, axis, read)

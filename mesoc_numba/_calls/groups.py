@@ -1,0 +1,128 @@
+"""Isotonic regression with x, offsets or gaps: the steps that come before the route."""
+
+import math
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._core.groups.operations import MARKS, Cuts, grouped_fit, ranking
+from .._core.spec import fit_spec
+from . import group_faults, layout
+from .arguments import call_now_or_lazily
+from .foreign import is_lazy
+from .inputs import Array, real_array, result_dtype
+from .offsets import cuts_of, offsets_array
+from .ordinals import ordinal_array
+from .plan import Call
+from .route import run, takes
+
+
+class Options(NamedTuple):
+    increasing: bool
+    low: float
+    high: float
+    skipna: bool
+    check_finite: bool
+
+
+def fit(inputs: dict[str, Any], offsets: Any, options: Options, axis: Any, out: Any) -> Any:
+    """`inputs` has y, and may have weights and x."""
+    if offsets is not None:
+        offsets = offsets_array(offsets)
+        if any(map(is_lazy, inputs.values())):
+            offsets = offsets.copy()  # the caller may change it before it is used
+    function = partial(_fit_arrays, tuple(inputs), offsets, options)
+    return call_now_or_lazily(function, inputs, axis, out, partial(_read, options.skipna))
+
+
+def _read(gaps: bool, value: Any, name: str) -> Array:
+    return (ordinal_array if name == "x" else real_array)(value, name, gaps)
+
+
+def _fit_arrays(
+    names: tuple[str, ...],
+    offsets: Array | None,
+    options: Options,
+    *arrays: Array,
+    axis: Any,
+    out: Array | None,
+) -> Any:
+    inputs = dict(zip(names, arrays, strict=True))
+    shape, position, shapes = layout.joint_shape({k: x.shape for k, x in inputs.items()}, axis)
+    last = {} if offsets is None else {"offsets": offsets}
+    cuts = None if offsets is None else cuts_of(offsets, shape[position])
+
+    if "x" in inputs and (x := _shared(inputs["x"], shapes["x"], shape, position)) is not None:
+        # The kernel flags a gap too, so `explain` alone decides what is an error.
+        request = _ranking_of("x", *last), -1, False, shape[position], options, cuts
+        marks = run(request, None, x, *last.values())
+        del inputs["x"]
+        inputs["marks"] = np.moveaxis(marks, -1, position - len(shape)) if x.ndim > 1 else marks
+    inputs |= last
+    return run((_fit_of(*inputs), axis, options.check_finite, options, cuts), out, *inputs.values())
+
+
+def _shared(x: Array, own: tuple[int, ...], shape: tuple[int, ...], axis: int) -> Array | None:
+    """The vectors of x, with their axis last, if each serves several fits. They are ranked once."""
+    x = np.moveaxis(x.reshape(own), axis, -1)
+    x = x[tuple(slice(None if stride else 1) for stride in x.strides[:-1])]
+    if math.prod(x.shape[:-1]) == math.prod(shape[:axis] + shape[axis + 1 :]) != 0:
+        return None
+    return x.reshape(-1) if math.prod(x.shape[:-1]) == 1 else x
+
+
+@cache
+def _ranking_of(*names: str) -> Callable[..., Call]:
+    @takes(*names, check=False)
+    def describe(x: Array, *others: Any) -> Call:
+        *offsets, _, n, options, cuts = others
+        x = np.broadcast_to(x, (*x.shape[:-1], n))
+        given = dict(zip(names, [x, *offsets], strict=True))
+        inputs = given | {"x": _as_numbers(x)}
+        operation = ranking(n, x.dtype.kind in "mM", _dtypes(inputs, cuts), cuts)
+        return Call(
+            operation, inputs, lambda *_: group_faults.check(given, *options[-2:]), screened=False
+        )
+
+    return describe
+
+
+@cache
+def _fit_of(*names: str) -> Callable[..., Call]:
+    @takes(*names, check=False)
+    def describe(*arguments: Any) -> Call:
+        *arrays, axis, options, cuts = arguments
+        given = dict(zip(names, arrays, strict=True))
+        last = {"offsets": given.pop("offsets")} if cuts else {}
+        given = layout.together(given, axis) | last
+        inputs = {name: _as_numbers(x) for name, x in given.items()}
+        spec = fit_spec(inputs["y"].shape[-1], options.increasing, options.low, options.high)
+        dates, result = (
+            "x" in given and given["x"].dtype.kind in "mM",
+            result_dtype(arrays[0].dtype, "y"),
+        )
+        operation = grouped_fit(spec, options.skipna, dates, _dtypes(inputs, cuts), result, cuts)
+        return Call(
+            operation, inputs, lambda *_: group_faults.check(given, *options[-2:]), screened=False
+        )
+
+    return describe
+
+
+def _as_numbers(x: Array) -> Array:
+    return x.view(MARKS.newbyteorder(x.dtype.byteorder)) if x.dtype.kind in "mM" else x
+
+
+def _dtypes(inputs: dict[str, Array], cuts: Cuts | None) -> dict[str, np.dtype]:
+    """What the kernel reads. Staging takes whole rows, so with offsets it reads any integer."""
+
+    def taken(name: str, dtype: np.dtype) -> np.dtype:
+        if dtype.kind in "biu" and cuts:
+            return np.dtype(np.int8) if dtype.kind == "b" else dtype.newbyteorder("=")
+        if dtype.kind in "iu" and name in ("x", "marks"):
+            return np.dtype(dtype.kind + "8") if dtype.itemsize == 8 else MARKS
+        return result_dtype(dtype, name)
+
+    return {name: taken(name, x.dtype) for name, x in inputs.items()}

@@ -1,0 +1,52 @@
+"""Check the offsets of groups, and find what a plan must know of them."""
+
+from typing import Any
+
+import numpy as np
+
+from .._core.groups.operations import Cuts
+from .._runtime import threads
+from .faults import PIECE
+from .inputs import Array
+from .ordinals import exact_array
+
+_HUGE = 1 << 17  # entries; no shorter group is worth a launch of its own
+
+
+def offsets_array(value: Any) -> Array:
+    array = exact_array(value, "offsets")
+    if array.ndim != 1 or not array.size:
+        raise ValueError(f"offsets must be a vector that starts at 0, not of shape {array.shape}")
+    if np.ma.is_masked(array):
+        raise ValueError(f"offsets has a missing value at entry {np.ma.getmask(array).argmax()}")
+    if array.dtype.kind not in "iu":
+        raise TypeError(f"offsets must hold integers, not values of dtype {array.dtype}")
+    dtype = np.int32 if array.dtype == np.int32 else np.int64
+    return np.require(np.asarray(array), dtype, ["C", "A"])
+
+
+def cuts_of(offsets: Array, n: int) -> Cuts:
+    """A group is huge if one thread would still be at it when the others had done the rest."""
+    if offsets[0] != 0:
+        raise ValueError(f"offsets must start at 0, but entry 0 is {offsets[0]}")
+    most, longest = max(_HUGE, n // (4 * threads.most())), 1
+    huge: list[tuple[int, int]] = []
+    for first in range(0, len(offsets) - 1, PIECE // 8):
+        piece = offsets[first : first + PIECE // 8 + 1]
+        if (falls := piece[1:] < piece[:-1]).any():
+            k = first + int(falls.argmax()) + 1
+            raise ValueError(
+                f"offsets must never fall, but entry {k} is {offsets[k]}, after {offsets[k - 1]}"
+            )
+        lengths = piece[1:] - piece[:-1]
+        if lengths.max() > most:
+            huge += [(int(piece[k]), int(piece[k + 1])) for k in np.flatnonzero(lengths > most)]
+            lengths[lengths > most] = 0
+        longest = max(longest, int(lengths.max()))
+    if offsets[-1] != n:
+        raise ValueError(
+            f"offsets must end at the length of y, {n}, "
+            f"but entry {len(offsets) - 1} is {offsets[-1]}"
+        )
+    # Rounded up, so that groups of much the same sizes share a plan.
+    return Cuts(len(offsets) - 1, min(1 << (longest - 1).bit_length(), most), tuple(huge))

@@ -1,0 +1,32 @@
+"""Where a group lies. Without offsets each row is a group; with them, one row holds many."""
+
+from typing import Any
+
+from ..._simd.jit import inline
+from ..._simd.memory import Line, at, row_of
+from ..._simd.vector import whole
+
+
+@inline
+def group_of(rows: Any, offsets: Line | None, row: int, k: int) -> Any:
+    """The Line of group k, or None if the Rows are. `row` is the one that the offsets cut."""
+    if offsets is None:
+        return row_of(rows, k)
+    return at(row_of(rows, row), offsets[k])
+
+
+@inline
+def length_of(offsets: Line | None, n: int, k: int) -> int:
+    if offsets is None:
+        return n
+    return whole(offsets[k + 1] - offsets[k])
+
+
+@inline
+def first_from(offsets: Line, groups: int, entry: int) -> int:
+    """The first group that starts at or after an entry."""
+    low, high = 0, groups
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if offsets[middle] < entry else (low, middle)
+    return low

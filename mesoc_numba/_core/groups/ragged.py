@@ -1,0 +1,172 @@
+"""Fit a slab of groups that lie end to end, by taking those of one length together as a batch."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._runtime.jobs import invoke
+from ..._simd.jit import helper, inline
+from ..._simd.loops import span
+from ..._simd.memory import (
+    Line,
+    Memory,
+    Rows,
+    address,
+    at,
+    load_within,
+    local,
+    packed,
+    prefetch,
+    store_within,
+    view,
+)
+from ..._simd.vector import WIDTH
+from ..job import Job
+from ..methods import compiled_method_for
+from ..pava import middling
+from ..pava.long import long_work
+from ..spec import Spec
+
+SLAB, MOST_GROUPS = 1 << 14, 1 << 10  # a slab ends at this many entries, or groups
+_BATCH_ROWS, _BATCH_ENTRIES = 64, 16 * middling.LONGEST
+_KINDS = 2 * (middling.LONGEST + 1)
+
+
+class Fitter(NamedTuple):
+    spec: Spec  # of any length
+    plain: Memory  # the slots of the methods, on float64
+    weighted: Memory
+
+
+class Slab(NamedTuple):
+    count: int  # type: ignore[assignment]
+    edges: Memory  # where each group starts, and the last one ends
+    weighted: Memory  # 1 for a group that has weights
+
+
+@inline
+def slab_in(work: Memory, count: int) -> Slab:
+    return Slab(count, view(work, np.int64), view(at(work, MOST_GROUPS + 1), np.int64))
+
+
+SLAB_WORK = 2 * MOST_GROUPS + 1
+
+
+def ragged_work(longest: int) -> int:
+    return MOST_GROUPS + 2 * max(longest, _BATCH_ENTRIES) + long_work(longest)
+
+
+@inline
+def job_for(fitter: Fitter, kernels: Memory, n: int, v: Memory, out: Memory, w: Rows | None) -> Job:
+    s = fitter.spec
+    spec = Spec(n, n, s.sign, s.turn, s.floor, s.ceiling, False)
+    return Job(spec, kernels, Rows(v, n, 1), Rows(out, n, 1), w, None, None)
+
+
+@helper
+def fit_rows(
+    fitter: Fitter,
+    n: int,
+    rows: int,
+    weighted: bool,
+    v: Memory,
+    w: Memory,
+    out: Memory,
+    work: Memory,
+) -> int:
+    """Fit rows of float64 that lie end to end."""
+    method = compiled_method_for(n, weighted, False)
+    if weighted:
+        job = job_for(fitter, fitter.weighted, n, v, out, Rows(w, n, 1))
+        return invoke(fitter.weighted[method], job, 0, rows, work)
+    return invoke(
+        fitter.plain[method], job_for(fitter, fitter.plain, n, v, out, None), 0, rows, work
+    )
+
+
+@inline
+def fit_slab(
+    fitter: Fitter,
+    slab: Slab,
+    v: Line,
+    weights: Line,
+    out: Line,
+    direct: bool,
+    longest: int,
+    work: Memory,
+) -> int:
+    """`direct` is whether the lines are adjacent float64, which the methods take as they lie."""
+    heads, links = local(_KINDS, np.int64), view(work, np.int64)
+    batch, room = at(work, MOST_GROUPS), longest if longest > _BATCH_ENTRIES else _BATCH_ENTRIES
+    kinds, flags = 2 * (longest + 1) if 2 * longest < _KINDS else _KINDS, 0
+    for kind in span(kinds):
+        heads[kind] = -1
+
+    # List the short groups of each length and weighting. A long group is a list of its own.
+    alike = direct
+    for k in span(slab.count):
+        alike &= _kind(slab, k) == _kind(slab, 0)
+    for k in span(1 if alike else slab.count):
+        kind, begin = _kind(slab, k), slab.edges[k]
+        if kind < kinds and not alike:
+            links[k], heads[kind] = heads[kind], k
+        elif direct and kind > 1:
+            y, w, x = _floats(v, begin), _floats(weights, begin), _floats(out, begin)
+            rows = slab.count if alike else 1
+            flags |= fit_rows(fitter, kind >> 1, rows, kind & 1 == 1, y, w, x, at(batch, 2 * room))
+        elif kind > 1:
+            links[k] = -1
+            flags |= _fit_list(fitter, slab, v, weights, out, k, links, batch, room)
+    for kind in span(2, kinds):
+        if heads[kind] >= 0:
+            flags |= _fit_list(fitter, slab, v, weights, out, heads[kind], links, batch, room)
+    return flags
+
+
+@helper
+def _fit_list(
+    fitter: Fitter,
+    slab: Slab,
+    v: Line,
+    weights: Line,
+    out: Line,
+    k: int,
+    links: Memory,
+    batch: Memory,
+    room: int,
+) -> int:
+    n, weighted, flags = _kind(slab, k) >> 1, slab.weighted[k] == 1, 0
+    most = _BATCH_ROWS if n * _BATCH_ROWS <= _BATCH_ENTRIES else _BATCH_ENTRIES // middling.LONGEST
+    masses, begins = at(batch, room), local(_BATCH_ROWS, np.int64)
+    while k >= 0:
+        rows = 0
+        while k >= 0 and rows < most:
+            begins[rows] = begin = slab.edges[k]
+            _copy(at(v, begin), at(batch, rows * n), n, address(v, begin + SLAB))
+            if weighted:
+                _copy(at(weights, begin), at(masses, rows * n), n, address(weights, begin + SLAB))
+            k, rows = links[k], rows + 1
+        flags |= fit_rows(fitter, n, rows, weighted, batch, masses, batch, at(masses, room))
+        for row in span(rows):
+            _copy(at(batch, row * n), at(out, begins[row]), n, address(out, begins[row] + SLAB))
+    return flags
+
+
+@inline
+def _copy(source: Line, target: Line, n: int, ahead: int) -> None:
+    """Also prefetch the next slab: the hardware cannot follow the order of the lists."""
+    for i in span(0, n, WIDTH):
+        prefetch(ahead + 8 * i)
+        store_within(target, i, n, load_within(source, i, n))
+
+
+@inline
+def _kind(slab: Slab, k: int) -> int:
+    kind: int = 2 * (slab.edges[k + 1] - slab.edges[k]) + slab.weighted[k]
+    return kind
+
+
+@inline
+def _floats(line: Line, i: int) -> Memory:
+    """The pointer of a direct line. It has this type even in code that is never reached."""
+    return view(packed(at(line, i)), np.float64)

@@ -1,0 +1,79 @@
+"""Put a group in order of x. x is compared in its own type, so integers keep every digit.
+
+The result is a *mark* for each entry, in that order: its index, shifted up past three flags.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._runtime.operation import REFUSED
+from ..._simd.jit import helper, inline
+from ..._simd.loops import span
+from ..._simd.memory import Line, Memory, Rows, at, packed, row_of, view
+from .offsets import group_of, length_of
+from .sort import Pairs, sort
+
+NEW, MISSING, INFINITE, SHIFT = 1, 2, 4, 3  # NEW: its x is not that of the entry before
+RANK_WORK = 3  # float64 of scratch for each entry
+
+_NOT_A_TIME = np.iinfo(np.int64).min
+
+
+class Ranking(NamedTuple):
+    n: int
+    groups: int
+    dates: bool  # whether the least integer stands for NaT
+    x: Rows
+    offsets: Rows | None
+    marks: Rows
+
+
+def rank_rows(job: Ranking, start: int, stop: int, work: Memory) -> int:
+    """It is REFUSED if any x is missing or infinite."""
+    faults = 0
+    for row in span(start, stop):
+        offsets, first = row_of(job.offsets, row), row if job.offsets is None else 0
+        for k in span(first, first + job.groups):
+            x, marks = group_of(job.x, offsets, row, k), group_of(job.marks, offsets, row, k)
+            faults |= rank(x, length_of(offsets, job.n, k), job.dates, packed(marks), work)
+    return REFUSED if faults else 0
+
+
+@inline
+def rank(x: Line, n: int, dates: bool, marks: Memory, work: Memory) -> int:
+    """Return the flags MISSING and INFINITE, if any entry has them."""
+    if n == 0:
+        return 0
+    marks[0], previous, i = NEW, x[0], 1
+    while i < n and x[i] >= previous:
+        marks[i], previous, i = i << SHIFT | (x[i] > previous), x[i], i + 1
+    if i == n and not _fault(x[0], dates) | _fault(previous, dates):
+        return 0
+    return _rank_by_sorting(x, n, dates, marks, work)
+
+
+@helper
+def _rank_by_sorting(x: Line, n: int, dates: bool, marks: Memory, work: Memory) -> int:
+    pairs = Pairs(view(work, packed(x)), view(at(work, n), np.int64))
+    count, faults, ordered = 0, 0, True
+    for i in span(n):
+        fault = _fault(x[i], dates)
+        if fault:
+            marks[n - 1 - (i - count)], faults = i << SHIFT | fault | NEW, faults | fault
+        else:
+            pairs.keys[count], pairs.indices[count] = x[i], i
+            ordered &= pairs.keys[count - (count > 0)] <= x[i]
+            count += 1
+    if not ordered:
+        pairs = sort(pairs, Pairs(view(at(work, 2 * n), packed(x)), marks), count)
+    for i in span(count):
+        marks[i] = pairs.indices[i] << SHIFT | (i == 0 or pairs.keys[i] > pairs.keys[i - 1])
+    return faults
+
+
+@inline
+def _fault(x: float, dates: bool) -> int:
+    missing = (x != x) | (dates & (x == _NOT_A_TIME))
+    fault: int = MISSING * missing | INFINITE * (abs(np.float64(x)) == np.inf)
+    return fault
