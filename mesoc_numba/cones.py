@@ -17,7 +17,7 @@ from ._calls.plan import Call
 from ._calls.route import run, takes
 from ._core import pooling
 from ._core.membership import membership
-from ._core.spec import Factor, describe
+from ._core.spec import Factor, as_text, describe
 from ._runtime.operation import FLOAT32
 
 __all__ = ["MESOC", "Cone", "MonotoneCone", "MonotoneNonnegCone", "ProductCone"]
@@ -195,6 +195,10 @@ class Cone(ABC):
     @cached_property
     def _description(self) -> bytes:
         return describe(self._factors)
+
+    @cached_property
+    def _text(self) -> str:
+        return as_text(self._factors)
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,10 @@ from numpy.typing import ArrayLike
 
 from ._calls import faults, groups, layout
 from ._calls.inputs import Array, result_dtype
-from ._calls.options import flag, integer, real
+from ._calls.options import bounds, flag, integer
 from ._calls.plan import Call
 from ._calls.route import run, takes
 from ._core import pooling
-from ._core.limits import LARGEST
 from ._core.spec import Spec, cone_spec, fit_spec
 from ._runtime.operation import FLOAT32, FLOAT64
 
@@ -201,11 +200,7 @@ def isotonic_regression(
     >>> mn.isotonic_regression([5, np.nan, 1, 9, 1], offsets=[0, 3, 5], skipna=True)
     array([ 3., nan,  3.,  5.,  5.])
     """
-    # The bounds are always finite, so that a mean of the largest floats cannot round to infinity.
-    low = -LARGEST if y_min is None else max(real(y_min, "y_min") + 0.0, -LARGEST)
-    high = LARGEST if y_max is None else min(real(y_max, "y_max") + 0.0, LARGEST)
-    if low > high:
-        raise ValueError(f"no finite value lies between y_min = {y_min} and y_max = {y_max}")
+    low, high = bounds(y_min, y_max)
     if x is not None or offsets is not None or (skipna is not False and flag(skipna, "skipna")):
         given = {"y": y} | {k: v for k, v in (("weights", weights), ("x", x)) if v is not None}
         flags = flag(skipna, "skipna"), flag(check_finite, "check_finite")
@@ -289,10 +284,4 @@ def _weighted_fit(
     dtype = result_dtype(y.dtype, "y")
     weight_dtype = FLOAT32 if weights.dtype == dtype == FLOAT32 else FLOAT64
     operation = pooling.weighted_fit(spec, dtype, weight_dtype)
-    return Call(operation, {"y": y, "weights": weights}, _explain_fit)
-
-
-def _explain_fit(inputs: dict[str, Array], check_finite: bool) -> None:
-    faults.check_weights(inputs["weights"])
-    if check_finite:
-        faults.check_finite(y=inputs["y"])
+    return Call(operation, {"y": y, "weights": weights}, faults.check_weighted)

@@ -1,5 +1,6 @@
-"""Projections as differentiable PyTorch operations, on CPU tensors."""
+"""Projections and isotonic regression as PyTorch operators, on CPU tensors."""
 
+from functools import partial
 from typing import Any
 
 try:
@@ -10,24 +11,34 @@ except ModuleNotFoundError as error:
     message = "mesoc_numba.torch needs PyTorch; install the extra, mesoc-numba[torch]"
     raise ModuleNotFoundError(message, name="torch") from error
 
-from ._calls.inputs import Array
+from torch.autograd import forward_ad
+
+from ._calls import operators
+from ._calls.derivatives import Framework, pull_back, push_forward
+from ._calls.layout import joint_shape
+from ._calls.operators import FIT, OPERATORS, PROJECT, WEIGHTED_FIT, Operator
+from ._calls.options import bounds, flag, vector_axis
 from .cones import Cone, _check_cone
 
-__all__ = ["project"]
+__all__ = ["isotonic_regression", "project"]
+
+_FLOATS = torch.float16, torch.bfloat16, torch.float32, torch.float64
 
 
-def project(cone: Cone, tensor: torch.Tensor) -> torch.Tensor:
-    """Project each vector along the last axis: ``P(v) = argmin |x - v|`` over x in the cone.
+def project(cone: Cone, tensor: torch.Tensor, *, dim: int = -1) -> torch.Tensor:
+    """Project each vector: ``P(v) = argmin |x - v|`` over x in the cone.
 
-    Backward and forward autograd both use ``cone.jvp``, since the Jacobian is symmetric. The
-    kernels read and write the tensors' own memory. There are no second derivatives.
+    It has derivatives of every order, forward and backward, and works under `torch.func`,
+    `torch.compile` and `torch.export`. At a kink, the Jacobian is that of ``cone.jvp``.
 
     Parameters
     ----------
     cone : Cone
         Any cone, dual or product.
     tensor : torch.Tensor
-        float32 or float64, dense, on the CPU.
+        Floating point, dense, on the CPU.
+    dim : int
+        The dimension along which the vectors lie.
 
     Returns
     -------
@@ -44,70 +55,154 @@ def project(cone: Cone, tensor: torch.Tensor) -> torch.Tensor:
     tensor([0.5000, 0.5000, 0.0000])
     """
     _check_cone(cone)
+    _check(tensor, "tensor")
+    dim = vector_axis(dim, tensor.ndim, "tensor", "dim")
+    return _along(dim, PROJECT, [tensor], cone._text)
+
+
+def isotonic_regression(
+    y: torch.Tensor,
+    *,
+    weights: Any = None,
+    increasing: bool = True,
+    y_min: float | None = None,
+    y_max: float | None = None,
+    dim: int = -1,
+) -> torch.Tensor:
+    """Fit a monotone sequence to each vector, with derivatives for `y` and `weights`.
+
+    Parameters
+    ----------
+    y : torch.Tensor
+        Floating point, dense, on the CPU.
+    weights : torch.Tensor or array_like, optional
+        Finite and positive. One vector lies along `dim`; any other shape broadcasts against `y`.
+    increasing, y_min, y_max
+        As in `mesoc_numba.isotonic_regression`. The bounds are numbers, and get no gradient.
+    dim : int
+        The dimension along which the vectors lie.
+
+    Returns
+    -------
+    torch.Tensor
+        The fits, with the broadcast shape and the dtype of `y`.
+
+    Examples
+    --------
+    >>> import torch
+    >>> from mesoc_numba.torch import isotonic_regression
+    >>> weights = torch.tensor([1.0, 3.0], requires_grad=True)
+    >>> isotonic_regression(torch.tensor([3.0, 1.0]), weights=weights)[0].backward()
+    >>> weights.grad
+    tensor([ 0.3750, -0.1250])
+    """
+    _check(y, "y")
+    options = flag(increasing, "increasing"), *bounds(y_min, y_max)
+    if weights is None:
+        return _along(vector_axis(dim, y.ndim, "y", "dim"), FIT, [y], *options)
+    if not isinstance(weights, torch.Tensor):
+        weights = torch.tensor(weights, dtype=torch.float64)
+    _check(
+        weights if weights.is_complex() or weights.is_floating_point() else weights.float(),
+        "weights",
+    )
+    shape, dim, own = joint_shape({"y": y.shape, "weights": weights.shape}, dim)
+    arrays = [y.reshape(own["y"]), weights.reshape(own["weights"])]
+    return _along(dim, WEIGHTED_FIT, arrays, *options, shape=shape)
+
+
+def _check(tensor: Any, name: str) -> None:
     if not isinstance(tensor, torch.Tensor):
-        raise TypeError(f"tensor must be a torch.Tensor, not {type(tensor).__name__}")
+        raise TypeError(f"{name} must be a torch.Tensor, not {type(tensor).__name__}")
     if tensor.device.type != "cpu":
         raise ValueError(
-            f"tensor is on {tensor.device}, but only the CPU will do; pass tensor.cpu()"
+            f"{name} is on {tensor.device}, but only the CPU will do; pass {name}.cpu()"
         )
-    if tensor.dtype not in (torch.float32, torch.float64):
-        raise TypeError(f"tensor must be float32 or float64, not {tensor.dtype}")
+    if tensor.dtype not in _FLOATS:
+        raise TypeError(f"{name} must be float16, bfloat16, float32 or float64, not {tensor.dtype}")
     if tensor.layout != torch.strided:
-        raise TypeError(f"tensor must be dense, not {tensor.layout}; pass tensor.to_dense()")
-    result: torch.Tensor = _Project.apply(cone, tensor)
-    return result
+        raise TypeError(f"{name} must be dense, not {tensor.layout}; pass {name}.to_dense()")
 
 
-def _view(tensor: torch.Tensor) -> Array:
-    array: Array = tensor.detach().resolve_neg().numpy()
-    return array
+def _along(
+    dim: int, operator: Operator, tensors: list[torch.Tensor], *options: Any, shape: Any = None
+) -> torch.Tensor:
+    """Apply an operator in float32 or wider, and give the result the first tensor's dtype."""
+    dtype, last = tensors[0].dtype, dim == tensors[0].ndim - 1
+    wide = torch.float64 if any(x.dtype == torch.float64 for x in tensors) else torch.float32
+    tensors = [x.to(wide) if shape is None else x.to(wide).expand(shape) for x in tensors]
+    result = _bind(operator.name, *[x if last else x.movedim(dim, -1) for x in tensors], *options)
+    return (result if last else result.movedim(-1, dim)).to(dtype)
 
 
-class _Project(torch.autograd.Function):
-    @staticmethod
-    def forward(cone: Cone, v: torch.Tensor) -> torch.Tensor:
-        return torch.from_numpy(cone.project(_view(v)))
+# A registered operator cannot have a forward derivative, so calls go through a Function that adds
+# it. The compiler's front end refuses such a Function; the stage after it traces it well.
+@torch.compiler.allow_in_graph
+def _bind(name: str, *arguments: Any) -> torch.Tensor:
+    return _FUNCTIONS[name].apply(*arguments)
 
-    @staticmethod
-    def setup_context(ctx: Any, inputs: tuple[Cone, torch.Tensor], output: torch.Tensor) -> None:
-        ctx.cone, v = inputs
-        ctx.save_for_backward(v)
-        ctx.save_for_forward(v)
 
-    @staticmethod
+_TORCH = Framework(torch, lambda operator, *arguments: _bind(operator.name, *arguments))
+
+
+def _register(operator: Operator) -> Any:
+    """Make it `torch.ops.mesoc_numba.<name>`, and return its Function."""
+    count = len(operator.arrays)
+
+    def compute(*arguments: Any) -> torch.Tensor:
+        arrays = [x.detach().resolve_neg().numpy() for x in arguments[:count]]
+        return torch.from_numpy(
+            operators.apply(operator, (*arrays, *arguments[count:]), None, True)
+        )
+
+    def fake(*arguments: Any) -> torch.Tensor:
+        shapes = [x.shape for x in arguments[:count]]
+        return arguments[0].new_empty(torch.broadcast_shapes(*shapes))
+
+    def vmap(call: Any, info: Any, in_dims: tuple[int | None, ...], *arguments: Any) -> Any:
+        tensors = [
+            x.expand(info.batch_size, *x.shape) if k is None else x.movedim(k, 0)
+            for x, k in zip(arguments[:count], in_dims, strict=False)
+        ]
+        return call(*tensors, *arguments[count:]), 0
+
+    def setup_context(ctx: Any, inputs: tuple[Any, ...], output: torch.Tensor) -> None:
+        ctx.save_for_backward(*inputs[:count])
+        ctx.save_for_forward(*inputs[:count])
+        ctx.options = inputs[count:]
+
     def backward(ctx: Any, gradient: torch.Tensor) -> Any:
-        return None, _Jacobian.apply(ctx.cone, *ctx.saved_tensors, gradient)
+        arguments = *ctx.saved_tensors, *ctx.options
+        return tuple(pull_back(_TORCH, operator, arguments, gradient, ctx.needs_input_grad))
 
-    @staticmethod
-    def jvp(ctx: Any, _: None, tangent: torch.Tensor) -> Any:
-        return _Jacobian.apply(ctx.cone, *ctx.saved_tensors, tangent)
+    def jvp(ctx: Any, *tangents: torch.Tensor) -> torch.Tensor:
+        # PyTorch turns forward mode off here, and an enclosing `jvp` would take this for constant.
+        primals = [forward_ad.unpack_dual(x).primal for x in ctx.saved_tensors]
+        with forward_ad._set_fwd_grad_enabled(True):
+            return push_forward(_TORCH, operator, (*primals, *ctx.options), tangents)
 
-    @staticmethod
-    def vmap(info: Any, in_dims: tuple[None, int], cone: Cone, v: torch.Tensor) -> Any:
-        return _Project.apply(cone, v.movedim(in_dims[1], 0)), 0
+    fields = [f"Tensor {name}" for name in operator.arrays]
+    fields += [f"{kind.__name__} {name}" for name, kind in operator.options.items()]
+    registered = torch.library.custom_op(
+        f"mesoc_numba::{operator.name}",
+        compute,
+        mutates_args=(),
+        device_types="cpu",
+        schema=f"({', '.join(fields)}) -> Tensor",
+    )
+    registered.register_fake(fake)
+    registered.register_vmap(partial(vmap, registered))
+    registered.register_autograd(backward, setup_context=setup_context)
+
+    methods = {
+        "forward": lambda *arguments: registered(*arguments),
+        "setup_context": setup_context,
+        "backward": backward,
+        "jvp": jvp,
+        "vmap": partial(vmap, partial(_bind, operator.name)),
+    }
+    static = {name: staticmethod(method) for name, method in methods.items()}  # type: ignore[arg-type]
+    return type(operator.name, (torch.autograd.Function,), static)
 
 
-class _Jacobian(torch.autograd.Function):
-    """J dv. It is an operation of its own so that `torch.func` hands it plain tensors."""
-
-    @staticmethod
-    def forward(cone: Cone, v: torch.Tensor, dv: torch.Tensor) -> torch.Tensor:
-        # A gradient that overflowed must come through as NaN, for loss scaling to see it.
-        return torch.from_numpy(cone.jvp(_view(v), _view(dv), check_finite=False))
-
-    @staticmethod
-    def setup_context(ctx: Any, inputs: Any, output: torch.Tensor) -> None:
-        """Nothing is kept, since this has no derivative."""
-
-    @staticmethod
-    def backward(ctx: Any, *_: Any) -> Any:
-        raise NotImplementedError("mesoc_numba.torch.project has no second derivative")
-
-    jvp = backward
-
-    @staticmethod
-    def vmap(info: Any, in_dims: tuple[Any, ...], cone: Cone, *tensors: torch.Tensor) -> Any:
-        pairs = zip(tensors, in_dims[1:], strict=True)
-        return _Jacobian.apply(
-            cone, *(x[None] if k is None else x.movedim(k, 0) for x, k in pairs)
-        ), 0
+_FUNCTIONS = {operator.name: _register(operator) for operator in OPERATORS}

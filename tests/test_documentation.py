@@ -1,6 +1,7 @@
 """Run every example: in the docstrings, the README, the manual and `examples/`."""
 
 import doctest
+import importlib
 import re
 import sys
 
@@ -37,11 +38,12 @@ def test_docstring(name):
     assert run_doctest(item.__doc__, np=np, mn=mn) or is_record
 
 
-def test_torch_docstring():
-    pytest.importorskip("torch", reason="PyTorch is not installed")
-    from mesoc_numba.torch import project
-
-    assert run_doctest(project.__doc__, mn=mn)
+@pytest.mark.parametrize("framework", ["torch", "jax"])
+def test_framework_docstrings(framework):
+    pytest.importorskip(framework, reason="PyTorch is not installed")
+    module = importlib.import_module(f"mesoc_numba.{framework}")
+    for name in module.__all__:
+        assert run_doctest(getattr(module, name).__doc__, mn=mn)
 
 
 @pytest.mark.parametrize("name", BLOCKS)

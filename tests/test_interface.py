@@ -8,13 +8,16 @@ import pytest
 
 import mesoc_numba as mn
 
+from .support import python
+
 OPTIONS = "axis=-1, out=None, check_finite=True"
+BOUNDS = "increasing=True, y_min=None, y_max=None"
 SIGNATURES = {
     "project_mesoc": f"(v, p, *, dual=False, {OPTIONS})",
     "project_monotone": f"(v, *, dual=False, {OPTIONS})",
     "project_monotone_nonneg": f"(v, *, dual=False, {OPTIONS})",
     "isotonic_regression": (
-        f"(y, *, weights=None, increasing=True, y_min=None, y_max=None, {OPTIONS})"
+        f"(y, *, x=None, weights=None, offsets=None, skipna=False, {BOUNDS}, {OPTIONS})"
     ),
     "mesoc_case": "(v, p, *, axis=-1)",
     "MESOC": "(p, q)",
@@ -73,17 +76,29 @@ def test_names_and_signatures():
     assert statuses == {"SOLVED": 0, "INFEASIBLE": 1, "UNBOUNDED": 2, "MAX_ITER": 3}
 
 
-def test_torch_signature():
-    pytest.importorskip("torch", reason="PyTorch is not installed")
-    module = importlib.import_module("mesoc_numba.torch")
-    assert (module.__all__, signature(module.project)) == (["project"], "(cone, tensor)")
+@pytest.mark.parametrize(
+    ("name", "array", "axis"), [("torch", "tensor", "dim"), ("jax", "v", "axis")]
+)
+def test_framework_signatures(name, array, axis):
+    pytest.importorskip(name, reason="PyTorch is not installed")
+    module = importlib.import_module(f"mesoc_numba.{name}")
+    assert {item: signature(getattr(module, item)) for item in module.__all__} == {
+        "project": f"(cone, {array}, *, {axis}=-1)",
+        "isotonic_regression": f"(y, *, weights=None, {BOUNDS}, {axis}=-1)",
+    }
 
 
-def test_a_missing_extra_is_named(monkeypatch):
-    monkeypatch.setitem(sys.modules, "torch", None)
-    monkeypatch.delitem(sys.modules, "mesoc_numba.torch", raising=False)
-    with pytest.raises(ImportError, match=r"mesoc-numba\[torch\]"):
-        importlib.import_module("mesoc_numba.torch")
+@pytest.mark.parametrize("name", ["torch", "jax"])
+def test_a_missing_extra_is_named(name, monkeypatch):
+    monkeypatch.setitem(sys.modules, name, None)
+    monkeypatch.delitem(sys.modules, f"mesoc_numba.{name}", raising=False)
+    with pytest.raises(ImportError, match=rf"mesoc-numba\[{name}\]"):
+        importlib.import_module(f"mesoc_numba.{name}")
+
+
+def test_no_framework_is_imported():
+    script = "import sys, mesoc_numba; print({'torch', 'jax'} & set(sys.modules))"
+    assert python("-c", script).strip() == "set()"
 
 
 def test_metadata():

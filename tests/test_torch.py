@@ -1,12 +1,18 @@
+import itertools
+from functools import partial
+
 import pytest
 
 import mesoc_numba as mn
+from mesoc_numba._calls.operators import OPERATORS
 
 from .calls.test_layout import peak_bytes
 from .support import small_cones
 
 torch = pytest.importorskip("torch", reason="PyTorch is not installed")
 project = pytest.importorskip("mesoc_numba.torch").project
+fit = pytest.importorskip("mesoc_numba.torch").isotonic_regression
+make_fx = pytest.importorskip("torch.fx.experimental.proxy_tensor").make_fx
 CONE = mn.MESOC(3, 2)
 
 
@@ -14,10 +20,25 @@ def randn(*shape, dtype=torch.float64):
     return torch.randn(*shape, dtype=dtype, generator=torch.Generator().manual_seed(0))
 
 
+def check_derivatives(function, *tensors):
+    tensors = [x.clone().requires_grad_() for x in tensors]
+    batched = {"check_batched_grad": True}
+    forward = {"check_forward_ad": True, "check_batched_forward_grad": True}
+    assert torch.autograd.gradcheck(function, tensors, **batched, **forward)
+    assert torch.autograd.gradgradcheck(function, tensors, **batched, check_fwd_over_rev=True)
+
+
 @pytest.mark.parametrize("cone", small_cones(), ids=repr)
 def test_gradcheck(cone):
-    v = randn(6, cone.dim).requires_grad_()
-    assert torch.autograd.gradcheck(lambda v: project(cone, v), v, check_forward_ad=True)
+    check_derivatives(partial(project, cone), randn(4, cone.dim))
+
+
+@pytest.mark.parametrize("options", [{}, {"increasing": False, "y_min": -0.2, "y_max": 0.4}])
+def test_gradcheck_of_fits(options):
+    y, weights = randn(2, 3, 6)
+    check_derivatives(partial(fit, **options), y)
+    for w in weights.exp(), weights[0].exp():
+        check_derivatives(lambda y, w: fit(y, weights=w, **options), y, w)
 
 
 @pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
@@ -40,11 +61,135 @@ def test_function_transforms():
         assert torch.equal(torch.func.vmap(jacobian(lambda v: project(CONE, v)))(v), want)
 
 
-def test_a_second_derivative_is_refused_rather_than_zero():
-    v = randn(5).requires_grad_()
-    [gradient] = torch.autograd.grad(project(CONE, v).sum(), v, create_graph=True)
-    with pytest.raises(NotImplementedError, match="no second derivative"):
-        gradient.sum().backward()
+def test_a_known_hessian():
+    def f(v):
+        t = project(mn.MonotoneCone(2), v)
+        return t[0] ** 2 + t[0] * t[1] + t[1] ** 2
+
+    for v, want in ([2.0, 1.0], [[2, 1], [1, 2]]), ([1.0, 2.0], [[1.5, 1.5], [1.5, 1.5]]):
+        assert torch.autograd.functional.hessian(f, torch.tensor(v)).tolist() == want
+
+
+def layer(v):
+    """Every operator, with a curved tail."""
+    x = project(CONE, v) + project(CONE.dual, v).flip(-1)
+    return fit(x, weights=1 + v.square(), y_min=-0.5).sin() + fit(v, increasing=False) ** 2
+
+
+def loss(v):
+    return layer(v).square().sum()
+
+
+def test_every_nesting_of_modes_gives_the_same_hessian():
+    modes = torch.func.jacfwd, torch.func.jacrev
+    for v in randn(3, 5):
+        want = torch.autograd.functional.hessian(loss, v)
+        for outer, inner in itertools.product(modes, modes):
+            torch.testing.assert_close(outer(inner(loss))(v), want)
+        torch.testing.assert_close(torch.autograd.functional.hessian(loss, v, vectorize=True), want)
+
+
+def test_third_derivatives():
+    def gradient(v):
+        return torch.autograd.grad(loss(v), v, create_graph=True)[0]
+
+    assert torch.autograd.gradgradcheck(gradient, randn(3, 5).requires_grad_())
+
+
+@pytest.mark.parametrize("tail", [0.0, 1e-300, 1e-20])
+def test_a_vanishing_tail_has_no_curvature_off_the_boundary(tail):
+    for head in [3.0, 2.0, 1.0], [3.0, 2.0, -1.0]:
+        v = torch.tensor([*head, tail, 2 * tail], dtype=torch.float64)
+        second = torch.func.jacrev(torch.func.jacrev(partial(project, CONE)))
+        assert not second(v).any()
+        assert not torch.func.jacrev(second)(v).any()
+
+
+@pytest.mark.filterwarnings("ignore:Attempted to insert a get_attr")
+def test_traced_programs_are_right_on_new_input(tmp_path):
+    class Model(torch.nn.Module):
+        def forward(self, v):
+            return layer(v)
+
+    v, other = randn(4, 5), randn(9, 5).flip(0).requires_grad_()
+    assert torch.equal(make_fx(layer)(v)(other[:4]), layer(other[:4]))
+    assert torch.equal(make_fx(layer, tracing_mode="symbolic")(v)(other), layer(other))
+    d = other[:4].detach()
+    torch.testing.assert_close(
+        torch.func.linearize(layer, v)[1](d), torch.func.jvp(layer, (v,), (d,))[1]
+    )
+    for strict in False, True:
+        shapes = {"v": {0: torch.export.Dim("batch")}}
+        program = torch.export.export(Model(), (v,), dynamic_shapes=shapes, strict=strict)
+        torch.export.save(program, tmp_path / "model.pt2")
+        got = torch.export.load(tmp_path / "model.pt2").module()(other)
+        assert torch.equal(got, layer(other))
+        assert torch.equal(*(torch.autograd.grad(x.sum(), other)[0] for x in (got, layer(other))))
+
+
+def test_compile_forward_and_backward_with_one_graph():
+    compiled = torch.compile(layer, fullgraph=True, dynamic=True)
+    with torch._dynamo.config.patch(error_on_recompile=True):
+        for rows in 4, 7, 30:
+            v = randn(rows, 5).requires_grad_()
+            got, want = compiled(v), layer(v)
+            torch.testing.assert_close(got, want)
+            torch.testing.assert_close(*(torch.autograd.grad(x.sum(), v) for x in (got, want)))
+
+
+def test_compile_with_any_cone_and_under_transforms():
+    compile = partial(torch.compile, fullgraph=True, backend="aot_eager")
+    v, compiled = randn(4, 6), compile(lambda cone, v: project(cone, v))
+    for cone in mn.MESOC(4, 2), mn.MESOC(3, 3).dual, mn.ProductCone([mn.MonotoneCone(3)] * 2):
+        assert torch.equal(compiled(cone, v), project(cone, v))
+
+    def made_inside(v):
+        return project(mn.ProductCone([mn.MESOC(v.shape[-1] - 4, 2).dual, mn.MonotoneCone(2)]), v)
+
+    assert torch.equal(compile(made_inside, dynamic=True)(v), made_inside(v))
+    for transform in torch.func.jacfwd, torch.func.jacrev:
+        torch.testing.assert_close(compile(transform(layer))(v[0, :5]), transform(layer)(v[0, :5]))
+
+
+@pytest.mark.parametrize("operator", OPERATORS, ids=lambda operator: operator.name)
+def test_opcheck(operator):
+    cones = [(cone.dim, cone._text) for cone in small_cones()]
+    for n, *options in cones if "cone" in operator.options else [(6, True, -0.5, 0.7)]:
+        tensors = dict(zip(operator.arrays, randn(3, n, 4).transpose(1, 2), strict=False))
+        tensors |= {name: tensors[name].exp() for name in tensors.keys() & {"weights"}}
+        arguments = *(x.requires_grad_() for x in tensors.values()), *options
+        torch.library.opcheck(getattr(torch.ops.mesoc_numba, operator.name).default, arguments)
+
+
+def test_the_text_that_exported_programs_store():
+    x = torch.ops.mesoc_numba.project(torch.tensor([6.0, 1, 3, 4, 2, 0]), "1,4,2,1,0;2,1,1,0,1")
+    torch.testing.assert_close(x, torch.tensor([6, 3, 1.8, 2.4, 0, 0]))
+
+
+@pytest.mark.parametrize("dtype", [torch.float16, torch.bfloat16])
+def test_narrow_floats_and_autocast(dtype):
+    v = randn(9, 5, dtype=dtype).requires_grad_()
+    for call in partial(project, CONE), partial(fit, weights=torch.arange(1, 6)):
+        with torch.autocast("cpu", dtype):
+            x, wide = call(v), call(v.float())
+        assert (x.dtype, wide.dtype) == (dtype, torch.float32)
+        assert torch.equal(x, wide.to(dtype))
+        assert torch.equal(*(torch.autograd.grad(t.sum(), v)[0] for t in (x, wide)))
+
+
+def test_dim_and_broadcast_weights():
+    v, weights = randn(2, 5, 3), randn(4, 1, 5, 1).exp()
+    assert (project(CONE, v, dim=1).numpy() == CONE.project(v.numpy(), axis=1)).all()
+    for w in weights, weights[0, 0, :, 0], [1, 2, 3, 4, 5], 2.0:
+        want = mn.isotonic_regression(v.numpy(), weights=w, axis=-2, y_max=0.5)
+        assert (fit(v, weights=w, dim=-2, y_max=0.5).numpy() == want).all()
+
+
+def test_a_gradient_that_is_not_finite_comes_through_as_nan():
+    v, gradient = randn(2, 5).requires_grad_(), torch.ones(2, 5, dtype=torch.float64)
+    gradient[1, 2] = torch.inf
+    [got] = torch.autograd.grad(layer(v), v, gradient)
+    assert got.isnan().tolist() == [[False] * 5, [True] * 5]
 
 
 def test_training():
@@ -65,7 +210,7 @@ def test_training():
     ("make", "error", "message"),
     [
         (lambda: torch.ones(5, device="meta"), ValueError, "tensor is on meta, but only the CPU"),
-        (lambda: torch.ones(5, dtype=torch.bfloat16), TypeError, "float32 or float64"),
+        (lambda: torch.ones(5, dtype=torch.int64), TypeError, "float32 or float64"),
         (lambda: torch.ones(5).to_sparse(), TypeError, "must be dense"),
         (lambda: [1.0] * 5, TypeError, "must be a torch.Tensor"),
         (lambda: torch.full((2, 5), torch.nan), ValueError, "index 0 of v has nan"),

@@ -73,6 +73,12 @@ def check_weights(weights: Array) -> None:
     raise BadVectorError("weights", index, fault)
 
 
+def check_weighted(inputs: dict[str, Array], check_y: bool) -> None:
+    check_weights(inputs["weights"])
+    if check_y:
+        check_finite(y=inputs["y"])
+
+
 def too_wide(weights: Array) -> str:
     rule = f"their ratio times the length must be below 2**{WEIGHT_RANGE}"
     return f"runs from {weights.min()} to {weights.max()}; {rule}"

@@ -31,23 +31,20 @@ def joint_shape(
     Return the shape, the axis from 0, and each shape with 1 for the axes that it lacks.
     An unknown size is a NaN, and matches only another.
     """
-    lead, ndim = next(iter(shapes)), max(map(len, shapes.values()))
+    lead, ndim = next(iter(shapes)), max(len(shape) for shape in shapes.values())
     axis = vector_axis(axis, ndim if shapes[lead] else 0, lead)
-    padded = {}
+    joint, sources, padded = [1] * ndim, [lead] * ndim, {}
     for name, shape in shapes.items():
         before = axis if len(shape) == 1 and name != lead else ndim - len(shape)
-        padded[name] = (1,) * before + shape + (1,) * (ndim - before - len(shape))
-    joint = []
-    for k, sizes in enumerate(zip(*padded.values(), strict=True)):
-        found = {n if n == n else math.nan: name for name, n in zip(padded, sizes, strict=True)}
-        found.pop(1, None)
-        if len(found) > 1:
-            (a, first), (b, second) = list(found.items())[:2]
-            raise ValueError(
-                f"{second} of shape {shapes[second]} does not broadcast against {first} of shape "
-                f"{shapes[first]}: along axis {k} they have {b} and {a} entries"
-            )
-        joint.append(next(iter(found), 1))
+        padded[name] = (1,) * before + tuple(shape) + (1,) * (ndim - before - len(shape))
+        for k, (size, own) in enumerate(zip(joint, padded[name], strict=True)):
+            if size == 1:
+                joint[k], sources[k] = own, name
+            elif own != 1 and own != size and (own == own or size == size):
+                raise ValueError(
+                    f"{name} of shape {shape} does not broadcast against {sources[k]} of shape "
+                    f"{shapes[sources[k]]}: along axis {k} they have {own} and {size} entries"
+                )
     return tuple(joint), axis, padded
 
 

@@ -5,6 +5,7 @@ import numbers
 import operator
 from typing import Any
 
+from .._core.limits import LARGEST
 from .inputs import is_real, one_number
 
 
@@ -30,6 +31,15 @@ def real(value: Any, name: str) -> float:
     return number
 
 
+def bounds(y_min: Any, y_max: Any) -> tuple[float, float]:
+    """They are always finite, so that a mean of the largest floats cannot round to infinity."""
+    low = -LARGEST if y_min is None else max(real(y_min, "y_min") + 0.0, -LARGEST)
+    high = LARGEST if y_max is None else min(real(y_max, "y_max") + 0.0, LARGEST)
+    if low > high:
+        raise ValueError(f"no finite value lies between y_min = {y_min} and y_max = {y_max}")
+    return low, high
+
+
 def positive(value: Any, name: str) -> float:
     number = real(value, name)
     if not 0 < number < math.inf:
@@ -43,7 +53,7 @@ def flag(value: Any, name: str) -> bool:
     return bool(value)
 
 
-def vector_axis(axis: Any, ndim: int, name: str) -> int:
+def vector_axis(axis: Any, ndim: int, name: str, word: str = "axis") -> int:
     if ndim == 0:
         raise ValueError(f"{name} must be a vector or a batch of vectors, not a single number")
-    return integer(axis, f"axis, for {name},", -ndim, ndim - 1) % ndim
+    return integer(axis, f"{word}, for {name},", -ndim, ndim - 1) % ndim

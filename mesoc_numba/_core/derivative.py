@@ -3,6 +3,8 @@
 With e = w / r, dt is the mean of (dz, e.dw) over each block, or 0 where it is clipped, and
 du = e dt[p] + (t[p] / r) (dw - e (e.dw)). The dual's Jacobian is I minus the primal's at -v.
 Only if r pooled into a block that is not clipped does e come into it.
+
+With weights there is no tail, and dt is the sum of dz over the block's weight.
 """
 
 from typing import NamedTuple
@@ -28,6 +30,7 @@ from .._simd.memory import (
 from .._simd.tiles import lead, read_tile, write_tile
 from .._simd.vector import (
     WIDTH,
+    Mask,
     Vector,
     absolute,
     add_lanes,
@@ -103,7 +106,7 @@ def _average_blocks(tile: Tile, spec: Spec, dz: Memory, dr: Vector) -> Vector:
     total = dr
     for j in range((spec.p - 1) * WIDTH, -1, -WIDTH):
         total, mass = total + load(dz, j), load(tile.mass, j)
-        store(tile.level, j, where(load(tile.level, j) > spec.floor, total / mass, 0.0))
+        store(tile.level, j, where(_is_free(load(tile.level, j), spec, 1.0), total / mass, 0.0))
         total = where(is_blank(mass), total, 0.0)
     dt = splat(0.0)
     for j in span(0, spec.p * WIDTH, WIDTH):
@@ -117,7 +120,8 @@ def _row(job: Job, row: int, fit: Fit, tally: float, work: Memory) -> int:
     dv = row_of(job.dv, row)
     if not _size(dv, job.spec.n) <= LARGE:
         return take_care(job, row, work)
-    differentiate(row_of(job.v, row), dv, row_of(job.out, row), job.spec, fit, 1.0)
+    v, weights, out = row_of(job.v, row), row_of(job.weights, row), row_of(job.out, row)
+    differentiate(v, weights, dv, out, job.spec, fit, 1.0)
     return 0
 
 
@@ -125,9 +129,10 @@ def differentiate_carefully(job: Job, start: int, stop: int, work: Memory) -> in
     flags = 0
     for row in span(start, stop):
         v, dv, out = row_of(job.v, row), row_of(job.dv, row), row_of(job.out, row)
-        fit, largest = fit_row(v, None, None, job.spec, work), max_abs(dv, job.spec.n)
+        weights = row_of(job.weights, row)
+        fit, largest = fit_row(v, None, weights, job.spec, work), max_abs(dv, job.spec.n)
         if fit.top and largest < np.inf:
-            differentiate(v, dv, out, job.spec, fit, safe_scale(largest))
+            differentiate(v, weights, dv, out, job.spec, fit, safe_scale(largest))
         else:
             flags = REFUSED
             for i in span(job.spec.n):
@@ -139,7 +144,9 @@ DERIVATIVE = Finish("jvp", _tile, no_part, _row, differentiate_carefully, needs_
 
 
 @helper
-def differentiate(v: Line, dv: Line, out: Line, spec: Spec, fit: Fit, scale: float) -> None:
+def differentiate(
+    v: Line, weights: Line | None, dv: Line, out: Line, spec: Spec, fit: Fit, scale: float
+) -> None:
     """out = J dv, where J is the Jacobian at v; `out` may be v or dv. Sums are of scale * dv."""
     n, p, stack, unscale = spec.n, spec.p, fit.stack, 1 / scale
     curved = n > p and stack.end[fit.top - 1] < p and stack.level[fit.top] > 0.0
@@ -151,19 +158,35 @@ def differentiate(v: Line, dv: Line, out: Line, spec: Spec, fit: Fit, scale: flo
     for block in span(1, fit.top + 1):
         begin, end = whole(stack.end[block - 1]), whole(stack.end[block])
         stop, stretch, dt = p if end > p else end, stack.total[block] != stack.total[block], 0.0
-        if stack.level[block] > spec.floor and not stretch:
+        if bits(_is_free(splat(stack.level[block]), spec, fit.scale)) and not stretch:
             total = excess = splat(0.0)
             for i in span(begin, stop, WIDTH):
                 total, excess = add_compensated(total, excess, scale * load_within(dv, i, stop))
-            dt = (add_lanes(total - excess) + (dr if end > p else 0.0)) / (end - begin)
+            dt = (add_lanes(total - excess) + (dr if end > p else 0.0)) / _mass(weights, begin, end)
         for i in span(begin, stop, WIDTH):
             dz, dx = scale * load_within(dv, i, stop), splat(dt)
             if stretch:
-                dx = where(spec.sign * load_within(v, i, stop) > spec.floor, dz, 0.0)
+                dx = dz if weights is None else dz / load_within(weights, i, stop)
+                dx = where(_is_free(spec.sign * load_within(v, i, stop), spec, 1.0), dx, 0.0)
             store_within(out, i, stop, unscale * _result(dx, dz, spec))
     if n > p:
         share = tail_share(fit, p)
         _write_tail(v, dv, out, spec, share, e, dt - share * dr, scale)
+
+
+@inline
+def _is_free(level: Vector, spec: Spec, scale: float) -> Mask:
+    return (level > scale * spec.floor) & (level < scale * spec.ceiling)
+
+
+@inline
+def _mass(weights: Line | None, begin: int, end: int) -> float:
+    if weights is None:
+        return float(end - begin)
+    total = excess = splat(0.0)
+    for i in span(begin, end, WIDTH):
+        total, excess = add_compensated(total, excess, load_within(weights, i, end))
+    return add_lanes(total - excess)
 
 
 @inline

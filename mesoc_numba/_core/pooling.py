@@ -39,6 +39,10 @@ def derivative(target: Target, dtype: np.dtype) -> Operation:
     return _pooling(DERIVATIVE, target, {"v": dtype, "dv": dtype}, ["out"])
 
 
+def weighted_derivative(spec: Spec, dtype: np.dtype) -> Operation:
+    return _pooling(DERIVATIVE, spec, dict.fromkeys(["v", "weights", "dv"], dtype), ["out"])
+
+
 def distance(target: Target, dtype: np.dtype) -> Operation:
     return _pooling(DISTANCE, target, {"v": dtype}, ["out"], number=dtype)
 

@@ -82,6 +82,18 @@ def describe(factors: Iterable[Factor]) -> bytes:
     return np.array(table, np.int64).tobytes()
 
 
+def as_text(factors: Iterable[Factor]) -> str:
+    """Five numbers for each run of equal factors. Exported programs store this, so it must last."""
+    runs = [(len(list(equal)), *factor) for factor, equal in groupby(factors)]
+    return ";".join([",".join([str(int(number)) for number in run]) for run in runs])
+
+
+def read_text(text: str) -> list[tuple[int, Factor]]:
+    """The length and the factor of each run."""
+    runs = [map(int, run.split(",")) for run in text.split(";") if run]
+    return [(count, Factor(n, p, bool(nonneg), bool(dual))) for count, n, p, nonneg, dual in runs]
+
+
 def read_description(description: bytes) -> tuple[Runs, list[Run]]:
     """The cone for compiled code, and its runs for Python."""
     table = np.frombuffer(description, np.int64)

@@ -77,7 +77,11 @@ def operation(result: Any, *parameters: Any) -> Callable[[Callable[..., Value]],
                     values.append(data_of(context, builder, kind, value))
                 else:
                     values.append(context.cast(builder, value, kind, wanted))
-            return emit(builder, *values) or context.get_dummy_value()
+            value = emit(builder, *values) or context.get_dummy_value()
+            if result == VECTOR and value.type != LANES:  # integers, whose sign LLVM does not know
+                signed = signature.args[0][0].dtype.signed
+                return (builder.sitofp if signed else builder.uitofp)(value, LANES)
+            return value
 
         def typer(context: Any, *arguments: Any) -> Any:
             return result(types.StarArgTuple.from_types(arguments)), lower

@@ -173,11 +173,11 @@ def prefetch(builder: Builder, place: Value) -> None:
     call(builder, "llvm.prefetch.p0", ir.VoidType(), line, I32(0), I32(2), I32(1))
 
 
-# Loads and stores. Memory holds float32 or float64, and need not be aligned.
+# Loads and stores. Memory need not be aligned. It holds floats, or for `load_within` any numbers.
 
 
 def _widen(builder: Builder, x: Value) -> Value:
-    return x if x.type == LANES else builder.fpext(x, LANES)
+    return builder.fpext(x, LANES) if x.type.element == ir.FloatType() else x
 
 
 def _narrow(builder: Builder, x: Value, like: Value) -> Value:

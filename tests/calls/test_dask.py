@@ -62,7 +62,7 @@ def test_bad_arguments_are_refused_at_once():
         mn.project_mesoc(v, 8)
     with pytest.raises(TypeError, match="complex"):
         mn.project_monotone(v * 1j)
-    with pytest.raises(ValueError, match="weights of shape .* does not broadcast"):
+    with pytest.raises(ValueError, match=r"weights of shape .* does not broadcast"):
         mn.isotonic_regression(v, weights=np.ones((2, 7)))
 
 

@@ -1,160 +1,231 @@
-"""From a group's entries to the points that are fitted, and from their fit back to the entries."""
+"""From a group's entries to the points that are fitted, and from their fit back to the entries.
+
+Both go a *part* at a time: the points whose first entry lies in one PART of the group. So threads
+that share a group get the bits that one would. No loop stores to a place that depends on a single
+entry: many virtual machines let no load pass a store whose address is still unknown.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._simd.jit import helper, inline
+from ..._simd.jit import inline
 from ..._simd.loops import span
-from ..._simd.memory import Line, Memory, at, beside, load, load_within, view
+from ..._simd.memory import (
+    AHEAD,
+    Line,
+    Memory,
+    address,
+    at,
+    beside,
+    load,
+    load_within,
+    prefetch,
+    store,
+    store_within,
+)
 from ..._simd.vector import (
+    ALL,
     LANE,
     WIDTH,
-    Vector,
-    add_lanes,
-    binade,
-    lane_of,
+    absolute,
+    bits,
+    compress,
+    count_in,
+    count_set,
+    expand,
+    is_blank,
     maximum,
-    minimum,
-    running_minimum,
     splat,
     where,
+    whole,
 )
-from ..magnitude import add_compensated, safe_scale
-from .ranking import INFINITE, MISSING, NEW, SHIFT
+from ..limits import HEAVY, LARGE, LIGHT, SMALL
+from ..pava.long import PART
+from .points import Points, points_at
+from .ranking import IN_ORDER, INFINITE, LAST, MISSING, SHIFT
+from .ties import LONGEST_TIE, pool_ties, pool_ties_carefully
 
-_KEPT, _OPENS = 1, 2  # an entry's fate: it takes part; it is the first of its point that does
-_UNLESS_KEPT = np.array([np.nan, 1.0])
-
-
-class Points(NamedTuple):
-    """Scratch, with a place for each entry."""
-
-    values: Memory
-    masses: Memory  # only with weights or ties
-    starts: Memory  # of each point's entries, until they are pooled
-    fates: Memory
+TIED, BAD, OVERFLOWS = 1, 2, 4  # OVERFLOWS: a point's mass does, so the weights need a `scale`
 
 
-class Condensed(NamedTuple):
-    points: int
-    tied: bool
-    bad: bool
-    overflows: bool  # a point's mass does, so the weights need a `scale`
-
-
-def points_work(n: int) -> int:
-    return 3 * (n + WIDTH) + n // 8 + 1
-
-
-compiled_points_work = inline(points_work)
-
-
-@inline
-def points_in(work: Memory, n: int) -> Points:
-    room = n + WIDTH
-    starts, fates = view(at(work, 2 * room), np.int64), view(at(work, 3 * room), np.int8)
-    return Points(work, at(work, room), starts, fates)
-
-
-@inline
-def points_at(points: Points, point: int, entry: int) -> Points:
-    values, masses = at(points.values, point), at(points.masses, point)
-    return Points(values, masses, at(points.starts, point), at(points.fates, entry))
+class Group(NamedTuple):
+    y: Line
+    weights: Line | None
+    marks: Memory | None
+    n: int
 
 
 @inline
 def condense(
+    group: Group, begin: int, end: int, skipna: bool, scale: float, into: Points
+) -> tuple[int, int]:
+    """Return the number of points from entry `begin` to `end`, which bound parts; and flags."""
+    points = flags = 0
+    first = begin
+    while first < end:
+        stop = point_from(group.marks, (first // PART + 1) * PART, end)
+        part = points_at(into, points, first - begin)
+        count, found = _condense(
+            group.y, group.weights, group.marks, first, stop, skipna, scale, part
+        )
+        if group.weights is None and (flags ^ found) & TIED:  # the points without ties need masses
+            for i in span(0, points) if found & TIED else span(points, points + count):
+                into.masses[i] = 1.0
+        points, flags, first = points + count, flags | found, stop
+    return points, flags
+
+
+@inline
+def spread(fit: Memory, of: Points, marks: Memory | None, begin: int, end: int, out: Line) -> None:
+    point, first, moved = 0, begin, begin < end and _has_moved(marks, begin)
+    while first < end:
+        stop = point_from(marks, (first // PART + 1) * PART, end)
+        for i in span(first, stop, WIDTH):
+            entries, closes = load(of.entries, i - begin), whole(of.closes[i - begin])
+            fitted = where(entries == entries, expand(load(fit, point), closes), np.nan)
+            point += count_set(closes)
+            prefetch(address(out, i + AHEAD))
+            if moved:
+                store_within(of.entries, i - begin, stop - begin, fitted)
+            else:
+                store_within(out, i, stop, fitted)
+        first = stop
+    if marks is not None:
+        _put(of.entries, at(marks, begin), end - begin if moved else 0, out)
+
+
+@inline
+def spoil(of: Points, n: int) -> None:
+    """Make the entries of a refused group come back NaN."""
+    for i in span(n):
+        of.entries[i], of.closes[i] = np.nan, 0
+
+
+@inline
+def point_from(marks: Memory | None, i: int, end: int) -> int:
+    """The first entry from i on that starts a point, or `end`."""
+    if marks is not None:
+        while 0 < i < end and not marks[i - 1] & LAST:
+            i += 1
+    return i if i < end else end
+
+
+@inline
+def _condense(
     y: Line,
     weights: Line | None,
     marks: Memory | None,
-    n: int,
+    begin: int,
+    end: int,
     skipna: bool,
     scale: float,
     into: Points,
-) -> Condensed:
-    """Leave out the gaps, with no branch on them, and pool entries of equal x."""
-    count = points = flags = 0
-    fresh, largest, lightest = 0, 0.0, 0.0
-    for i in span(n):
-        mark = i << SHIFT | NEW if marks is None else marks[i]
-        value = into.values[count] = np.float64(y[mark >> SHIFT])
-        kept, largest = (value == value) & (mark & MISSING == 0), _larger(abs(value), largest)
-        if weights is not None:
-            weight = into.masses[count] = np.float64(weights[mark >> SHIFT])
-            kept, lightest = kept & (weight != 0.0), weight if weight < lightest else lightest
-            largest = _larger(weight, largest)
-            flags |= INFINITE * ((weight != weight) & (value == value))
-        if marks is not None:
-            into.starts[points] = count
-        fresh, flags = fresh | mark & NEW, flags | mark
-        opens = fresh & kept
-        into.fates[i] = _KEPT * kept | _OPENS * opens
-        count, points, fresh = count + kept, points + opens, fresh ^ opens
+) -> tuple[int, int]:
+    n, masses = end - begin, beside(weights, into.masses)
+    if marks is None:
+        kept, bad = _sift(at(y, begin), at(weights, begin), n, into)
+        return _close_gaps(into, masses, n), BAD * (bad | (kept < n) & (not skipna))
 
-    bad = (largest == np.inf) | (lightest < 0.0) | (flags & INFINITE != 0)
-    bad |= (count < n) & (not skipna)
-    if marks is None or bad or (points == count and scale == 1.0):
-        return Condensed(points, False, bad, False)
-    into.starts[points] = count
-    heaviest = _pool_ties(into, beside(weights, into.masses), points, scale)
-    return Condensed(points, points < count, False, heaviest == np.inf)
+    every, some = _find_ends(at(marks, begin), n, into.closes)
+    if every & IN_ORDER:
+        kept, bad = _sift(at(y, begin), at(weights, begin), n, into)
+    else:
+        _take(y, at(marks, begin), n, into.entries)
+        _take(weights, at(marks, begin), n, into.masses)
+        kept, bad = _sift(into.entries, masses, n, into)
+    for i in span(n if some & MISSING else 0):
+        if marks[begin + i] & MISSING:
+            kept, into.entries[i] = kept - (into.entries[i] == into.entries[i]), np.nan
+    if bad | (some & INFINITE != 0) | (kept < n) & (not skipna):
+        return 0, BAD
+    if every & LAST and scale == 1.0:
+        return _close_gaps(into, masses, n), 0
+    if scale == 1.0 and _is_ordinary(into, masses, n):
+        points = pool_ties(into, masses, n)
+    else:
+        points = pool_ties_carefully(into, masses, n, scale)
+    return (0, OVERFLOWS) if points < 0 else (points, TIED * (points < kept))
 
 
 @inline
-def spread(fit: Memory, fates: Memory, marks: Memory | None, n: int, out: Line) -> None:
-    """`fit[0]` is never used; the points follow it."""
-    point = 0
-    for i in span(n):
-        point += fates[i] >> 1
-        out[i if marks is None else marks[i] >> SHIFT] = fit[point] * _UNLESS_KEPT[fates[i] & _KEPT]
-
-
-@helper
-def _pool_ties(into: Points, weights: Memory | None, points: int, scale: float) -> float:
-    """Return the largest mass."""
-    heaviest = 0.0
-    for k in span(points):
-        begin, count = into.starts[k], into.starts[k + 1] - into.starts[k]
-        value, mass = into.values[begin], 1.0 if weights is None else scale * weights[begin]
-        if count > 1:
-            value, mass = _mean(at(into.values, begin), at(weights, begin), count, scale)
-            heaviest = _larger(mass, heaviest)
-        into.values[k], into.masses[k] = value, mass
-    return heaviest
+def _has_moved(marks: Memory | None, i: int) -> bool:
+    if marks is None:
+        return False
+    return not marks[i] & IN_ORDER
 
 
 @inline
-def _mean(y: Memory, weights: Memory | None, n: int, scale: float) -> tuple[float, float]:
-    """The mean and the mass. Rounding cannot take it past the entries, so equal ones stay."""
-    mass = float(n)
-    if weights is not None:
-        total = excess = splat(0.0)
-        for i in span(0, n, WIDTH):
-            total, excess = add_compensated(total, excess, scale * load_within(weights, i, n))
-        mass = add_lanes(total - excess)
-        mass = mass if add_lanes(total) != np.inf else np.inf
+def _find_ends(marks: Memory, n: int, ends: Memory) -> tuple[int, int]:
+    """Bit k of ends[i] is LAST of entry i + k. Return the flags of every mark, and of some."""
+    every, some, word = -1, 0, 0
+    for i in range(n - 1, -1, -1):
+        every, some, word = every & marks[i], some | marks[i], 2 * word + (marks[i] & LAST)
+        ends[i] = word = word & ALL
+    return every, some
 
-    # Powers of two bring the mass to about 1/4, so that the sum stays in range.
-    lift = safe_scale(mass)
-    unit = 0.25 / binade(splat(lift * mass))
-    total = excess = splat(0.0)
-    low = high = splat(y[0])
+
+@inline
+def _take(line: Line | None, marks: Memory, n: int, into: Memory) -> None:
+    if line is not None:
+        for i in span(n):
+            prefetch(address(line, i + AHEAD))
+            into[i] = line[marks[i] >> SHIFT]
+
+
+@inline
+def _sift(y: Line, weights: Line | None, n: int, into: Points) -> tuple[int, bool]:
+    """Make each gap a NaN. Return how many entries are left, and whether any is bad."""
+    kept, bad = 0, splat(0.0)
     for i in span(0, n, WIDTH):
-        share = unit if weights is None else unit * (lift * (scale * load_within(weights, i, n)))
-        inside, entries = load(LANE, 0) < n - i, load(y, i)
-        total, excess = add_compensated(total, excess, where(inside, share * entries, 0.0))
-        entries = where(inside, entries, low)
-        low, high = minimum(entries, low), maximum(entries, high)
-    mean = add_lanes(total - excess) / (lane_of(unit, 0) * (lift * mass))
-    return -_larger(-_larger(mean, _least_lane(low)), _least_lane(-high)), mass
+        prefetch(address(y, i + AHEAD))
+        entries = where(load(LANE, 0) < n - i, load_within(y, i, n), np.nan)
+        wrong = absolute(entries) == np.inf
+        if weights is not None:
+            prefetch(address(weights, i + AHEAD))
+            weight = load_within(weights, i, n)
+            store(into.masses, i, weight)
+            wrong |= (
+                (weight < 0.0) | (weight == np.inf) | ~(weight == weight) & (entries == entries)
+            )
+            entries = where(weight == 0.0, np.nan, entries)
+        store(into.entries, i, entries)
+        kept, bad = kept + count_set(bits(entries == entries)), count_in(bad, wrong)
+    return kept, bits(is_blank(bad)) != ALL
 
 
 @inline
-def _least_lane(x: Vector) -> float:
-    return lane_of(running_minimum(x), WIDTH - 1)
+def _close_gaps(into: Points, weights: Memory | None, n: int) -> int:
+    points = 0
+    for i in span(0, n, WIDTH):
+        entries = load(into.entries, i)
+        into.closes[i] = closes = bits(entries == entries)
+        if weights is not None:
+            store(weights, points, compress(load(weights, i), closes))
+        store(into.values, points, compress(entries, closes))
+        points += count_set(closes)
+    return points
 
 
 @inline
-def _larger(a: float, b: float) -> float:
-    return a if a > b else b
+def _is_ordinary(into: Points, weights: Memory | None, n: int) -> bool:
+    size, odd, run, longest = splat(0.0), splat(0.0), 0, 0
+    for i in span(0, n, WIDTH):
+        size = maximum(absolute(load(into.entries, i)), size)
+        run = (run + WIDTH) * (into.closes[i] == 0)
+        longest = run if run > longest else longest
+        if weights is not None:
+            weight = load(weights, i)
+            odd = count_in(odd, (weight > HEAVY) | (weight < LIGHT) & (weight > 0.0))
+    in_range = bits(size > LARGE) == 0 and (bits(size >= SMALL) != 0 or bits(size > 0.0) == 0)
+    return in_range and longest < LONGEST_TIE and bits(is_blank(odd)) == ALL
+
+
+@inline
+def _put(fitted: Memory, marks: Memory, n: int, out: Line) -> None:
+    for i in span(0, n - 3, 4):
+        a, b, c, d = marks[i], marks[i + 1], marks[i + 2], marks[i + 3]
+        t_a, t_b, t_c, t_d = fitted[i], fitted[i + 1], fitted[i + 2], fitted[i + 3]
+        out[a >> SHIFT], out[b >> SHIFT], out[c >> SHIFT], out[d >> SHIFT] = t_a, t_b, t_c, t_d
+    for i in span(n - n % 4, n):
+        out[marks[i] >> SHIFT] = fitted[i]

@@ -12,7 +12,7 @@ from ..methods import kernels_for
 from ..projection import PROJECTION
 from ..spec import Spec
 from . import shared
-from .condense import points_work
+from .points import points_work
 from .ragged import SLAB, SLAB_WORK, Fitter, ragged_work
 from .ranking import RANK_WORK, Ranking, rank_rows
 from .slabs import Groups, fit_condensed, fit_in_place, slabs_kernel
@@ -74,7 +74,7 @@ def grouped_fit(
         return pooling.projection(own, result)
 
     fit: Callable[..., tuple[int, int]] = fit_condensed
-    room = SLAB + longest + 1
+    room = SLAB + longest
     work = SLAB_WORK + room + points_work(room) + max(ragged_work(longest), RANK_WORK * longest)
     if as_it_lies and data <= {FLOAT32, FLOAT64}:
         fit, work = fit_in_place, SLAB_WORK + ragged_work(longest)

@@ -8,6 +8,7 @@ from ..._runtime.jobs import invoke
 from ..._simd.jit import helper, inline
 from ..._simd.loops import span
 from ..._simd.memory import (
+    AHEAD,
     Line,
     Memory,
     Rows,
@@ -29,6 +30,7 @@ from ..spec import Spec
 
 SLAB, MOST_GROUPS = 1 << 14, 1 << 10  # a slab ends at this many entries, or groups
 _BATCH_ROWS, _BATCH_ENTRIES = 64, 16 * middling.LONGEST
+_PAGE = 512  # float64
 _KINDS = 2 * (middling.LONGEST + 1)
 
 
@@ -42,18 +44,19 @@ class Slab(NamedTuple):
     count: int  # type: ignore[assignment]
     edges: Memory  # where each group starts, and the last one ends
     weighted: Memory  # 1 for a group that has weights
+    ahead: int  # entries to where the next slab lies
 
 
 @inline
-def slab_in(work: Memory, count: int) -> Slab:
-    return Slab(count, view(work, np.int64), view(at(work, MOST_GROUPS + 1), np.int64))
+def slab_in(work: Memory, count: int, ahead: int) -> Slab:
+    return Slab(count, view(work, np.int64), view(at(work, MOST_GROUPS + 1), np.int64), ahead)
 
 
 SLAB_WORK = 2 * MOST_GROUPS + 1
 
 
 def ragged_work(longest: int) -> int:
-    return MOST_GROUPS + 2 * max(longest, _BATCH_ENTRIES) + long_work(longest)
+    return MOST_GROUPS + 2 * max(longest, _BATCH_ENTRIES) + long_work(longest) + AHEAD
 
 
 @inline
@@ -101,6 +104,8 @@ def fit_slab(
     kinds, flags = 2 * (longest + 1) if 2 * longest < _KINDS else _KINDS, 0
     for kind in span(kinds):
         heads[kind] = -1
+    for i in span(0, 2 * _BATCH_ENTRIES + AHEAD, _PAGE):
+        batch[i] = 0.0  # the methods prefetch past a batch, which is slow in an untouched page
 
     # List the short groups of each length and weighting. A long group is a list of its own.
     alike = direct
@@ -142,13 +147,20 @@ def _fit_list(
         rows = 0
         while k >= 0 and rows < most:
             begins[rows] = begin = slab.edges[k]
-            _copy(at(v, begin), at(batch, rows * n), n, address(v, begin + SLAB))
+            _copy(at(v, begin), at(batch, rows * n), n, address(v, begin + slab.ahead))
             if weighted:
-                _copy(at(weights, begin), at(masses, rows * n), n, address(weights, begin + SLAB))
+                _copy(
+                    at(weights, begin),
+                    at(masses, rows * n),
+                    n,
+                    address(weights, begin + slab.ahead),
+                )
             k, rows = links[k], rows + 1
         flags |= fit_rows(fitter, n, rows, weighted, batch, masses, batch, at(masses, room))
         for row in span(rows):
-            _copy(at(batch, row * n), at(out, begins[row]), n, address(out, begins[row] + SLAB))
+            _copy(
+                at(batch, row * n), at(out, begins[row]), n, address(out, begins[row] + slab.ahead)
+            )
     return flags
 
 

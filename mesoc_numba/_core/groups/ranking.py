@@ -1,6 +1,6 @@
 """Put a group in order of x. x is compared in its own type, so integers keep every digit.
 
-The result is a *mark* for each entry, in that order: its index, shifted up past three flags.
+The result is a *mark* for each entry, in that order: its index, shifted up past four flags.
 """
 
 from typing import NamedTuple
@@ -10,11 +10,12 @@ import numpy as np
 from ..._runtime.operation import REFUSED
 from ..._simd.jit import helper, inline
 from ..._simd.loops import span
-from ..._simd.memory import Line, Memory, Rows, at, packed, row_of, view
+from ..._simd.memory import AHEAD, Line, Memory, Rows, address, at, packed, prefetch, row_of, view
 from .offsets import group_of, length_of
 from .sort import Pairs, sort
 
-NEW, MISSING, INFINITE, SHIFT = 1, 2, 4, 3  # NEW: its x is not that of the entry before
+# LAST: the next entry has another x. IN_ORDER: no entry of the group has moved, or is missing.
+LAST, MISSING, INFINITE, IN_ORDER, SHIFT = 1, 2, 4, 8, 4
 RANK_WORK = 3  # float64 of scratch for each entry
 
 _NOT_A_TIME = np.iinfo(np.int64).min
@@ -45,10 +46,12 @@ def rank(x: Line, n: int, dates: bool, marks: Memory, work: Memory) -> int:
     """Return the flags MISSING and INFINITE, if any entry has them."""
     if n == 0:
         return 0
-    marks[0], previous, i = NEW, x[0], 1
-    while i < n and x[i] >= previous:
-        marks[i], previous, i = i << SHIFT | (x[i] > previous), x[i], i + 1
-    if i == n and not _fault(x[0], dates) | _fault(previous, dates):
+    i, here = 0, x[0]
+    while i + 1 < n and x[i + 1] >= here:
+        prefetch(address(x, i + AHEAD))
+        marks[i], here, i = i << SHIFT | IN_ORDER | (x[i + 1] > here), x[i + 1], i + 1
+    marks[i] = i << SHIFT | IN_ORDER | LAST
+    if i + 1 == n and not _fault(x[0], dates) | _fault(here, dates):
         return 0
     return _rank_by_sorting(x, n, dates, marks, work)
 
@@ -60,7 +63,7 @@ def _rank_by_sorting(x: Line, n: int, dates: bool, marks: Memory, work: Memory) 
     for i in span(n):
         fault = _fault(x[i], dates)
         if fault:
-            marks[n - 1 - (i - count)], faults = i << SHIFT | fault | NEW, faults | fault
+            marks[n - 1 - (i - count)], faults = i << SHIFT | fault | LAST, faults | fault
         else:
             pairs.keys[count], pairs.indices[count] = x[i], i
             ordered &= pairs.keys[count - (count > 0)] <= x[i]
@@ -68,7 +71,7 @@ def _rank_by_sorting(x: Line, n: int, dates: bool, marks: Memory, work: Memory) 
     if not ordered:
         pairs = sort(pairs, Pairs(view(at(work, 2 * n), packed(x)), marks), count)
     for i in span(count):
-        marks[i] = pairs.indices[i] << SHIFT | (i == 0 or pairs.keys[i] > pairs.keys[i - 1])
+        marks[i] = pairs.indices[i] << SHIFT | (i + 1 == count or pairs.keys[i + 1] > pairs.keys[i])
     return faults
 
 

@@ -1,7 +1,4 @@
-"""Share one long group among threads: condense its parts, close the gaps, fit, and spread.
-
-A part holds the points whose first entry lies in it, so the points are those that one thread gets.
-"""
+"""Share one long group among threads: condense its parts, close the gaps, fit, and spread."""
 
 from functools import cache, partial
 from typing import Any, NamedTuple
@@ -14,29 +11,22 @@ from ..._runtime.jobs import invoke
 from ..._runtime.operation import REFUSED, Split, Step
 from ..._simd.jit import helper, inline
 from ..._simd.loops import span
-from ..._simd.memory import Line, Memory, Rows, at, row_of, view
+from ..._simd.memory import Memory, Rows, at, load, row_of, store_within, view
+from ..._simd.vector import WIDTH, splat
 from ..job import Job
 from ..methods import ANY_SPEC
 from ..pava import parts
 from ..pava.long import LONGER, PART, PART_WORK, end_of
 from ..projection import PROJECTION
-from .condense import (
-    Points,
-    compiled_points_work,
-    condense,
-    points_at,
-    points_in,
-    points_work,
-    spread,
-)
+from .condense import BAD, OVERFLOWS, TIED, Group, condense, point_from, spoil, spread
+from .points import Points, compiled_points_work, points_at, points_in, points_work
 from .ragged import fit_rows, job_for
-from .ranking import NEW
-from .slabs import Groups, marks_of, rank_if_any
+from .slabs import Groups, group_at, rank_if_any
 
 # The stages of `parts` come between _CLOSE and _SPREAD.
 _RANK, _CONDENSE, _COUNT, _CLOSE, _SPREAD = range(parts.STAGES, parts.STAGES + 5)
 # The numbers for each part. After the last part come those for the whole group.
-_BEGIN, _END, _POINTS, _BASE, _TIED, _BAD, _OVERFLOWS, _NUMBERS = range(8)
+_BEGIN, _END, _POINTS, _BASE, _FLAGS, _NUMBERS = range(6)
 
 
 class Shared(NamedTuple):
@@ -49,7 +39,7 @@ class Shared(NamedTuple):
 class _Room(NamedTuple):
     numbers: Memory
     ranked: Memory
-    points: Points  # each part's from its first entry on; a part has one spare place
+    points: Points  # each part's from its first entry on; a part has a spare vector
     values: Memory  # the points again, end to end
     masses: Memory
     rest: Memory
@@ -65,7 +55,7 @@ def split(job: Any, n: int) -> Split:
     before = {_RANK: 1, _CONDENSE: count, _COUNT: 1, _CLOSE: count}
     stages = before | parts.stages(n) | {_SPREAD: count}
     steps = tuple(Step(groups_shared, partial(shared, stage), k) for stage, k in stages.items())
-    room = _NUMBERS * (count + 1) + n + points_work(n + count) + 2 * (n + 1) + parts.room_for(n)
+    room = _NUMBERS * (count + 1) + n + points_work(n + count * WIDTH) + 2 * n + parts.room_for(n)
     return Split(steps, room, PART_WORK)
 
 
@@ -83,88 +73,67 @@ def groups_shared(shared: Shared, start: int, stop: int, work: Memory) -> int:
     job, stage, n = shared.job, shared.stage, shared.job.fitter.spec.n
     count = (n + PART - 1) // PART
     room = _room_in(shared.room.data, n, count)
-    marks, whole = marks_of(job.x, row_of(job.marks, 0), room.ranked), _part(room, count)
+    group, whole = group_at(job, None, 0, 0, room.ranked), _part(room, count)
+    weighted = (job.weights is not None) | (whole[_FLAGS] & TIED != 0)
     if stage == _RANK:
         rank_if_any(row_of(job.x, 0), n, job.dates, room.ranked, room.rest)
     elif stage == _CONDENSE:
-        _condense(job, marks, room, start, stop, 1.0)
+        _condense(group, job.skipna, 1.0, room, start, stop)
     elif stage == _COUNT:
-        _add_up(room, count)
-        if whole[_OVERFLOWS]:
-            _condense(job, marks, room, 0, count, 0.5 / n)
-        return REFUSED if whole[_BAD] else 0
+        if _add_up(room, count) & OVERFLOWS:
+            _condense(group, job.skipna, 0.5 / n, room, 0, count)
+        return REFUSED if _add_up(room, count) & BAD else 0
     elif stage == _CLOSE:
         for k in span(start, stop):
-            _close(room, k, job.weights is not None, whole[_TIED] != 0)
+            _close(room, k, weighted, job.weights is not None)
     elif stage == _SPREAD:
         for k in span(start, stop):
-            numbers = _part(room, k)
-            begin, length = numbers[_BEGIN], numbers[_END] - numbers[_BEGIN]
-            fates, out = at(room.points.fates, begin), _from(row_of(job.out, 0), marks, begin)
-            for i in span(length if whole[_BAD] else 0):
-                fates[i] = 0
-            spread(at(room.values, numbers[_BASE]), fates, at(marks, begin), length, out)
-    elif whole[_POINTS] and not whole[_BAD]:
-        weighted = (job.weights is not None) | (whole[_TIED] != 0)
+            numbers, points = _part(room, k), _points_of(room, k)
+            begin, end, fit = numbers[_BEGIN], numbers[_END], at(room.values, numbers[_BASE])
+            spoil(points, end - begin if whole[_FLAGS] & BAD else 0)
+            spread(fit, points, group.marks, begin, end, row_of(job.out, 0))
+    elif whole[_POINTS] and not whole[_FLAGS] & BAD:
         return _fit(shared, room, whole[_POINTS], weighted, start, stop, work)
     return 0
 
 
 @helper
-def _condense(
-    job: Groups, marks: Memory | None, room: _Room, start: int, stop: int, scale: float
-) -> None:
-    n = job.fitter.spec.n
+def _condense(group: Group, skipna: bool, scale: float, room: _Room, start: int, stop: int) -> None:
     for k in span(start, stop):
-        end = end_of(k * PART, n)
-        begin = _next_point(marks, k * PART, end)
-        end = _next_point(marks, end, n) if begin < end else end
-        y, weights = (
-            _from(row_of(job.y, 0), marks, begin),
-            _from(row_of(job.weights, 0), marks, begin),
-        )
-        into, numbers = points_at(room.points, begin + k, begin), _part(room, k)
-        if begin < end:
-            found = condense(y, weights, at(marks, begin), end - begin, job.skipna, scale, into)
-            numbers[_POINTS], numbers[_TIED] = found.points, found.tied
-            numbers[_BAD], numbers[_OVERFLOWS] = found.bad, found.overflows
-        else:
-            numbers[_POINTS] = numbers[_TIED] = numbers[_BAD] = numbers[_OVERFLOWS] = 0
+        numbers, end = _part(room, k), end_of(k * PART, group.n)
+        begin = point_from(group.marks, k * PART, end)
+        end = point_from(group.marks, end, group.n) if begin < end else end
         numbers[_BEGIN], numbers[_END] = begin, end
+        points = _points_of(room, k)
+        numbers[_POINTS], numbers[_FLAGS] = condense(group, begin, end, skipna, scale, points)
 
 
 @inline
-def _add_up(room: _Room, count: int) -> None:
-    whole = _part(room, count)
-    for i in span(_NUMBERS):
-        whole[i] = 0
+def _add_up(room: _Room, count: int) -> int:
+    points = flags = 0
     for k in span(count):
         numbers = _part(room, k)
-        numbers[_BASE] = whole[_POINTS]
-        for i in (_POINTS, _TIED, _BAD, _OVERFLOWS):
-            whole[i] += numbers[i]
+        numbers[_BASE], points, flags = points, points + numbers[_POINTS], flags | numbers[_FLAGS]
+    _part(room, count)[_POINTS], _part(room, count)[_FLAGS] = points, flags
+    return flags
 
 
 @inline
-def _close(room: _Room, k: int, weighted: bool, tied: bool) -> None:
-    numbers = _part(room, k)
-    points, base = points_at(room.points, numbers[_BEGIN] + k, 0), 1 + numbers[_BASE]
-    for i in span(numbers[_POINTS]):
-        room.values[base + i] = points.values[i]
-    for i in span(numbers[_POINTS] if weighted | tied else 0):
-        room.masses[base + i] = points.masses[i] if weighted or numbers[_TIED] else 1.0
+def _close(room: _Room, k: int, weighted: bool, has_weights: bool) -> None:
+    numbers, points = _part(room, k), _points_of(room, k)
+    count, base, has_masses = numbers[_POINTS], numbers[_BASE], has_weights | numbers[_FLAGS] & TIED
+    for i in span(0, count, WIDTH):
+        store_within(at(room.values, base), i, count, load(points.values, i))
+        if weighted:
+            masses = load(points.masses, i) if has_masses else splat(1.0)
+            store_within(at(room.masses, base), i, count, masses)
 
 
 @inline
 def _fit(
     shared: Shared, room: _Room, n: int, weighted: bool, start: int, stop: int, work: Memory
 ) -> int:
-    fitter, stage, v, masses = (
-        shared.job.fitter,
-        shared.stage,
-        at(room.values, 1),
-        at(room.masses, 1),
-    )
+    fitter, stage, v, masses = shared.job.fitter, shared.stage, room.values, room.masses
     if n < LONGER:
         return fit_rows(fitter, n, 1, weighted, v, masses, v, work) if stage == 0 else 0
     rest, stop = Rows(room.rest, 0, 1), stop if stop * PART < n else (n + PART - 1) // PART
@@ -176,31 +145,22 @@ def _fit(
 
 
 @inline
-def _next_point(marks: Memory | None, i: int, end: int) -> int:
-    if marks is not None:
-        while i < end and not marks[i] & NEW:
-            i += 1
-    return i
-
-
-@inline
-def _from(line: Any, marks: Memory | None, begin: int) -> Line:
-    """Marks index the whole group. Without them, a part counts from its own start."""
-    moved: Line = at(line, begin if marks is None else 0)
-    return moved
+def _points_of(room: _Room, k: int) -> Points:
+    first = _part(room, k)[_BEGIN] + k * WIDTH
+    return points_at(room.points, first, first)
 
 
 @inline
 def _room_in(memory: Memory, n: int, count: int) -> _Room:
     ranked = at(memory, _NUMBERS * (count + 1))
-    values = at(ranked, n + compiled_points_work(n + count))
+    values = at(ranked, n + compiled_points_work(n + count * WIDTH))
     return _Room(
         view(memory, np.int64),
         view(ranked, np.int64),
-        points_in(at(ranked, n), n + count),
+        points_in(at(ranked, n), n + count * WIDTH),
         values,
-        at(values, n + 1),
-        at(values, 2 * (n + 1)),
+        at(values, n),
+        at(values, 2 * n),
     )
 
 

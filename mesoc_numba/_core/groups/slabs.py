@@ -11,8 +11,9 @@ from ..._runtime.operation import REFUSED
 from ..._simd.jit import inline
 from ..._simd.loops import span
 from ..._simd.memory import Line, Memory, Rows, at, beside, otherwise, packed, row_of, view
-from .condense import compiled_points_work, condense, points_at, points_in, spread
+from .condense import BAD, OVERFLOWS, TIED, Group, condense, spoil, spread
 from .offsets import first_from, group_of, length_of
+from .points import compiled_points_work, points_at, points_in
 from .ragged import MOST_GROUPS, SLAB, SLAB_WORK, Fitter, fit_slab, slab_in
 from .ranking import rank
 
@@ -59,7 +60,7 @@ def fit_in_place(
 ) -> tuple[int, int]:
     """For groups of floats that need only be cut apart. Return the next group, and flags."""
     count = _slab_size(job, offsets, first, last)
-    slab = slab_in(work, count)
+    slab = slab_in(work, count, SLAB)
     for k in span(count + 1):
         slab.edges[k] = offsets[first + k]
     for k in span(count):
@@ -77,46 +78,38 @@ def fit_condensed(
     job: Groups, offsets: Line | None, row: int, first: int, last: int, work: Memory
 ) -> tuple[int, int]:
     """Return the next group, and flags."""
-    count, room = _slab_size(job, offsets, first, last), SLAB + job.longest + 1
-    slab, ranked = slab_in(work, count), view(at(work, SLAB_WORK), np.int64)
+    count, room = _slab_size(job, offsets, first, last), SLAB + job.longest
+    slab, ranked = slab_in(work, count, 0), view(at(work, SLAB_WORK), np.int64)
     points = points_in(at(work, SLAB_WORK + room), room)
     rest = at(work, SLAB_WORK + room + compiled_points_work(room))
 
-    flags, entry, slab.edges[0] = 0, 0, 1
+    flags, entry, slab.edges[0] = 0, 0, 0
     for k in span(count):
-        n, into = (
-            length_of(offsets, job.fitter.spec.n, first + k),
-            points_at(points, slab.edges[k], entry),
-        )
-        y, weights = (
-            group_of(job.y, offsets, row, first + k),
-            group_of(job.weights, offsets, row, first + k),
-        )
+        group = group_at(job, offsets, row, first + k, at(ranked, entry))
+        n, into = group.n, points_at(points, slab.edges[k], entry)
         rank_if_any(group_of(job.x, offsets, row, first + k), n, job.dates, at(ranked, entry), rest)
-        marks = marks_of(job.x, group_of(job.marks, offsets, row, first + k), at(ranked, entry))
         for attempt in span(2):
-            found = condense(y, weights, marks, n, job.skipna, 0.5 / n if attempt else 1.0, into)
-            if not found.overflows:
+            size, found = condense(group, 0, n, job.skipna, 0.5 / n if attempt else 1.0, into)
+            if not found & OVERFLOWS:
                 break
-        if found.bad:
-            flags = REFUSED
-            for i in span(n):
-                into.fates[i] = 0
-        slab.edges[k + 1] = slab.edges[k] + (0 if found.bad else found.points)
-        slab.weighted[k], entry = found.tied | (job.weights is not None), entry + n
+        if found & BAD:
+            flags, size = REFUSED, 0
+            spoil(into, n)
+        slab.edges[k + 1], entry = slab.edges[k] + size, entry + n
+        slab.weighted[k] = (found & TIED != 0) | (job.weights is not None)
 
     fit = points.values
     flags |= fit_slab(job.fitter, slab, fit, points.masses, fit, True, job.longest, rest)
 
     entry = 0
     for k in span(count):
-        n, out = (
-            length_of(offsets, job.fitter.spec.n, first + k),
+        group = group_at(job, offsets, row, first + k, at(ranked, entry))
+        out, own = (
             group_of(job.out, offsets, row, first + k),
+            points_at(points, slab.edges[k], entry),
         )
-        marks = marks_of(job.x, group_of(job.marks, offsets, row, first + k), at(ranked, entry))
-        spread(at(fit, slab.edges[k] - 1), at(points.fates, entry), marks, n, out)
-        entry += n
+        spread(own.values, own, group.marks, 0, group.n, out)
+        entry += group.n
     return first + count, flags
 
 
@@ -127,10 +120,11 @@ def rank_if_any(x: Line | None, n: int, dates: bool, marks: Memory, work: Memory
 
 
 @inline
-def marks_of(x: Rows | None, given: Line | None, ranked: Memory) -> Memory | None:
-    """A group's marks: those that were given, or made from x, or None."""
-    marks: Memory | None = otherwise(packed(given), beside(x, ranked))
-    return marks
+def group_at(job: Groups, offsets: Line | None, row: int, k: int, ranked: Memory) -> Group:
+    """Its marks are those that were given; or if there is an x, those to be made at `ranked`."""
+    marks = otherwise(packed(group_of(job.marks, offsets, row, k)), beside(job.x, ranked))
+    y, weights = group_of(job.y, offsets, row, k), group_of(job.weights, offsets, row, k)
+    return Group(y, weights, marks, length_of(offsets, job.fitter.spec.n, k))
 
 
 @inline

@@ -76,8 +76,9 @@ def _seed(tile: Tile, weights: Rows | None, spec: Spec) -> Mask:
 @inline
 def _leave_apart(tile: Tile, weights: Rows | None, spec: Spec, n: int) -> None:
     for j in span(0, n * WIDTH, WIDTH):
-        store(tile.mass, j, 1.0)
-        if weights is not None:
+        if weights is None:
+            store(tile.mass, j, 1.0)
+        else:
             store(tile.level, j, spec.sign * load(tile.v, j))
 
 
@@ -110,4 +111,5 @@ def _divide(tile: Tile, weights: Rows | None, spec: Spec, n: int, ordered: Mask)
         level = minimum(load(tile.level, j) / load(tile.mass, j), np.inf)
         if weights is not None:
             level = where(ordered, spec.sign * load(tile.v, j), level)
+            store(tile.mass, j, where(ordered, load(tile.spare, j), load(tile.mass, j)))
         store(tile.level, j, level)

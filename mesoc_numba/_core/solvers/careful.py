@@ -170,7 +170,7 @@ def _evaluate(plane: Plane, mu: float, with_slope: bool) -> None:
             x, low = at(plane.x, i), at(plane.x_low, i)
             fit = fit_row(x, low, None, spec, plane.scratch)
             if with_slope:
-                differentiate(x, at(plane.a, i), at(plane.ja, i), spec, fit, 1.0)
+                differentiate(x, None, at(plane.a, i), at(plane.ja, i), spec, fit, 1.0)
             while write_row(x, low, x, spec, fit):
                 for j in span(spec.n):
                     low[j] = 0.0

@@ -1,0 +1,128 @@
+"""The derivatives of the operators, for any framework.
+
+The derivative with respect to one array is d -> S(f * d), with S a symmetric map and f a factor
+for each entry. So its transpose is g -> f * S(g). S and f are made of operators and of the
+framework's own arithmetic, which therefore gives derivatives of every order.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+from .._core.spec import read_text
+from .operators import BLOCK_RATIO, FIT, FIT_JVP, PROJECT, PROJECT_JVP, WEIGHTED_FIT, Operator
+
+Tensor = Any  # the framework's array
+
+
+class Framework(NamedTuple):
+    xp: Any  # its module of array functions
+    bind: Callable[..., Tensor]  # (operator, *arrays, *options)
+
+
+class _Term(NamedTuple):
+    symmetric: Callable[[Tensor], Tensor]
+    factor: Callable[[], Tensor] | None = None
+
+
+def push_forward(
+    framework: Framework, operator: Operator, arguments: Sequence[Any], tangents: Sequence[Tensor]
+) -> Tensor:
+    """The result's tangent. None stands for zero."""
+    total = None
+    for term, d in zip(_terms(framework, operator, arguments), tangents, strict=False):
+        if term is not None and d is not None:
+            part = term.symmetric(term.factor() * d if term.factor else d)
+            total = part if total is None else total + part
+    return total
+
+
+def pull_back(
+    framework: Framework,
+    operator: Operator,
+    arguments: Sequence[Any],
+    gradient: Tensor,
+    wanted: Sequence[bool],
+) -> list[Tensor]:
+    """The gradient for each argument. None stands for zero."""
+    gradients: list[Tensor] = [None] * len(arguments)
+    mapped = {}
+    for k, term in enumerate(_terms(framework, operator, arguments)):
+        if term is not None and wanted[k]:
+            if term.symmetric not in mapped:
+                mapped[term.symmetric] = term.symmetric(gradient)
+            g = mapped[term.symmetric]
+            gradients[k] = term.factor() * g if term.factor else g
+    return gradients
+
+
+def _terms(
+    framework: Framework, operator: Operator, arguments: Sequence[Any]
+) -> list[_Term | None]:
+    """A term for each array; None for one on which only the blocks depend."""
+    arrays, options = arguments[: len(operator.arrays)], arguments[len(operator.arrays) :]
+
+    def call(operator: Operator, *arrays: Tensor) -> Tensor:
+        return framework.bind(operator, *arrays, *options)
+
+    if operator in (PROJECT, PROJECT_JVP):
+        jacobian = _Term(partial(call, PROJECT_JVP, arrays[0]))
+        if operator is PROJECT:
+            return [jacobian]
+        is_flat = all(factor.n == factor.p for _, factor in read_text(*options))
+        return [None if is_flat else _Term(partial(_curvature, framework, *arguments)), jacobian]
+    if operator in (FIT, FIT_JVP):
+        average = _Term(partial(call, FIT_JVP, arrays[0]))
+        return [average] if operator is FIT else [None, average]
+
+    y, weights = arrays[:2]
+    ratio = partial(call, BLOCK_RATIO, y, weights)
+    if operator is WEIGHTED_FIT:
+        return [_Term(ratio, lambda: weights), _Term(ratio, lambda: y - call(operator, y, weights))]
+    return [None, _Term(ratio, lambda: -ratio(arrays[2])), _Term(ratio)]
+
+
+def _curvature(framework: Framework, v: Tensor, a: Tensor, cone: str, b: Tensor) -> Tensor:
+    """The gradient in v of a . J(v) b, a run of equal factors at a time."""
+    xp, parts, begin = framework.xp, [], 0
+    shape = xp.broadcast_shapes(v.shape, a.shape, b.shape)
+    for (count, factor), run in zip(read_text(cone), cone.split(";"), strict=True):
+        end, one = begin + count * factor.n, "1," + run.partition(",")[2]
+        own = [xp.broadcast_to(x, shape)[..., begin:end] for x in (v, a, b)]
+        own = [x.reshape(*shape[:-1], count, factor.n) for x in own]
+        if factor.n == factor.p:
+            part = xp.zeros_like(own[0])
+        else:
+            part = _mesoc_curvature(framework, one, factor.p, *own)
+        parts.append(part.reshape(*shape[:-1], end - begin))
+        begin = end
+    return xp.concatenate(parts, -1)
+
+
+def _mesoc_curvature(
+    framework: Framework, cone: str, p: int, v: Tensor, a: Tensor, b: Tensor
+) -> Tensor:
+    """With r = |w|, e = w / r, u = s w, and a' the part of a's tail across e, r times it is
+
+        (a'.b') (J - s) e + (e.(J - s) a) b' + (e.(J - s) b) a'
+
+    for the dual cone too. Where u is 0 or w, the projection is linear nearby.
+    """
+    xp = framework.xp
+
+    def dot(x: Tensor, y: Tensor) -> Tensor:
+        return (x * y).sum(-1)[..., None]
+
+    def as_tail(x: Tensor) -> Tensor:
+        return xp.concatenate([xp.zeros_like(v[..., :p]), x], -1)
+
+    w, u = v[..., p:], framework.bind(PROJECT, v, cone)[..., p:]
+    curved = ((u != 0).any(-1) & (u != w).any(-1))[..., None]
+    w = xp.where(curved, w, 1.0)  # or a zero tail would leave NaN in the next derivative
+    e = w / xp.amax(abs(w), -1)[..., None]
+    e = e / dot(e, e) ** 0.5
+    r = dot(e, w)
+    k = framework.bind(PROJECT_JVP, v, as_tail(e), cone) - as_tail(dot(e, u) / r * e)  # (J - s) e
+    a_across, b_across = (x[..., p:] - dot(e, x[..., p:]) * e for x in (a, b))
+    total = dot(a_across, b_across) * k + as_tail(dot(k, a) * b_across + dot(k, b) * a_across)
+    return xp.where(curved, total / r, 0.0)

@@ -1,0 +1,113 @@
+"""Pool entries of equal x into one point. Equal entries, and a lone one, keep their value."""
+
+import numpy as np
+
+from ..._simd.jit import helper, inline
+from ..._simd.loops import span
+from ..._simd.memory import Memory, at, load, store
+from ..._simd.vector import (
+    LANE,
+    WIDTH,
+    Vector,
+    add_lanes,
+    add_runs,
+    binade,
+    bits,
+    compress,
+    count_set,
+    lane_of,
+    maximum,
+    minimum,
+    open_run,
+    running_minimum,
+    splat,
+    where,
+    whole,
+)
+from ..magnitude import add_compensated, safe_scale
+from .points import Points
+
+LONGEST_TIE = 128  # as far as a plain sum keeps the documented accuracy
+
+
+@inline
+def pool_ties(into: Points, weights: Memory | None, n: int) -> int:
+    """For short ties of ordinary magnitude. Sums are of differences from a point's first entry."""
+    points = 0
+    count = first = total = mass = splat(0.0)
+    for i in span(0, n, WIDTH):
+        y, ends = load(into.entries, i), whole(into.closes[i])
+        kept = y == y
+        weight = where(kept, 1.0, 0.0)
+        masses = counts = add_runs(weight, ends, count)
+        firsts = add_runs(where(kept & (counts == 1.0), y, 0.0), ends, first)
+        if weights is not None:
+            weight = where(kept, load(weights, i), 0.0)
+            masses = add_runs(weight, ends, mass)
+        totals = add_runs(where(kept, weight * (y - firsts), 0.0), ends, total)
+        count, first = open_run(counts, ends), open_run(firsts, ends)
+        total, mass = open_run(totals, ends), open_run(masses, ends)
+
+        into.closes[i] = closes = ends & bits(counts > 0.0)
+        store(into.values, points, compress(firsts + totals / masses, closes))
+        store(into.masses, points, compress(masses, closes))
+        points += count_set(closes)
+    return points
+
+
+@helper
+def pool_ties_carefully(into: Points, weights: Memory | None, n: int, scale: float) -> int:
+    """For any ties, with the weights times `scale`. Return -1 if a point's mass overflows."""
+    points = begin = 0
+    for i in span(0, n, WIDTH):
+        ends, closes = whole(into.closes[i]), 0
+        for lane in span(WIDTH if ends else 0):
+            if ends >> lane & 1:
+                y, count = at(into.entries, begin), i + lane + 1 - begin
+                value, mass = _mean(y, at(weights, begin), count, scale)
+                if mass == np.inf:
+                    return -1
+                if value == value:
+                    into.values[points], into.masses[points] = value, mass
+                    points, closes = points + 1, closes | 1 << lane
+                begin += count
+        into.closes[i] = closes
+    return points
+
+
+@inline
+def _mean(y: Memory, weights: Memory | None, n: int, scale: float) -> tuple[float, float]:
+    """The mean and the mass; NaN if no entry takes part."""
+    total = excess = splat(0.0)
+    low, high = splat(np.inf), splat(-np.inf)
+    for i in span(0, n, WIDTH):
+        entries = where(load(LANE, 0) < n - i, load(y, i), np.nan)
+        low, high = minimum(entries, low), maximum(entries, high)
+        total, excess = add_compensated(total, excess, _weights(entries, weights, i, scale))
+    least, most = _least_lane(low), -_least_lane(-high)
+    mass = add_lanes(total - excess) if add_lanes(total) < np.inf else np.inf
+    if least >= most:
+        return least if least == most else np.nan, mass
+
+    # Powers of two bring the mass to about 1/4, so that the sum stays in range.
+    lift = safe_scale(mass)
+    unit = 0.25 / binade(splat(lift * mass))
+    total = excess = splat(0.0)
+    for i in span(0, n, WIDTH):
+        entries = where(load(LANE, 0) < n - i, load(y, i), np.nan)
+        term = unit * (lift * _weights(entries, weights, i, scale)) * entries
+        total, excess = add_compensated(total, excess, where(entries == entries, term, 0.0))
+    mean = add_lanes(total - excess) / (lane_of(unit, 0) * (lift * mass))
+    return least if mean < least else most if mean > most else mean, mass
+
+
+@inline
+def _weights(entries: Vector, weights: Memory | None, i: int, scale: float) -> Vector:
+    return where(
+        entries == entries, splat(1.0) if weights is None else scale * load(weights, i), 0.0
+    )
+
+
+@inline
+def _least_lane(x: Vector) -> float:
+    return lane_of(running_minimum(x), WIDTH - 1)

@@ -1,0 +1,189 @@
+"""Projections and isotonic regression as JAX primitives, on the CPU."""
+
+from typing import Any
+
+try:
+    import jax
+except ModuleNotFoundError as error:
+    if error.name != "jax":
+        raise
+    message = "mesoc_numba.jax needs JAX; install the extra, mesoc-numba[jax]"
+    raise ModuleNotFoundError(message, name="jax") from error
+
+import jax.numpy as jnp
+import numpy as np
+from jax.experimental.buffer_callback import buffer_callback
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir
+
+from ._calls import operators
+from ._calls.derivatives import Framework, push_forward
+from ._calls.inputs import real_array, result_dtype
+from ._calls.layout import joint_shape
+from ._calls.operators import FIT, OPERATORS, PROJECT, WEIGHTED_FIT, Operator
+from ._calls.options import bounds, flag, vector_axis
+from .cones import Cone, _check_cone
+
+__all__ = ["isotonic_regression", "project"]
+
+
+def project(cone: Cone, v: Any, *, axis: int = -1) -> jax.Array:
+    """Project each vector: ``P(v) = argmin |x - v|`` over x in the cone.
+
+    It has derivatives of every order, and works under `jit`, `vmap` and `scan`. At a kink, the
+    Jacobian is that of ``cone.jvp``. A vector that is not finite raises `ValueError`, except in
+    compiled code, where it comes back all NaN.
+
+    Parameters
+    ----------
+    cone : Cone
+        Any cone, dual or product.
+    v : array_like
+        One vector, or a batch of any shape.
+    axis : int
+        The axis along which the vectors lie.
+
+    Returns
+    -------
+    jax.Array
+        The projections, with the shape of `v`, and its dtype if that is floating point.
+
+    Examples
+    --------
+    >>> import jax
+    >>> from mesoc_numba.jax import project
+    >>> first = lambda v: project(mn.MonotoneNonnegCone(3), v)[0]
+    >>> print(jax.grad(first)(jax.numpy.array([1.0, 3.0, -2.0])))
+    [0.5 0.5 0. ]
+    """
+    _check_cone(cone)
+    v = _floats(v, "v")
+    axis = vector_axis(axis, v.ndim, "v")
+    operators.check_length(v.shape[axis], cone._text, "v")
+    return _along(axis, PROJECT, [v], cone._text)
+
+
+def isotonic_regression(
+    y: Any,
+    *,
+    weights: Any = None,
+    increasing: bool = True,
+    y_min: float | None = None,
+    y_max: float | None = None,
+    axis: int = -1,
+) -> jax.Array:
+    """Fit a monotone sequence to each vector, with derivatives for `y` and `weights`.
+
+    Parameters
+    ----------
+    y : array_like
+        One vector, or a batch of any shape.
+    weights : array_like, optional
+        Finite and positive. One vector lies along `axis`; any other shape broadcasts against `y`.
+    increasing, y_min, y_max
+        As in `mesoc_numba.isotonic_regression`. They are static: plain values, not traced ones.
+    axis : int
+        The axis along which the vectors lie.
+
+    Returns
+    -------
+    jax.Array
+        The fits, with the broadcast shape, and the dtype of `y` if that is floating point.
+
+    Examples
+    --------
+    >>> import jax
+    >>> from mesoc_numba.jax import isotonic_regression
+    >>> print(jax.jit(isotonic_regression)(jax.numpy.array([1.0, 4.0, 2.0])))
+    [1. 3. 3.]
+    """
+    for name, value in {"increasing": increasing, "y_min": y_min, "y_max": y_max}.items():
+        if isinstance(value, jax.core.Tracer):
+            raise TypeError(f"{name} must be a plain value, not a traced one; make it static")
+    y, options = _floats(y, "y"), (flag(increasing, "increasing"), *bounds(y_min, y_max))
+    if weights is None:
+        return _along(vector_axis(axis, y.ndim, "y"), FIT, [y], *options)
+    arrays = {"y": y, "weights": _floats(weights, "weights")}
+    shape, axis, own = joint_shape({name: x.shape for name, x in arrays.items()}, axis)
+    whole = [
+        jnp.broadcast_to(
+            x.reshape(own[name]), (*own[name][:axis], shape[axis], *own[name][axis + 1 :])
+        )
+        for name, x in arrays.items()
+    ]
+    return _along(axis, WEIGHTED_FIT, whole, *options)
+
+
+def _floats(value: Any, name: str) -> jax.Array:
+    traced = any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(value))
+    array = jnp.asarray(value if traced else real_array(value, name))
+    result_dtype(array.dtype, name)
+    return array if jnp.issubdtype(array.dtype, jnp.floating) else array.astype(float)
+
+
+def _along(axis: int, operator: Operator, arrays: list[jax.Array], *options: Any) -> jax.Array:
+    """Apply an operator in float32 or wider, and give the result the first array's dtype."""
+    wide = jnp.float64 if any(x.dtype == jnp.float64 for x in arrays) else jnp.float32
+    result = _bind(operator, *(jnp.moveaxis(x.astype(wide), axis, -1) for x in arrays), *options)
+    return jnp.moveaxis(result, -1, axis).astype(arrays[0].dtype)
+
+
+def _bind(operator: Operator, *arguments: Any) -> jax.Array:
+    """The arrays have one number of axes. Only a direction must be as large as the result."""
+    arrays, options = [*arguments[: len(operator.arrays)]], arguments[len(operator.arrays) :]
+    if operator.is_linear:
+        arrays[-1] = jnp.broadcast_to(arrays[-1], _like_result(*arrays).shape)
+    return _PRIMITIVES[operator.name].bind(*arrays, options=options)
+
+
+_JAX = Framework(jnp, _bind)
+
+
+def _like_result(*arrays: Any, options: Any = None) -> Any:
+    return jax.core.ShapedArray(jnp.broadcast_shapes(*(x.shape for x in arrays)), arrays[0].dtype)
+
+
+def _register(operator: Operator) -> Primitive:
+    def eager(*arrays: jax.Array, options: tuple[Any, ...]) -> jax.Array:
+        result = operators.apply(operator, (*map(np.asarray, arrays), *options), None, True)
+        return jnp.asarray(result)
+
+    # `pure_callback` would copy every array, and can deadlock in making JAX arrays of them.
+    def compiled(*arrays: jax.Array, options: tuple[Any, ...]) -> jax.Array:
+        def write(_: Any, out: Any, *buffers: Any) -> None:
+            operators.apply(operator, (*map(np.asarray, buffers), *options), np.asarray(out), False)
+
+        like = _like_result(*arrays)
+        if not like.size:
+            return jnp.zeros(like.shape, like.dtype)
+        return buffer_callback(write, jax.ShapeDtypeStruct(like.shape, like.dtype))(*arrays)
+
+    def vmap(arrays: Any, axes: Any, *, options: tuple[Any, ...]) -> tuple[jax.Array, int]:
+        moved = [
+            x[None] if k is None else jnp.moveaxis(x, k, 0)
+            for x, k in zip(arrays, axes, strict=True)
+        ]
+        return _bind(operator, *moved, *options), 0
+
+    def jvp(arrays: Any, tangents: Any, *, options: tuple[Any, ...]) -> tuple[jax.Array, Any]:
+        result = _bind(operator, *arrays, *options)
+        given = [None if isinstance(d, ad.Zero) else d for d in tangents]
+        tangent = push_forward(_JAX, operator, (*arrays, *options), given)
+        return result, ad.Zero(_like_result(*arrays)) if tangent is None else tangent
+
+    def transpose(gradient: Any, *arrays: Any, options: tuple[Any, ...]) -> list[Any]:
+        if isinstance(gradient, ad.Zero):
+            return [None] * len(arrays)
+        return [*[None] * len(arrays[:-1]), _bind(operator, *arrays[:-1], gradient, *options)]
+
+    primitive = Primitive(f"mesoc_numba_{operator.name}")
+    primitive.def_impl(eager)
+    primitive.def_abstract_eval(_like_result)
+    mlir.register_lowering(primitive, mlir.lower_fun(compiled, multiple_results=False), "cpu")
+    batching.primitive_batchers[primitive], ad.primitive_jvps[primitive] = vmap, jvp
+    if operator.is_linear:
+        ad.primitive_transposes[primitive] = transpose
+    return primitive
+
+
+_PRIMITIVES = {operator.name: _register(operator) for operator in OPERATORS}

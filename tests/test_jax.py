@@ -1,0 +1,135 @@
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from jax.test_util import check_grads
+
+import mesoc_numba as mn
+from mesoc_numba.jax import isotonic_regression as fit
+from mesoc_numba.jax import project
+
+from .support import SIZES, assert_same_bits, mixed, small_cones
+
+CONE = mn.MESOC(3, 2)
+
+
+@pytest.fixture
+def x64():
+    jax.config.update("jax_enable_x64", True)
+    yield
+    jax.config.update("jax_enable_x64", False)
+
+
+@pytest.mark.parametrize("cone", small_cones(), ids=repr)
+def test_check_grads(cone, x64, rng):
+    v = jnp.asarray(rng.standard_normal((6, cone.dim)))
+    check_grads(jax.jit(partial(project, cone)), [v], order=2, eps=1e-6)
+
+
+@pytest.mark.parametrize("options", [{}, {"increasing": False, "y_min": -0.2, "y_max": 0.4}])
+def test_check_grads_of_fits(options, x64, rng):
+    y = jnp.asarray(rng.standard_normal((3, 6)))
+    check_grads(partial(fit, **options), [y], order=2, eps=1e-6)
+    for shape in (3, 6), (6,), (2, 3, 1):
+        weights = jnp.asarray(rng.uniform(1, 3, shape))
+        check_grads(lambda y, w: fit(y, weights=w, **options), [y, weights], order=2, eps=1e-6)
+
+
+@pytest.mark.parametrize("p", [*SIZES, 2500])
+@pytest.mark.parametrize("size", [1.0, 1e-200, 1e200])
+def test_the_weighted_derivative_against_its_formula(p, size, x64, rng):
+    y = np.vstack(
+        [rng.standard_normal((9, p)).cumsum(1), np.sin(np.linspace(-9, 0, p)), np.arange(p)]
+    )
+    y, weights, g = size * y, rng.uniform(1, 9, y.shape), rng.standard_normal(y.shape)
+    bounds = {"y_min": -0.7 * size, "y_max": 3.5 * size}
+    t, pull = jax.vjp(lambda y, w: fit(y, weights=w, **bounds), y, weights)
+    for row, (dy, dw) in enumerate(zip(*pull(g), strict=True)):
+        levels, block = np.unique(t[row], return_inverse=True)
+        free = (levels > bounds["y_min"]) & (levels < bounds["y_max"])
+        ratio = (free * np.bincount(block, g[row]) / np.bincount(block, weights[row]))[block]
+        np.testing.assert_allclose(dy, weights[row] * ratio, 0, 1e-12)
+        np.testing.assert_allclose(dw, (y - t)[row] * ratio, 0, 1e-12 * size)
+
+
+@pytest.mark.parametrize("dtype", [jnp.float64, jnp.float32, jnp.bfloat16, jnp.float16])
+def test_values_and_dtypes(dtype, x64):
+    v = mixed(12, 5).astype(dtype)
+    for wrap in jax.jit, lambda f: f:
+        assert_same_bits(np.asarray(wrap(partial(project, CONE))(v)), CONE.project(v).astype(dtype))
+        assert_same_bits(np.asarray(wrap(fit)(v)), mn.isotonic_regression(v).astype(dtype))
+        assert wrap(jax.grad(lambda v: fit(v, weights=1 + v * v).sum()))(v).dtype == dtype
+
+
+def test_integers_lists_and_empty_batches():
+    assert fit([3, 1], weights=[[1, 1], [1, 3]]).tolist() == [[2, 2], [1.5, 1.5]]
+    assert jax.jit(lambda a: fit([a, 1]))(3).tolist() == [2, 2]
+    assert jax.jit(partial(project, CONE))(jnp.ones((0, 5))).shape == (0, 5)
+
+
+@pytest.mark.parametrize("axis", [0, 1, 2])
+def test_vmap_is_one_call(axis, rng):
+    y, weights = jnp.asarray(rng.uniform(1, 2, (2, 5, 5, 5)))
+    call = jax.vmap(lambda y, w: fit(project(CONE, y, axis=0), weights=w), (axis, None), axis)
+    want = [fit(project(CONE, x, axis=0), weights=weights[0]) for x in jnp.moveaxis(y, axis, 0)]
+    assert (jax.jit(call)(y, weights[0]) == jnp.stack(want, axis)).all()
+    program = str(jax.make_jaxpr(call)(y, weights[0]))
+    assert (program.count("mesoc_numba_"), program.count("scan"), program.count("while")) == (
+        2,
+        0,
+        0,
+    )
+
+
+def test_scan_and_its_gradient(x64):
+    target = jnp.asarray(mixed(8, 5))
+
+    def descend(target, loop):
+        def step(x, _):
+            return project(CONE, x - 0.5 * (x - target)), None
+
+        if loop:
+            return step(step(step(0 * target, 0)[0], 0)[0], 0)[0].sum()
+        return jax.lax.scan(step, 0 * target, length=3)[0].sum()
+
+    np.testing.assert_allclose(jax.grad(descend)(target, False), jax.grad(descend)(target, True))
+
+
+def test_a_known_hessian():
+    def f(v):
+        t = project(mn.MonotoneCone(2), v)
+        return t[0] ** 2 + t[0] * t[1] + t[1] ** 2
+
+    hessians = jax.jit(jax.vmap(jax.hessian(f)))(jnp.array([[2.0, 1.0], [1.0, 2.0]]))
+    assert hessians.tolist() == [[[2, 1], [1, 2]], [[1.5, 1.5], [1.5, 1.5]]]
+
+
+@pytest.mark.parametrize("cone", [CONE, CONE.dual], ids=repr)
+def test_derivatives_are_finite_where_the_tail_is_zero(cone):
+    v = jnp.array([[3.0, 2, 1, 0, 0], [1, 2, -9, 0, 0], [0, 0, 0, 0, 0]])
+    for derivative in jax.grad, jax.hessian, lambda f: jax.jacrev(jax.hessian(f)):
+        assert jnp.isfinite(jax.vmap(derivative(lambda v: (project(cone, v) ** 3).sum()))(v)).all()
+
+
+def test_a_bad_vector_raises_or_in_compiled_code_is_nan():
+    v, weights = jnp.ones((3, 5)).at[1, 2].set(jnp.nan), jnp.ones((3, 5)).at[1, 2].set(-1)
+    for call, x in (partial(project, CONE), v), (lambda w: fit(w * w, weights=w), weights):
+        with pytest.raises(mn.BadVectorError, match="index 1 of (v has nan|weights has -1.0)"):
+            call(x)
+        assert jnp.isnan(jax.jit(call)(x)).sum(-1).tolist() == [0, 5, 0]
+
+
+@pytest.mark.parametrize(
+    ("call", "error", "message"),
+    [
+        (lambda v: project(CONE, v, axis=0), ValueError, "have 2 entries, but the cone has dim 5"),
+        (lambda v: project(CONE, v * 1j), TypeError, "v must hold real numbers"),
+        (lambda v: fit(v, y_min=v[0, 0]), TypeError, "y_min must be a plain value"),
+        (lambda v: fit(v, weights=v[:, 0]), ValueError, "weights of shape .* does not broadcast"),
+    ],
+)
+def test_bad_arguments_are_refused_while_tracing(call, error, message):
+    with pytest.raises(error, match=message):
+        jax.eval_shape(call, jnp.ones((2, 5)))
