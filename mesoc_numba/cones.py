@@ -3,13 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ._calls import layout
+from ._calls.cached import cached_property
 from ._calls.foreign import is_lazy
 from ._calls.inputs import Array, result_dtype
 from ._calls.options import integer, real

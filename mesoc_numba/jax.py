@@ -136,7 +136,7 @@ def _bind(operator: Operator, *arguments: Any) -> jax.Array:
     return _PRIMITIVES[operator.name].bind(*arrays, options=options)
 
 
-_JAX = Framework(jnp, _bind)
+_JAX = Framework(jnp, jnp.concatenate, _bind)
 
 
 def _like_result(*arrays: Any, options: Any = None) -> Any:

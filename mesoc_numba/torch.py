@@ -142,7 +142,7 @@ def _bind(name: str, *arguments: Any) -> torch.Tensor:
     return _FUNCTIONS[name].apply(*arguments)
 
 
-_TORCH = Framework(torch, lambda operator, *arguments: _bind(operator.name, *arguments))
+_TORCH = Framework(torch, torch.cat, lambda operator, *arguments: _bind(operator.name, *arguments))
 
 
 def _register(operator: Operator) -> Any:
@@ -194,14 +194,14 @@ def _register(operator: Operator) -> Any:
     registered.register_vmap(partial(vmap, registered))
     registered.register_autograd(backward, setup_context=setup_context)
 
-    methods = {
+    methods: dict[str, Any] = {
         "forward": lambda *arguments: registered(*arguments),
         "setup_context": setup_context,
         "backward": backward,
         "jvp": jvp,
         "vmap": partial(vmap, partial(_bind, operator.name)),
     }
-    static = {name: staticmethod(method) for name, method in methods.items()}  # type: ignore[arg-type]
+    static = {name: staticmethod(method) for name, method in methods.items()}
     return type(operator.name, (torch.autograd.Function,), static)
 
 

@@ -32,9 +32,11 @@ def test_check_grads(cone, x64, rng):
 def test_check_grads_of_fits(options, x64, rng):
     y = jnp.asarray(rng.standard_normal((3, 6)))
     check_grads(partial(fit, **options), [y], order=2, eps=1e-6)
-    for shape in (3, 6), (6,), (2, 3, 1):
+    for shape in (6,), (2, 3, 6):
         weights = jnp.asarray(rng.uniform(1, 3, shape))
-        check_grads(lambda y, w: fit(y, weights=w, **options), [y, weights], order=2, eps=1e-6)
+        check_grads(
+            jax.jit(lambda y, w: fit(y, weights=w, **options)), [y, weights], order=2, eps=1e-6
+        )
 
 
 @pytest.mark.parametrize("p", [*SIZES, 2500])
@@ -60,7 +62,7 @@ def test_values_and_dtypes(dtype, x64):
     for wrap in jax.jit, lambda f: f:
         assert_same_bits(np.asarray(wrap(partial(project, CONE))(v)), CONE.project(v).astype(dtype))
         assert_same_bits(np.asarray(wrap(fit)(v)), mn.isotonic_regression(v).astype(dtype))
-        assert wrap(jax.grad(lambda v: fit(v, weights=1 + v * v).sum()))(v).dtype == dtype
+        assert wrap(jax.grad(lambda v: fit(v, weights=1 + abs(v)).sum()))(v).dtype == dtype
 
 
 def test_integers_lists_and_empty_batches():
@@ -110,13 +112,15 @@ def test_a_known_hessian():
 def test_derivatives_are_finite_where_the_tail_is_zero(cone):
     v = jnp.array([[3.0, 2, 1, 0, 0], [1, 2, -9, 0, 0], [0, 0, 0, 0, 0]])
     for derivative in jax.grad, jax.hessian, lambda f: jax.jacrev(jax.hessian(f)):
-        assert jnp.isfinite(jax.vmap(derivative(lambda v: (project(cone, v) ** 3).sum()))(v)).all()
+        assert jnp.isfinite(
+            jax.jit(jax.vmap(derivative(lambda v: (project(cone, v) ** 3).sum())))(v)
+        ).all()
 
 
 def test_a_bad_vector_raises_or_in_compiled_code_is_nan():
     v, weights = jnp.ones((3, 5)).at[1, 2].set(jnp.nan), jnp.ones((3, 5)).at[1, 2].set(-1)
     for call, x in (partial(project, CONE), v), (lambda w: fit(w * w, weights=w), weights):
-        with pytest.raises(mn.BadVectorError, match="index 1 of (v has nan|weights has -1.0)"):
+        with pytest.raises(mn.BadVectorError, match=r"index 1 of (v has nan|weights has -1\.0)"):
             call(x)
         assert jnp.isnan(jax.jit(call)(x)).sum(-1).tolist() == [0, 5, 0]
 

@@ -17,6 +17,7 @@ Tensor = Any  # the framework's array
 
 class Framework(NamedTuple):
     xp: Any  # its module of array functions
+    join: Callable[[list[Tensor], int], Tensor]  # along an axis
     bind: Callable[..., Tensor]  # (operator, *arrays, *options)
 
 
@@ -86,9 +87,11 @@ def _curvature(framework: Framework, v: Tensor, a: Tensor, cone: str, b: Tensor)
     """The gradient in v of a . J(v) b, a run of equal factors at a time."""
     xp, parts, begin = framework.xp, [], 0
     shape = xp.broadcast_shapes(v.shape, a.shape, b.shape)
+    # PyTorch's batched gradients refuse a broadcast or a slice that changes nothing.
+    whole = [x if x.shape == shape else xp.broadcast_to(x, shape) for x in (v, a, b)]
     for (count, factor), run in zip(read_text(cone), cone.split(";"), strict=True):
         end, one = begin + count * factor.n, "1," + run.partition(",")[2]
-        own = [xp.broadcast_to(x, shape)[..., begin:end] for x in (v, a, b)]
+        own = [x if end - begin == shape[-1] else x[..., begin:end] for x in whole]
         own = [x.reshape(*shape[:-1], count, factor.n) for x in own]
         if factor.n == factor.p:
             part = xp.zeros_like(own[0])
@@ -96,7 +99,7 @@ def _curvature(framework: Framework, v: Tensor, a: Tensor, cone: str, b: Tensor)
             part = _mesoc_curvature(framework, one, factor.p, *own)
         parts.append(part.reshape(*shape[:-1], end - begin))
         begin = end
-    return xp.concatenate(parts, -1)
+    return framework.join(parts, -1)
 
 
 def _mesoc_curvature(
@@ -114,7 +117,7 @@ def _mesoc_curvature(
         return (x * y).sum(-1)[..., None]
 
     def as_tail(x: Tensor) -> Tensor:
-        return xp.concatenate([xp.zeros_like(v[..., :p]), x], -1)
+        return framework.join([xp.zeros_like(v[..., :p]), x], -1)
 
     w, u = v[..., p:], framework.bind(PROJECT, v, cone)[..., p:]
     curved = ((u != 0).any(-1) & (u != w).any(-1))[..., None]

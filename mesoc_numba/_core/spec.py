@@ -1,5 +1,6 @@
 """One description for every set that the kernels project onto."""
 
+import operator
 from collections.abc import Iterable
 from itertools import groupby
 from typing import NamedTuple
@@ -84,8 +85,9 @@ def describe(factors: Iterable[Factor]) -> bytes:
 
 def as_text(factors: Iterable[Factor]) -> str:
     """Five numbers for each run of equal factors. Exported programs store this, so it must last."""
-    runs = [(len(list(equal)), *factor) for factor, equal in groupby(factors)]
-    return ";".join([",".join([str(int(number)) for number in run]) for run in runs])
+    # Written so that `torch.compile` can trace it.
+    words = [",".join([str(operator.index(n + 0)) for n in factor]) for factor in factors]
+    return ";".join([f"{len(list(equal))},{word}" for word, equal in groupby(words)])
 
 
 def read_text(text: str) -> list[tuple[int, Factor]]:
