@@ -1,5 +1,6 @@
 """Projections and isotonic regression as PyTorch operators, on CPU tensors."""
 
+import inspect
 from functools import partial
 from typing import Any
 
@@ -170,6 +171,7 @@ def _register(operator: Operator) -> Any:
         ctx.save_for_backward(*inputs[:count])
         ctx.save_for_forward(*inputs[:count])
         ctx.options = inputs[count:]
+        ctx.set_materialize_grads(False)
 
     def backward(ctx: Any, gradient: torch.Tensor) -> Any:
         arguments = *ctx.saved_tensors, *ctx.options
@@ -177,9 +179,10 @@ def _register(operator: Operator) -> Any:
 
     def jvp(ctx: Any, *tangents: torch.Tensor) -> torch.Tensor:
         # PyTorch turns forward mode off here, and an enclosing `jvp` would take this for constant.
-        primals = [forward_ad.unpack_dual(x).primal for x in ctx.saved_tensors]
+        primals = [forward_ad.unpack_dual(x, level=0).primal for x in ctx.saved_tensors]
         with forward_ad._set_fwd_grad_enabled(True):
-            return push_forward(_TORCH, operator, (*primals, *ctx.options), tangents)
+            tangent = push_forward(_TORCH, operator, (*primals, *ctx.options), tangents)
+        return torch.zeros_like(primals[-1]) if tangent is None else tangent
 
     fields = [f"Tensor {name}" for name in operator.arrays]
     fields += [f"{kind.__name__} {name}" for name, kind in operator.options.items()]
@@ -194,8 +197,12 @@ def _register(operator: Operator) -> Any:
     registered.register_vmap(partial(vmap, registered))
     registered.register_autograd(backward, setup_context=setup_context)
 
+    def forward(*arguments: Any) -> torch.Tensor:
+        return registered(*arguments)
+
+    vars(forward).update(__signature__=inspect.signature(forward))  # or each call works it out
     methods: dict[str, Any] = {
-        "forward": lambda *arguments: registered(*arguments),
+        "forward": forward,
         "setup_context": setup_context,
         "backward": backward,
         "jvp": jvp,

@@ -49,7 +49,7 @@ def pull_back(
     gradients: list[Tensor] = [None] * len(arguments)
     mapped = {}
     for k, term in enumerate(_terms(framework, operator, arguments)):
-        if term is not None and wanted[k]:
+        if term is not None and gradient is not None and wanted[k]:
             if term.symmetric not in mapped:
                 mapped[term.symmetric] = term.symmetric(gradient)
             g = mapped[term.symmetric]

@@ -17,7 +17,7 @@ import numba
 
 # The work, in entries projected, that pays for each thread that is still spinning after the last
 # call; and for waking the threads once they sleep, which in a virtual machine takes up to 2 ms.
-THREAD_COST, WAKING_COST = 1 << 15, 1 << 21
+THREAD_COST, WAKING_COST = 1 << 15, 1 << 19
 _SPINNING = 0.004  # seconds; the `workqueue` layer's threads never spin
 _last_call, _streak = -math.inf, 0
 
