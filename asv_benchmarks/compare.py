@@ -1,126 +1,179 @@
-"""Measure the package beside the scalar baseline, streaming and other libraries.
+"""Measure the published figures.
 
     python -m asv_benchmarks.compare [--quick] [--output DIRECTORY]
 
-Every result is checked against the baseline's. The tables go between the markers in
-performance.md, and the chart into performance.png; both are in docs/ unless told otherwise.
+Results are checked against the other side's. The tables go between the markers in performance.md,
+and the chart into performance.png; both are in docs/ unless told otherwise.
 """
 
 import argparse
 import platform
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Iterable, Sequence
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
+from statistics import geometric_mean
 
 import matplotlib.pyplot as plt
 import numba
 import numpy as np
 from llvmlite import binding
 
-import mesoc_numba as mn
-
 from .benchmarks import peers
-from .benchmarks.inputs import ENTRIES, KINDS, SHAPES, make
-from .benchmarks.reference import baseline, race, stream
-
-Shape = tuple[int, int]
-Times = dict[str, float]  # nanoseconds for each vector, by method
+from .benchmarks.contests import FEW_SHAPES, SECTIONS, Contest, batch, streaming
+from .benchmarks.inputs import ENTRIES, HARD_KINDS, JOBS, LENGTHS, make
+from .benchmarks.reference import race
 
 BEGIN, END = "<!-- measured -->", "<!-- end of measured -->"
-OURS, BASELINE, STREAMING = "mesoc-numba", "scalar baseline", "streaming"
+ROWS = ["gaussian", *JOBS, *HARD_KINDS]
 # The module that must be installed, the function, the rows it is given at most, its accuracy.
 PEERS = {
-    "torchisotonic": ("torchisotonic", peers.torchisotonic, 400_000, 1e-10),
-    "SciPy": ("scipy", peers.scipy, 20_000, 1e-10),
+    "torchisotonic": ("torchisotonic", peers.torchisotonic, 20_000, 1e-10),
+    "SciPy": ("scipy", peers.scipy, 5000, 1e-10),
     "scikit-learn": ("sklearn", peers.scikit_learn, 1000, 1e-10),
     "Clarabel": ("clarabel", peers.clarabel, 200, 1e-2),
 }
-COLUMNS = [(kind, "float64") for kind in KINDS] + [("gaussian", "float32")]
+# What is measured, by what, and the cases. Each line gets the range over its cases.
+SPEED_UPS = [
+    ("Weighted fits of the jobs", "scalar weighted PAVA under `prange`", "Weighted", ""),
+    ("One vector of 4 million entries", "SciPy", "LongOverSciPy", ""),
+    ("One vector of 16 entries, from Python", "SciPy", "CallsOverSciPy", "^(?!inter|minim)"),
+    ("`kernels`, a vector at a time, p = 1", "the baseline", "Kernels", r"\(1, "),
+    ("The same, p from 4 to 10,000", "the baseline", "Kernels", r"\((?!1, )"),
+    ("A projected-gradient solve, a vector at a time", "the same on the baseline", "Solve", ""),
+    ("3,000 groups, each with its x", "a loop on scikit-learn", "Groups", "scikit"),
+    ("The same", "pandas `groupby().apply()` on SciPy", "Groups", "pandas"),
+    ("PyTorch, forward and backward", "torchisotonic", "TorchOverTorchisotonic", ""),
+]
+_OPERATIONS = "the projection", "OperationsOverProjection"
+COSTS = [
+    ("Another axis, order or stride", "C-ordered rows", "LayoutsOverRows", ""),
+    ("`contains`, `distance`, `mesoc_case`", *_OPERATIONS, "contains|distance|case"),
+    ("Duals, products, `decompose`, `jvp`", *_OPERATIONS, "dual|product|decompose|jvp"),
+    ("`minimize_linear`", *_OPERATIONS, "linear"),
+    ("`project_intersection`", *_OPERATIONS, "intersection"),
+    ("`kernels` on a block", "the batch function on one thread", "BlocksOverBatch", ""),
+    ("300,000 groups of 8 to 24 entries", "an even batch", "Groups", "even"),
+    ("A shared `x`, or `skipna`", "a weighted fit", "OptionsOverWeights", "^x|skipna"),
+    ("A shared `x` with ties", "a weighted fit", "OptionsOverWeights", "tied"),
+    ("Under `jax.jit`", "the NumPy call", "JaxOverNumPy", ""),
+]
 
 
-def check(name: str, got: np.ndarray, want: np.ndarray, v: np.ndarray, tolerance: float) -> None:
-    error = (np.abs(got - want).max(axis=1) / np.abs(v).max(axis=1)).max()
+def check(name: str, got: np.ndarray, want: np.ndarray, tolerance: float) -> None:
+    error = np.abs(got - want).max() / max(1.0, np.abs(want).max())
     if not error <= tolerance:
-        raise SystemExit(f"{name} differs from the baseline by {error:.1e} of the largest entry")
+        raise SystemExit(f"{name} differs from its reference by {error:.1e}")
 
 
-def measure(v: np.ndarray, p: int, rounds: int, with_peers: bool) -> Times:
-    ours, theirs, copy = (np.empty_like(v) for _ in range(3))
-    calls = {
-        OURS: partial(mn.project_mesoc, v, p, out=ours),
-        BASELINE: partial(baseline, v, p, theirs),
-        STREAMING: partial(stream, v.ravel(), copy.ravel()),
-    }
-    seconds = race(*calls.values(), rounds=rounds)
-    times = {name: 1e9 * t / len(v) for name, t in zip(calls, seconds, strict=True)}
-    check(OURS, ours, theirs, v, 1000 * np.finfo(v.dtype).eps)
-    for name, (module, project, most, tolerance) in PEERS.items() if with_peers else ():
+def times(name: str, contest: Contest, rounds: int) -> list[float]:
+    print(name, file=sys.stderr, flush=True)
+    if contest.agree:
+        got = np.asarray(contest.ours())
+        check(name, got, contest.theirs(), 1e-9 if got.itemsize == 8 else 1e-4)
+    return race(contest.ours, contest.theirs, rounds=rounds)
+
+
+def speed_ups(section: str, pattern: str, entries: int, rounds: int) -> dict[str, float]:
+    found = {}
+    for case in filter(partial(re.search, pattern), SECTIONS[section]):
+        try:
+            contest = SECTIONS[section][case](entries)
+        except ModuleNotFoundError as error:
+            print(f"{section} needs {error.name}", file=sys.stderr)
+            break
+        ours, theirs = times(f"{section} {case}", contest, rounds)
+        found[case] = theirs / ours
+    return found
+
+
+def beside_peers(shape: tuple[int, int], entries: int, rounds: int) -> dict[str, float]:
+    """Nanoseconds for each vector."""
+    v, contest = make("gaussian", *shape, entries=entries), batch("gaussian", shape, "f8", entries)
+    seconds = race(contest.ours, contest.theirs, streaming(shape, entries).theirs, rounds=rounds)
+    names = "mesoc-numba", "baseline", "streaming"
+    found = {name: 1e9 * t / len(v) for name, t in zip(names, seconds, strict=True)}
+    for name, (module, project, most, tolerance) in PEERS.items():
         if find_spec(module):
-            few = v[: max(1, min(most, 400 * most // v.shape[1], len(v) // 4))]
-            check(name, project(few, p), theirs[: len(few)], few, tolerance)
-            times[name] = 1e9 * race(partial(project, few, p), rounds=2)[0] / len(few)
-    return times
+            few = v[:most]
+            check(name, project(few, shape[0]), contest.theirs()[:most], tolerance)
+            found[name] = 1e9 * race(partial(project, few, shape[0]), rounds=2)[0] / len(few)
+    return found
 
 
-def table(header: list[str], shapes: list[Shape], row: Callable[[Shape], list[str]]) -> str:
-    lines = [["(p, q)", *header], ["---", *["---:"] * len(header)]]
-    lines += [[str(shape), *row(shape)] for shape in shapes]
+def number(x: float) -> str:
+    return f"{x:,.{2 if x < 1 else 1 if x < 100 else 0}f}"
+
+
+def extent(ratios: Iterable[float]) -> str:
+    ordered = sorted(ratios)
+    return " to ".join(dict.fromkeys(map(number, ordered[:1] + ordered[-1:]))) or "not measured"
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]], words: int = 1) -> str:
+    lines = [header, ["---"] * words + ["---:"] * (len(header) - words), *rows]
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
 def machine() -> str:
     info = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
-    cpu = f"{model[1] if model else platform.processor()} ({binding.get_host_cpu_name()})"
+    features = binding.get_host_cpu_features()
+    width = ", AVX-512" if features.get("avx512f") else ", AVX2" if features.get("avx2") else ""
+    cpu = f"{model[1] if model else platform.processor()} ({binding.get_host_cpu_name()}{width})"
     return f"{cpu}, {numba.get_num_threads()} threads, Numba {numba.__version__}"
 
 
-def report(results: dict[tuple[str, str], dict[Shape, Times]]) -> str:
-    gaussian = results[COLUMNS[0]]
-    shapes = list(gaussian)
-    methods = list(gaussian[shapes[0]])
-
-    def ratios(shape: Shape) -> list[str]:
-        cells = (column[shape] for column in results.values())
-        return [f"{t[BASELINE] / t[OURS]:.1f} / {t[OURS] / t[STREAMING]:.1f}" for t in cells]
-
-    def nanoseconds(shape: Shape) -> list[str]:
-        return [f"{t:,.{int(t < 100)}f}" for t in gaussian[shape].values()]
-
-    names = [kind if dtype == "float64" else f"{kind}, {dtype}" for kind, dtype in results]
+def report(jobs: dict[str, float], entries: int, rounds: int) -> str:
+    real = {case: x for case, x in jobs.items() if case.split()[0] in JOBS}
+    worst, lines = min(real, key=real.__getitem__), [[], []]
+    for rows, listed, power in zip(lines, (SPEED_UPS, COSTS), (1, -1), strict=True):
+        for what, rival, *cases in listed:
+            found = speed_ups(*cases, entries, rounds).values()
+            rows.append([what, rival, extent(x**power for x in found)])
+    rivals = {shape: beside_peers(shape, entries, rounds) for shape in FEW_SHAPES}
     parts = [
         f"{machine()}.",
-        "Nanoseconds for each Gaussian float64 vector:",
-        table(methods, shapes, nanoseconds),
-        "Speed-up over the baseline / time as a multiple of streaming:",
-        table(names, shapes, ratios),
+        "Speed-up over the baseline, by the length of a vector:",
+        table(
+            ["Input", *(f"{n:,}" for n in LENGTHS)],
+            ([kind, *(number(jobs[f"{kind} {n}"]) for n in LENGTHS)] for kind in ROWS),
+        ),
+        f"Over the {len(JOBS)} jobs, the geometric mean is {number(geometric_mean(real.values()))}"
+        f" and the worst is {number(real[worst])} ({worst.replace(' ', ', at ')}).",
+        "Nanoseconds to project each Gaussian vector onto the MESOC:",
+        table(
+            ["(p, q)", *rivals[FEW_SHAPES[0]]],
+            ([str(shape), *map(number, row.values())] for shape, row in rivals.items()),
+        ),
+        table(["What", "Against", "Times as fast"], lines[0], 2),
+        table(["What", "Against", "Times as long"], lines[1], 2),
     ]
     return "\n\n".join([BEGIN, *parts, END])
 
 
-def chart(results: dict[Shape, Times], path: Path) -> None:
-    figure, axes = plt.subplots(figsize=(9, 4.8), layout="constrained")
-    styles = {
-        OURS: {"color": "tab:red", "linewidth": 3},
-        STREAMING: {"color": "gray", "linestyle": "--", "marker": ""},
-        BASELINE: {"color": "black"},
-        "torchisotonic": {"color": "tab:purple"},
-    }
-    methods = sorted(next(iter(results.values())).items(), key=lambda item: -item[1])
-    for name, _ in methods:
-        per_entry = [times[name] / sum(shape) for shape, times in results.items()]
-        axes.plot(per_entry, label=name, **{"marker": "o"} | styles.get(name, {}))
-    axes.set_xticks(range(len(results)), [f"{p:,}\n{q}" for p, q in results])
-    axes.set(
-        yscale="log", xlabel="p (above) and q (below)", ylabel="ns per entry (lower is better)"
-    )
-    axes.set_title(f"Projecting Gaussian float64 vectors onto the MESOC\n{machine()}")
-    axes.yaxis.set_major_formatter("{x:,g}")
-    axes.grid(axis="y", alpha=0.3)
-    figure.legend(loc="outside right center", frameon=False)
+def chart(jobs: dict[str, float], path: Path) -> None:
+    figure, axes = plt.subplots(figsize=(9, 5.2), layout="constrained")
+    ratios = np.array([[jobs[f"{kind} {n}"] for n in LENGTHS] for kind in ROWS])
+    places = [0, *np.arange(len(JOBS)) + 1.6, *np.arange(len(HARD_KINDS)) + len(JOBS) + 2.2]
+    axes.hlines(places, ratios.min(axis=1), ratios.max(axis=1), color="0.8", zorder=1)
+    colours = plt.colormaps["viridis_r"](np.linspace(0.05, 1, len(LENGTHS)))
+    for n, column, colour in zip(LENGTHS, ratios.T, colours, strict=True):
+        axes.scatter(column, places, s=55, color=colour, edgecolor="white", label=f"{n:,}")
+    axes.axvline(1, color="black", linewidth=1)
+    for y, title in (places[1], "real jobs"), (places[-len(HARD_KINDS)], "built to be hard"):
+        axes.axhline(y - 0.8, color="0.6", linewidth=0.6)
+        where = axes.get_yaxis_transform()
+        axes.text(0.995, y - 0.7, title, transform=where, ha="right", va="top", color="0.4")
+    axes.set(xscale="log", xlabel="times as fast as careful scalar Numba code on the same threads")
+    axes.set_xticks([0.5, 1, 2, 4, 8], ["0.5", "1", "2", "4", "8"])
+    axes.set_yticks(places, ["noise", *ROWS[1:]])
+    axes.minorticks_off()
+    axes.invert_yaxis()
+    axes.set_title(f"Batches of float64 vectors\n{machine()}")
+    figure.legend(loc="outside right center", title="length", frameon=False)
     figure.savefig(path, dpi=110)
 
 
@@ -137,19 +190,13 @@ def main() -> None:
         parser.error("--quick needs --output, so that it does not overwrite the published figures")
     folder = arguments.output or Path(__file__).parent.parent / "docs"
     folder.mkdir(parents=True, exist_ok=True)
-    shapes, entries, rounds = (SHAPES[:7:3], 4000, 1) if arguments.quick else (SHAPES, ENTRIES, 9)
+    entries, rounds = (6000, 1) if arguments.quick else (ENTRIES, 9)
 
-    results: dict[tuple[str, str], dict[Shape, Times]] = {column: {} for column in COLUMNS}
-    jobs = [(column, shape) for column in COLUMNS for shape in shapes]
-    for done, ((kind, dtype), shape) in enumerate(jobs, 1):
-        print(f"[{done}/{len(jobs)}] {kind} {dtype} {shape}", file=sys.stderr, flush=True)
-        v = make(kind, *shape, dtype, entries)
-        results[kind, dtype][shape] = measure(v, shape[0], rounds, (kind, dtype) == COLUMNS[0])
-
-    page, text = folder / "performance.md", report(results)
+    jobs = speed_ups("Jobs", "", entries, rounds)
+    page, text = folder / "performance.md", report(jobs, entries, rounds)
     before, _, rest = (page.read_text("utf-8") if page.exists() else "").partition(BEGIN)
     page.write_text(before + text + (rest.partition(END)[2] or "\n"), "utf-8")
-    chart(results[COLUMNS[0]], folder / "performance.png")
+    chart(jobs, folder / "performance.png")
     print(text)
 
 

@@ -7,6 +7,9 @@ noisy readings of each unknown, and of the gaps between neighbouring distances.
 Needs the `examples` extra. Saves ranked_devices.png.
 """
 
+from functools import partial
+from timeit import timeit
+
 import matplotlib.pyplot as plt
 import numpy as np
 from numba import njit, prange
@@ -14,25 +17,34 @@ from numba import njit, prange
 from mesoc_numba import kernels
 
 P, Q, PROBLEMS = 8, 2, 5000
+BLOCK, ITERATIONS = 64, 100
 
 
 @njit(parallel=True)
-def fit(gram: np.ndarray, targets: np.ndarray, step: float, iterations: int) -> np.ndarray:
-    """Minimise x.Gx / 2 - t.x over the cone for each t, by accelerated projected gradient."""
+def fit(gram: np.ndarray, targets: np.ndarray, step: float, in_blocks: bool) -> np.ndarray:
+    """Minimise x.Gx / 2 - t.x over the cone for each t, by accelerated projected gradient.
+
+    Each thread takes a block of problems at a time, and steps them together.
+    """
     solutions, n = np.zeros_like(targets), len(gram)
-    for k in prange(len(targets)):
-        work, x = kernels.workspace(n), solutions[k]
-        ahead, trial = np.zeros(n), np.empty(n)
-        for iteration in range(iterations):
-            for i in range(n):
-                gradient = -targets[k, i]
-                for j in range(n):
-                    gradient += gram[i, j] * ahead[j]
-                trial[i] = ahead[i] - step * gradient
-            kernels.project_mesoc(trial, P, trial, work)
-            for i in range(n):
-                ahead[i] = trial[i] + iteration / (iteration + 3) * (trial[i] - x[i])
-                x[i] = trial[i]
+    for k in prange((len(targets) + BLOCK - 1) // BLOCK):
+        x, t = solutions[k * BLOCK : (k + 1) * BLOCK], targets[k * BLOCK : (k + 1) * BLOCK]
+        work, ahead, trial = kernels.workspace(n), np.zeros_like(x), np.empty_like(x)
+        for iteration in range(ITERATIONS):
+            for row, i in np.ndindex(x.shape):
+                trial[row, i] = ahead[row, i] - step * (gram[i, i] * ahead[row, i] - t[row, i])
+            for row, i in np.ndindex(len(x), P - 1):  # G is tridiagonal
+                trial[row, i] -= step * gram[i, i + 1] * ahead[row, i + 1]
+                trial[row, i + 1] -= step * gram[i, i + 1] * ahead[row, i]
+            if in_blocks:
+                kernels.project_mesoc(trial, P, trial, work)
+            else:
+                for row in range(len(x)):
+                    kernels.project_mesoc(trial[row], P, trial[row], work)
+            momentum = iteration / (iteration + 3)
+            for row, i in np.ndindex(x.shape):
+                ahead[row, i] = trial[row, i] + momentum * (trial[row, i] - x[row, i])
+                x[row, i] = trial[row, i]
     return solutions
 
 
@@ -50,13 +62,17 @@ noises, errors = [0.25, 0.5, 1, 2, 4], []
 for noise in noises:
     readings = truth @ design.T + rng.normal(0, noise, (PROBLEMS, len(design)))
     targets = readings @ design
-    estimates = np.array([np.linalg.solve(gram, targets.T).T, fit(gram, targets, step, 100)])
+    estimates = np.array([np.linalg.solve(gram, targets.T).T, fit(gram, targets, step, True)])
     squares = (estimates - truth) ** 2
     errors.append([np.sqrt(part.mean(axis=(1, 2))) for part in np.split(squares, [P], axis=2)])
     (a, b), (c, d) = errors[-1]
     print(
         f"noise {noise:4}: RMS error of distances {a:.2f} -> {b:.2f}, position {c:.2f} -> {d:.2f}"
     )
+
+solvers = [partial(fit, gram, targets, step, in_blocks) for in_blocks in (True, False)]
+blocks, rows = np.min([[timeit(solve, number=1) for solve in solvers] for _ in range(7)], axis=0)
+print(f"Solved in {1e3 * blocks:.0f} ms: {rows / blocks:.1f} times as fast as a vector at a time")
 
 figure, panels = plt.subplots(1, 2, figsize=(9, 4), sharey=True, layout="constrained")
 for k, title in enumerate(["Distances", "Position of the nearest device"]):

@@ -25,19 +25,21 @@ train, test = returns.loc["2015":"2018"], returns.loc["2019":"2022"]
 (count, n), r = train.shape, train.mean().to_numpy()
 u = train.to_numpy() - r
 
-best = mn.portfolio.optimize(train, RISK_AVERSION)
-print(f"j* is {train.index[best.scenario]:%Y-%m-%d}; self-consistent: {best.self_consistent}")
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore", SolverWarning)  # `self_consistent` says the same
+    best = mn.portfolio.optimize(train, RISK_AVERSION)
+day = f"{train.index[best.scenario]:%Y-%m-%d}"
+if best.self_consistent:
+    print(f"The model rests on the returns of {day}, its portfolio's calmest day.")
+else:
+    print(f"No day is the calmest for its own portfolio, so the model takes the nearest, {day}.")
 
-# The same model in conic form, over (y, |U_j*| w), stopped after 1, 2, ... steps.
+# The same model in conic form, over (y, |U_j*| w).
 norm = np.linalg.norm(u[best.scenario])
 c = np.r_[np.full(count, RISK_AVERSION / count), -r / norm]
 a = np.r_[np.zeros(count), np.ones(n)]
-steps = range(1, minimize_linear(mn.MESOC(count, n), c, a, norm).iterations + 1)
-with warnings.catch_warnings():
-    warnings.simplefilter("ignore", SolverWarning)
-    iterates = [minimize_linear(mn.MESOC(count, n), c, a, norm, max_iter=k).x for k in steps]
-errors = [np.abs(x[count:] / norm - best.weights).max() for x in iterates]
-print(f"The projection method ends {errors[-1]:.0e} from the closed form, in {len(steps)} steps")
+conic = minimize_linear(mn.MESOC(count, n), c, a, norm).x[count:] / norm
+print(f"minimize_linear ends {np.abs(conic - best.weights).max():.0e} from the closed form.")
 
 # Both rivals have sum(w) = 1 and the same r.w. The LP minimises the mean of y >= |U w|.
 rows, levels = np.array([np.ones(n), r]), [1, r @ best.weights]
@@ -65,13 +67,9 @@ summary = {
 }
 print("In percent:", (100 * pd.DataFrame(summary)).round(2).to_string(), sep="\n")
 
-figure, axes = plt.subplot_mosaic("ab;cc", figsize=(10, 7), layout="constrained")
-axes["a"].semilogy(steps, errors, "o-")
-axes["a"].set(
-    title="Projection method against closed form", xlabel="step", ylabel="largest error of a weight"
-)
-(100 * daily.rolling(63).std() * DAYS**0.5).plot(ax=axes["b"], xlabel="", ylabel="% a year")
-axes["b"].set_title("Out-of-sample volatility, over 63 days")
-weights.plot.bar(ax=axes["c"], title="Weights", width=0.8, rot=0)
+figure, (above, below) = plt.subplots(2, figsize=(10, 7), layout="constrained")
+(100 * daily.rolling(63).std() * DAYS**0.5).plot(ax=above, xlabel="", ylabel="% a year")
+above.set_title("Out-of-sample volatility, over 63 days")
+weights.plot.bar(ax=below, title="Weights", width=0.8, rot=0, ylabel="%")
 figure.savefig("sp500_portfolio.png", dpi=110)
 print("Saved sp500_portfolio.png")

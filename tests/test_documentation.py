@@ -100,6 +100,19 @@ def test_ranked_devices(tmp_path):
     assert (tmp_path / "ranked_devices.png").stat().st_size
 
 
+def test_calibration(tmp_path):
+    scores = np.array(re.findall(r"([\d.]+) -> ([\d.]+)", example("calibration", tmp_path)), float)
+    assert (scores[:, 1] < scores[:, 0]).tolist() == [True] * 3
+    assert (tmp_path / "calibration.png").stat().st_size
+
+
+def test_quantile_network(tmp_path):
+    pytest.importorskip("torch", reason="PyTorch is not installed")
+    plain, ordered = re.findall(r"cross at (\d+)%", example("quantile_network", tmp_path))
+    assert int(plain) > int(ordered) == 0
+    assert (tmp_path / "quantile_network.png").stat().st_size
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="the example measures memory the Unix way")
 def test_zarr_to_zarr(tmp_path):
     assert "Every stored vector is in the cone" in example(

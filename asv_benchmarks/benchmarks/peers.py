@@ -1,6 +1,7 @@
-"""The MESOC projection by way of other libraries. Each is imported only when it is used."""
+"""The same jobs by way of other libraries. Each is imported only when it is used."""
 
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 
@@ -37,8 +38,8 @@ def torchisotonic(v: np.ndarray, p: int) -> np.ndarray:
     )
 
 
-def clarabel(v: np.ndarray, p: int, a: np.ndarray | None = None, b: float = 0.0) -> np.ndarray:
-    """One conic program for each row; with `a`, also subject to a.x = b."""
+def clarabel(v: np.ndarray, p: int) -> np.ndarray:
+    """One conic program for each row."""
     import clarabel
     from scipy import sparse
 
@@ -46,10 +47,6 @@ def clarabel(v: np.ndarray, p: int, a: np.ndarray | None = None, b: float = 0.0)
     rows = [sparse.eye(p - 1, n, 1) - sparse.eye(p - 1, n), -sparse.eye(n - p + 1, n, p - 1)]
     cones = [clarabel.NonnegativeConeT(p - 1), clarabel.SecondOrderConeT(n - p + 1)]
     levels = np.zeros(n)
-    if a is not None:
-        rows.append(sparse.csr_matrix(a))
-        cones.append(clarabel.ZeroConeT(1))
-        levels = np.append(levels, b)
     identity, constraints = sparse.eye(n, format="csc"), sparse.vstack(rows, format="csc")
     settings = clarabel.DefaultSettings()
     settings.verbose = False
@@ -57,3 +54,23 @@ def clarabel(v: np.ndarray, p: int, a: np.ndarray | None = None, b: float = 0.0)
         clarabel.DefaultSolver(identity, -y, constraints, levels, cones, settings) for y in v
     )
     return np.array([solver.solve().x for solver in solvers])
+
+
+def scikit_learn_groups(y: np.ndarray, x: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    from sklearn.isotonic import IsotonicRegression
+
+    fit = IsotonicRegression().fit_transform
+    return np.concatenate([fit(x[i:j], y[i:j]) for i, j in pairwise(offsets)])
+
+
+def pandas_groups(y: np.ndarray, x: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """One sort of the table, then SciPy's fit of each group."""
+    import pandas as pd
+    from scipy.optimize import isotonic_regression
+
+    group = np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
+    table = pd.DataFrame({"group": group, "x": x, "y": y}).sort_values(["group", "x"])
+    fits = table.groupby("group", group_keys=False)["y"].apply(
+        lambda y: pd.Series(isotonic_regression(y).x, y.index)
+    )
+    return fits.sort_index().to_numpy()

@@ -12,10 +12,11 @@ from numba import njit, prange, uint64
 CHUNKS = 64
 
 
-@njit(nogil=True, error_model="numpy")
-def _baseline_rows(v: np.ndarray, p: int, out: np.ndarray) -> None:
+@njit(nogil=True, error_model="numpy", inline="always")
+def scalar_rows(
+    v: np.ndarray, p: int, out: np.ndarray, total: np.ndarray, count: np.ndarray
+) -> None:
     """Stack PAVA on (z, |w|). No row views, no signed indices: both cost short rows dearly."""
-    total, count = np.empty(p + 1), np.empty(p + 1)
     for row in range(v.shape[0]):
         squares = 0.0
         for i in range(p, v.shape[1]):
@@ -45,12 +46,17 @@ def _baseline_rows(v: np.ndarray, p: int, out: np.ndarray) -> None:
             out[row, uint64(i)] = v[row, uint64(i)] * scale
 
 
+@njit(nogil=True, error_model="numpy")
+def serial_baseline(v: np.ndarray, p: int, out: np.ndarray) -> None:
+    scalar_rows(v, p, out, np.empty(p + 1), np.empty(p + 1))
+
+
 @njit(parallel=True)
 def baseline(v: np.ndarray, p: int, out: np.ndarray) -> None:
     """What a careful Numba user would write: scalar PAVA under `prange`, with no input checks."""
     for chunk in prange(CHUNKS):
         start, stop = np.int64(chunk) * len(v) // CHUNKS, (np.int64(chunk) + 1) * len(v) // CHUNKS
-        _baseline_rows(v[start:stop], p, out[start:stop])
+        serial_baseline(v[start:stop], p, out[start:stop])
 
 
 @njit(parallel=True)

@@ -1,0 +1,49 @@
+"""A user's compiled code, on `kernels` and on the scalar baseline."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numba import njit
+
+from mesoc_numba import kernels
+
+from .reference import scalar_rows
+
+STEPS = 40
+
+
+@njit
+def by_rows(v: np.ndarray, p: int, out: np.ndarray) -> None:
+    work = kernels.workspace(v.shape[1])
+    for k in range(len(v)):
+        kernels.project_mesoc(v[k], p, out[k], work)
+
+
+@njit
+def as_block(v: np.ndarray, p: int, out: np.ndarray) -> None:
+    kernels.project_mesoc(v, p, out, kernels.workspace(v.shape[1]))
+
+
+def _solver(uses_kernels: bool) -> Callable[..., None]:
+    @njit(error_model="numpy")
+    def solve(targets: np.ndarray, p: int, solutions: np.ndarray) -> None:
+        """Projected gradient on a tridiagonal quadratic, for each target in turn."""
+        n = targets.shape[1]
+        work, stack, moved = kernels.workspace(n), np.empty((2, n + 1)), np.empty((1, n))
+        totals, counts = stack[0], stack[1]
+        solutions[:] = 0.0
+        for k in range(len(targets)):
+            x = solutions[k : k + 1]
+            for _ in range(STEPS):
+                for i in range(n):
+                    neighbours = x[0, max(i - 1, 0)] + x[0, min(i + 1, n - 1)]
+                    moved[0, i] = (2 * x[0, i] + neighbours + targets[k, i]) / 6
+                if uses_kernels:
+                    kernels.project_mesoc(moved[0], p, x[0], work)
+                else:
+                    scalar_rows(moved, p, x, totals, counts)
+
+    return solve
+
+
+solve_with_kernels, solve_with_baseline = _solver(True), _solver(False)

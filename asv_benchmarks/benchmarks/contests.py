@@ -1,0 +1,229 @@
+"""Every ratio that is tracked or published: a call of ours, and the call that it is measured by.
+
+`SECTIONS[section][case](entries)` makes the pair, on a batch of about that many entries.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+import mesoc_numba as mn
+from mesoc_numba.solvers import minimize_linear, project_intersection
+
+from . import compiled, peers
+from .inputs import HARD_KINDS, JOBS, KINDS, LENGTHS, SHAPES, make
+from .reference import baseline, serial_baseline, stream, weighted_baseline
+
+Call = Callable[[], Any]
+Shape = tuple[int, int]
+FEW_SHAPES = [(8, 8), (32, 8), (256, 16)]
+
+
+class Contest(NamedTuple):
+    ours: Call
+    theirs: Call
+    agree: bool = True  # whether both give the same array
+
+
+def _into(function: Callable[..., object], *arguments: Any, like: np.ndarray) -> Call:
+    """A call of a function that writes to its last argument."""
+    out = np.empty_like(like)
+
+    def call() -> np.ndarray:
+        function(*arguments, out)
+        return out
+
+    return call
+
+
+def _repeated(call: Call, times: int = 500) -> Call:
+    return lambda: [call() for _ in range(times)][-1]
+
+
+def batch(kind: str, shape: Shape, dtype: str, entries: int) -> Contest:
+    v, p = make(kind, *shape, dtype, entries), shape[0]
+    ours = partial(mn.project_mesoc, v, p, out=np.empty_like(v))
+    return Contest(ours, _into(baseline, v, p, like=v))
+
+
+def job(kind: str, length: int, entries: int) -> Contest:
+    return batch(kind, (length, 0), "float64", entries)
+
+
+def streaming(shape: Shape, entries: int) -> Contest:
+    ours = batch("gaussian", shape, "float64", entries).ours
+    flat = ours().ravel().copy()
+    return Contest(ours, _into(stream, flat, like=flat), agree=False)
+
+
+def weighted(kind: str, length: int, entries: int) -> Contest:
+    y = -make(kind, length, entries=entries)
+    weights = np.random.default_rng(1).uniform(0.5, 2, y.shape)
+    ours = partial(mn.isotonic_regression, y, weights=weights, out=np.empty_like(y))
+    return Contest(ours, _into(weighted_baseline, y, weights, like=y))
+
+
+def one_long_vector(kind: str, entries: int) -> Contest:
+    [y] = -make(kind, entries // 3, entries=1)
+    return Contest(partial(mn.isotonic_regression, y), lambda: optimize.isotonic_regression(y).x)
+
+
+def layout(name: str, shape: Shape, entries: int) -> Contest:
+    v, n = make("gaussian", *shape, entries=max(entries, 1000 * sum(shape))), sum(shape)
+    v = v[: len(v) // 1000 * 1000]
+    other, axis = v.T.copy(), 0
+    if name == "Fortran order":
+        other, axis = other.T, 1
+    elif name == "middle axis":
+        other, axis = v.reshape(-1, 1000, n).swapaxes(1, 2).copy(), 1
+    elif name == "some columns":
+        other, axis = np.pad(v, [(0, 0), (0, 1)])[:, :n], 1
+    project = partial(mn.project_mesoc, p=shape[0])
+    ours = partial(project, other, axis=axis, out=np.empty_like(other))
+    return Contest(ours, partial(project, v, out=np.empty_like(v)), agree=False)
+
+
+def _operations(cone: mn.MESOC, v: np.ndarray) -> dict[str, Callable[[], Call]]:
+    n, total = cone.dim, 1.0 * (np.arange(cone.dim) < cone.p)
+    normal, halves = np.random.default_rng(1).standard_normal(n), mn.MESOC(cone.p // 2, cone.q // 2)
+    return {
+        "dual": lambda: partial(cone.dual.project, v),
+        "product": lambda: partial(mn.ProductCone([halves, mn.MonotoneCone(n // 2)]).project, v),
+        "jvp": lambda: partial(cone.jvp, v, v[::-1].copy()),
+        "contains": lambda: partial(cone.contains, cone.project(v)),
+        "distance": lambda: partial(cone.distance, v),
+        "mesoc_case": lambda: partial(mn.mesoc_case, v, cone.p),
+        "decompose": lambda: partial(cone.decompose, v),
+        "intersection with a sum": lambda: partial(project_intersection, cone, v, total, 1.0),
+        "intersection with any plane": lambda: partial(project_intersection, cone, v, normal, 1.0),
+        "minimize_linear": lambda: partial(minimize_linear, cone, v, total, 1.0),
+    }
+
+
+OPERATIONS = list(_operations(mn.MESOC(2, 2), np.ones(4)))
+
+
+def operation(name: str, shape: Shape, entries: int) -> Contest:
+    """The projection allocates its result if the operation gives vectors."""
+    cone, v = mn.MESOC(*shape), make("gaussian", *shape, entries=entries // 2)
+    out = np.empty_like(v) if name in ("contains", "distance", "mesoc_case") else None
+    return Contest(_operations(cone, v)[name](), partial(cone.project, v, out=out), agree=False)
+
+
+def small_call(name: str, entries: int) -> Contest:
+    cone, v = mn.MESOC(8, 8), make("gaussian", 16, entries=16)[0]
+    options = {
+        "plain": partial(cone.project, v),
+        "out": partial(cone.project, v, out=v.copy()),
+        "unchecked": partial(cone.project, v, check_finite=False),
+        "axis=0": partial(cone.project, v, axis=0),
+        "reversed": partial(cone.project, v[::-1]),
+        "weights": partial(mn.isotonic_regression, v, weights=np.exp(v)),
+    }
+    ours = options[name] if name in options else _operations(cone, v)[name]()
+    return Contest(_repeated(ours), _repeated(partial(optimize.isotonic_regression, v)), False)
+
+
+def kernel(kind: str, shape: Shape, entries: int) -> Contest:
+    v, p = make(kind, *shape, entries=entries // 30), shape[0]
+    return Contest(_into(compiled.by_rows, v, p, like=v), _into(serial_baseline, v, p, like=v))
+
+
+def block(shape: Shape, entries: int) -> Contest:
+    """The batch is too small for threads."""
+    v, p = make("gaussian", *shape, entries=min(entries, 60_000)), shape[0]
+    ours, batched = _into(compiled.as_block, v, p, like=v), mn.MESOC(*shape).project
+    return Contest(_repeated(ours, 20), _repeated(partial(batched, v, out=v.copy()), 20))
+
+
+def solve(shape: Shape, entries: int) -> Contest:
+    targets, p = make("near-sorted", *shape, entries=entries // 600), shape[0]
+    solvers = compiled.solve_with_kernels, compiled.solve_with_baseline
+    return Contest(*(_into(solver, targets, p, like=targets) for solver in solvers))
+
+
+def groups(rival: str, entries: int) -> Contest:
+    """Groups of 8 to 24 entries. The loops in Python get few of them."""
+    rng = np.random.default_rng(0)
+    count = entries // (4000 if rival in ("scikit-learn", "pandas") else 40) + 2
+    lengths = rng.integers(8, 25, count)
+    if rival == "one huge group":
+        lengths[count // 2] = 16 * count
+    offsets = np.append(0, lengths.cumsum())
+    y, x = rng.standard_normal((2, offsets[-1]))
+    if rival in ("scikit-learn", "pandas"):
+        loop = peers.scikit_learn_groups if rival == "scikit-learn" else peers.pandas_groups
+        ours = partial(mn.isotonic_regression, y, x=x, offsets=offsets)
+        return Contest(ours, partial(loop, y, x, offsets))
+    even = partial(mn.isotonic_regression, y[: len(y) // 16 * 16].reshape(-1, 16))
+    return Contest(partial(mn.isotonic_regression, y, offsets=offsets), even, agree=False)
+
+
+def fit_option(name: str, length: int, entries: int) -> Contest:
+    rng, y = np.random.default_rng(1), make("gaussian", length, entries=entries // 3)
+    fit = partial(mn.isotonic_regression, y)
+    ours = {
+        "x": lambda: partial(fit, x=rng.permutation(length)),
+        "tied x": lambda: partial(fit, x=rng.integers(0, length // 2, length)),
+        "skipna": lambda: partial(
+            mn.isotonic_regression, np.where(rng.random(y.shape) < 0.1, np.nan, y), skipna=True
+        ),
+    }[name]()
+    return Contest(ours, partial(fit, weights=rng.uniform(1, 2, y.shape)), agree=False)
+
+
+def torch_both_ways(length: int, entries: int) -> Contest:
+    import torch
+    from torchisotonic import isotonic
+
+    from mesoc_numba.torch import isotonic_regression
+
+    y = torch.from_numpy(make("gaussian", length, entries=entries // 12)).requires_grad_()
+    gradient = y.detach().flip(0)
+
+    def both_ways(fit: Callable[..., Any]) -> np.ndarray:
+        return torch.autograd.grad(fit(y), y, gradient)[0].numpy()
+
+    return Contest(partial(both_ways, isotonic_regression), partial(both_ways, isotonic))
+
+
+def jax_jit(length: int, entries: int) -> Contest:
+    import jax
+
+    from mesoc_numba.jax import isotonic_regression
+
+    y = make("gaussian", length, 0, "float32", entries // 12)
+    fit, held = jax.jit(isotonic_regression), jax.numpy.asarray(y)
+    return Contest(lambda: fit(held).block_until_ready(), partial(mn.isotonic_regression, y))
+
+
+def _cases(make_one: Callable[..., Contest], *choices: Any) -> dict[str, Callable[[int], Contest]]:
+    return {" ".join(map(str, case)): partial(make_one, *case) for case in product(*choices)}
+
+
+_CALLS = ["plain", "out", "unchecked", "axis=0", "reversed", "weights"]
+_LAYOUTS = ["axis=0", "Fortran order", "middle axis", "some columns"]
+
+# Each is named for what ours is measured by, where that is not the scalar baseline.
+SECTIONS = {
+    "Noise": _cases(batch, ["gaussian"], SHAPES, ["float64", "float32"])
+    | _cases(batch, KINDS[1:], FEW_SHAPES, ["float64"]),
+    "Jobs": _cases(job, ["gaussian", *JOBS, *HARD_KINDS], LENGTHS),
+    "Weighted": _cases(weighted, JOBS, [24, 256, 10_000]),
+    "Kernels": _cases(kernel, KINDS[:2], [(1, 2), (4, 4), *FEW_SHAPES, (10_000, 8)]),
+    "Solve": _cases(solve, FEW_SHAPES),
+    "OverStreaming": _cases(streaming, FEW_SHAPES),
+    "LongOverSciPy": _cases(one_long_vector, JOBS),
+    "CallsOverSciPy": _cases(small_call, _CALLS + OPERATIONS),
+    "LayoutsOverRows": _cases(layout, _LAYOUTS, FEW_SHAPES),
+    "OperationsOverProjection": _cases(operation, OPERATIONS, FEW_SHAPES),
+    "BlocksOverBatch": _cases(block, FEW_SHAPES),
+    "Groups": _cases(groups, ["even batch", "one huge group", "scikit-learn", "pandas"]),
+    "OptionsOverWeights": _cases(fit_option, ["x", "tied x", "skipna"], [16, 100, 1000]),
+    "TorchOverTorchisotonic": _cases(torch_both_ways, [16, 64, 256, 1000]),
+    "JaxOverNumPy": _cases(jax_jit, [16, 1000]),
+}

@@ -1,0 +1,27 @@
+"""asv's ratios: our time over another's, taken in turns, so that lower is better here too."""
+
+from .contests import SECTIONS
+from .inputs import ENTRIES
+from .reference import race
+
+
+def _benchmark(section: str) -> type:
+    class Ratio:
+        params, param_names = list(SECTIONS[section]), ("case",)
+
+        def setup(self, case: str) -> None:
+            try:
+                self.contest = SECTIONS[section][case](ENTRIES)
+            except ImportError as error:
+                raise NotImplementedError(error) from error  # asv's way to skip
+
+        def track_ratio(self, case: str) -> float:
+            ours, theirs = race(self.contest.ours, self.contest.theirs, rounds=9)
+            return ours / theirs
+
+        track_ratio.unit = "ratio"
+
+    return type(section, (Ratio,), {"__module__": __name__})
+
+
+globals().update({section: _benchmark(section) for section in SECTIONS})

@@ -1,0 +1,53 @@
+"""Calibrate three classifiers, with bootstrap bands: 3,000 isotonic fits in one call.
+
+Needs the `examples` extra; the Wisconsin breast cancer data ship with scikit-learn. Saves
+calibration.png.
+"""
+
+import matplotlib.pyplot as plt
+import numpy as np
+from sklearn.datasets import load_breast_cancer
+from sklearn.ensemble import RandomForestClassifier
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import cross_val_predict
+from sklearn.neighbors import KNeighborsClassifier
+from sklearn.preprocessing import scale
+
+import mesoc_numba as mn
+
+DRAWS = 1000
+MODELS = {
+    "Over-regularised logistic regression": LogisticRegression(C=0.001),
+    "Shallow random forest": RandomForestClassifier(max_depth=2, random_state=0),
+    "50 nearest neighbours": KNeighborsClassifier(50),
+}
+
+features, benign = load_breast_cancer(return_X_y=True)
+scores = np.array(
+    [
+        cross_val_predict(model, scale(features), benign, method="predict_proba")[:, 1]
+        for model in MODELS.values()
+    ]
+)
+curves = mn.isotonic_regression(benign, x=scores)
+
+# The weights are how often each case is drawn. A case that is not drawn comes back NaN.
+n = len(benign)
+counts = np.random.default_rng(0).multinomial(n, np.full(n, 1 / n), (DRAWS, 1))
+draws = mn.isotonic_regression(benign, x=scores, weights=counts, skipna=True)
+low, high = np.nanquantile(draws, [0.05, 0.95], axis=0)
+
+figure, panels = plt.subplots(1, 3, figsize=(11, 4), sharey=True, layout="constrained")
+for k, (name, axes) in enumerate(zip(MODELS, panels, strict=True)):
+    before, after = (np.mean((x[k] - benign) ** 2) for x in (scores, curves))
+    print(f"{name}: Brier score {before:.3f} -> {after:.3f}, on the cases that were fitted")
+    order = scores[k].argsort()
+    x = scores[k, order]
+    axes.plot([0, 1], [0, 1], ":", color="gray", label="already calibrated")
+    axes.plot(x, curves[k, order], label="isotonic fit")
+    axes.fill_between(x, low[k, order], high[k, order], alpha=0.25, label="90% bootstrap band")
+    axes.set(title=name, xlabel="cross-validated score")
+panels[0].set_ylabel("share of tumours that are benign")
+panels[0].legend(frameon=False)
+figure.savefig("calibration.png", dpi=110)
+print("Saved calibration.png")
