@@ -70,6 +70,6 @@ print("In percent:", (100 * pd.DataFrame(summary)).round(2).to_string(), sep="\n
 figure, (above, below) = plt.subplots(2, figsize=(10, 7), layout="constrained")
 (100 * daily.rolling(63).std() * DAYS**0.5).plot(ax=above, xlabel="", ylabel="% a year")
 above.set_title("Out-of-sample volatility, over 63 days")
-weights.plot.bar(ax=below, title="Weights", width=0.8, rot=0, ylabel="%")
+(100 * weights).plot.bar(ax=below, title="Weights", width=0.8, rot=0, ylabel="%")
 figure.savefig("sp500_portfolio.png", dpi=110)
 print("Saved sp500_portfolio.png")

@@ -129,6 +129,7 @@ def test_traced_programs_are_right_on_new_input(tmp_path):
 
 def test_compile_forward_and_backward_with_one_graph():
     compiled = torch.compile(layer, fullgraph=True, dynamic=True)
+    layer(randn(2, 5))  # a cone's first use sets attributes, which costs one more compilation
     with torch._dynamo.config.patch(error_on_recompile=True):
         for rows in 4, 7, 30:
             v = randn(rows, 5).requires_grad_()

@@ -22,7 +22,16 @@ from .._simd.memory import Memory, Rows, at, beside, otherwise
 from .._simd.target import JIT
 from .job import Job
 from .limits import CANCELLED
-from .methods import ANY_SPEC, CAREFUL, LONG, METHODS, compiled_method_for, find_kernel
+from .methods import (
+    ANY_SPEC,
+    CAREFUL,
+    LONG,
+    METHODS,
+    SINGLES,
+    compiled_fits_singles,
+    compiled_method_for,
+    find_kernel,
+)
 from .one_vector import FEW, is_ordinary, project_few, project_short
 from .pava import alone
 from .projection import PROJECTION, again
@@ -32,6 +41,7 @@ _FLOATS: tuple[np.dtype, ...] = FLOAT64, FLOAT32
 # The dtypes of v and out, and of the weights. The table has `block_rows` for each, then methods.
 _VARIANTS = [(v, w) for v in _FLOATS for w in (None, *_FLOATS)]
 _ENTRIES = len(_VARIANTS)
+_PLAIN_SINGLES = _ENTRIES // 2  # float32, with no weights
 
 
 class Block(NamedTuple):
@@ -49,6 +59,8 @@ def block_rows(block: Block, start: int, stop: int, work: Memory) -> int:
     method = compiled_method_for(p, block.weights is not None, False)
     if block.alone and method < LONG:
         method = CAREFUL if p <= alone.LONGEST else LONG
+    elif block.variant == _PLAIN_SINGLES and not block.spec.dual:
+        method = SINGLES if compiled_fits_singles(block.spec) else method
     job = Job(block.spec, kernels, block.v, block.out, block.weights, None, None)
     mode = clear_float_mode()
     flags = invoke(kernels[method], job, start, stop, work)

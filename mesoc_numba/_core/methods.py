@@ -13,9 +13,10 @@ from .job import Finish, Job
 from .pava import long, means, middling
 from .pava.lanes import lanes_kernel
 from .pava.tile import SHORT_TAIL
+from .singles import fits_singles, project_singles
 from .spec import Spec
 
-CAREFUL, MEANS, SWEEPS, LONG, LONGER, METHODS = range(6)
+CAREFUL, MEANS, SWEEPS, LONG, LONGER, SINGLES, METHODS = range(7)
 ANY_SPEC = Spec(0, 0, 0.0, 0.0, 0.0, 0.0, False)
 
 
@@ -30,12 +31,15 @@ def takes_any_step(spec: Spec) -> bool:
     return spec.p <= middling.LONGEST and spec.n - spec.p <= SHORT_TAIL
 
 
+compiled_fits_singles = inline(fits_singles)
 compiled_method_for, compiled_takes_any_step = inline(method_for), inline(takes_any_step)
 
 
 def kernel_of(finish: Finish, method: int) -> Kernel:
     if method == MEANS:
         return lanes_kernel(means.pool_by_means, means.LONGEST, 1, finish)
+    if method == SINGLES:
+        return project_singles
     if method == SWEEPS:
         return lanes_kernel(middling.pool_by_sweeps, middling.LONGEST, 2, finish)
     return finish.careful if method == CAREFUL else long.long_kernel(finish, method == LONGER)

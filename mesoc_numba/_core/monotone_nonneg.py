@@ -10,7 +10,18 @@ import numpy as np
 from .._simd.jit import inline
 from .._simd.loops import span
 from .._simd.memory import Line, Memory, load, load_within, store, store_within
-from .._simd.vector import LANE, WIDTH, Vector, absolute, maximum, minimum, splat, where, whole
+from .._simd.vector import (
+    LANE,
+    WIDTH,
+    Vector,
+    absolute,
+    like,
+    maximum,
+    minimum,
+    splat,
+    where,
+    whole,
+)
 from .magnitude import two_sum
 from .pava.fill import along_levels
 from .pava.stack import Fit
@@ -32,7 +43,7 @@ def before(end: int, i: int, x: Vector) -> Vector:
 @inline
 def clip_tile(tile: Tile, spec: Spec, result: Memory) -> tuple[Vector, Vector]:
     """Return the last clipped level, and the sum of |result| if dual."""
-    level, left = splat(spec.ceiling), splat(0.0)
+    level, left = like(load(tile.r, 0), spec.ceiling), like(load(tile.r, 0), 0.0)
     if spec.dual:
         for j in span(0, spec.p * WIDTH, WIDTH):
             level = minimum(level, load(tile.level, j))

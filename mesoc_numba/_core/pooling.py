@@ -6,17 +6,18 @@ from typing import Any
 import numpy as np
 
 from .._runtime.jobs import Kernel
-from .._runtime.operation import Operation, Output, Split, Step
+from .._runtime.operation import FLOAT32, Operation, Output, Split, Step
 from .._runtime.threads import THREAD_COST
 from .._simd.memory import Rows
 from .derivative import DERIVATIVE
 from .distance import DISTANCE
 from .job import Finish, Job
 from .mesoc_cases import CASES
-from .methods import kernel_of, kernels_for, method_for, takes_any_step
+from .methods import SINGLES, kernel_of, kernels_for, method_for, takes_any_step
 from .pava import long, parts
 from .product import Product, product_norms, product_rows, product_runs, rows_in_group
 from .projection import PROJECTION
+from .singles import fits_singles
 from .spec import Spec, read_description
 
 Target = Spec | bytes  # one set, or the description of any cone
@@ -73,6 +74,9 @@ def _pooling(
         return Job(specs[0], kernels, **dict(zip(dtypes, rows, strict=True)))
 
     def method(spec: Spec) -> int:
+        has_primal = finish is PROJECTION and (not spec.dual or "polar" in results)
+        if has_primal and inputs == {"v": FLOAT32} and fits_singles(spec):
+            return SINGLES
         return method_for(spec.p, "weights" in inputs, finish.needs_blocks)
 
     def described(kernel: Kernel, job: Callable[..., Any], split: Split | None) -> Operation:

@@ -19,22 +19,24 @@ Builder: TypeAlias = Any  # llvmlite has no type information
 Value: TypeAlias = Any
 
 I1, I8, I32, I64 = map(ir.IntType, (1, 8, 32, 64))
-F64 = ir.DoubleType()
+F32, F64 = ir.FloatType(), ir.DoubleType()
 LANES, TRUTHS = ir.VectorType(F64, WIDTH), ir.VectorType(I1, WIDTH)
 
 
 class VectorType(types.Type):
-    """WIDTH float64 values in a register."""
+    """A register of float64, or with 2 * WIDTH lanes of float32."""
 
-    def __init__(self) -> None:
-        super().__init__(f"float64x{WIDTH}")
+    def __init__(self, lanes: int) -> None:
+        self.ir = LANES if lanes == WIDTH else ir.VectorType(F32, lanes)
+        super().__init__(f"floatx{lanes}")
 
 
 class MaskType(types.Type):
-    """WIDTH truths in a register."""
+    """A truth for each lane."""
 
-    def __init__(self) -> None:
-        super().__init__(f"boolx{WIDTH}")
+    def __init__(self, lanes: int) -> None:
+        self.ir = ir.VectorType(I1, lanes)
+        super().__init__(f"boolx{lanes}")
 
 
 class LineType(types.Type):
@@ -45,15 +47,17 @@ class LineType(types.Type):
         super().__init__(f"line({dtype})")
 
 
-register_model(VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, LANES))
-register_model(MaskType)(lambda manager, kind: models.PrimitiveModel(manager, kind, TRUTHS))
+register_model(VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.ir))
+register_model(MaskType)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.ir))
 register_model(LineType)(
     lambda manager, kind: models.StructModel(
         manager, kind, [("data", types.CPointer(kind.dtype)), ("step", types.int64)]
     )
 )
 
-VECTOR, MASK, INT, FLOAT, VOID = VectorType(), MaskType(), types.int64, types.float64, types.void
+VECTOR, MASK = VectorType(WIDTH), MaskType(WIDTH)
+IN_SINGLES: dict[Any, Any] = {VECTOR: VectorType(2 * WIDTH), MASK: MaskType(2 * WIDTH)}
+INT, FLOAT, VOID = types.int64, types.float64, types.void
 MEMORY = None  # as a parameter: an array, a pointer or a line, of any dtype
 
 
@@ -63,7 +67,11 @@ def compiled_as(operation: Any) -> Callable[[F], F]:
 
 
 def operation(result: Any, *parameters: Any) -> Callable[[Callable[..., Value]], Any]:
-    """Make an intrinsic of `emit(builder, *values)`."""
+    """Make an intrinsic of `emit(builder, *values)`. Given singles or pairs, it takes singles."""
+
+    def adapted(kind: Any, given: Any) -> Any:
+        singles = *IN_SINGLES.values(), types.CPointer(types.complex64)
+        return IN_SINGLES.get(kind, kind) if any(x in singles for x in given) else kind
 
     def define(emit: Callable[..., Value]) -> Any:
         def lower(context: Any, builder: Builder, signature: Any, arguments: Any) -> Value:
@@ -76,15 +84,17 @@ def operation(result: Any, *parameters: Any) -> Callable[[Callable[..., Value]],
                 if wanted is MEMORY:
                     values.append(data_of(context, builder, kind, value))
                 else:
+                    wanted = adapted(wanted, signature.args[0])
                     values.append(context.cast(builder, value, kind, wanted))
             value = emit(builder, *values) or context.get_dummy_value()
-            if result == VECTOR and value.type != LANES:  # integers, whose sign LLVM does not know
+            if signature.return_type == VECTOR and value.type != LANES:
+                # Integers, whose sign LLVM does not know.
                 signed = signature.args[0][0].dtype.signed
                 return (builder.sitofp if signed else builder.uitofp)(value, LANES)
             return value
 
         def typer(context: Any, *arguments: Any) -> Any:
-            return result(types.StarArgTuple.from_types(arguments)), lower
+            return adapted(result, arguments)(types.StarArgTuple.from_types(arguments)), lower
 
         typer.__name__ = emit.__name__
         return intrinsic(typer)

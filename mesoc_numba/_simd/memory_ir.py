@@ -11,10 +11,12 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin
 
 from .emit import (
+    F32,
     F64,
     I8,
     I32,
     I64,
+    IN_SINGLES,
     INT,
     LANES,
     MEMORY,
@@ -33,7 +35,8 @@ from .emit import (
 )
 from .target import AVX512, WIDTH
 
-COLUMNS = types.UniTuple(VECTOR, 4)
+_SINGLES = IN_SINGLES[VECTOR]
+COLUMNS, SINGLE_COLUMNS = types.UniTuple(VECTOR, 4), types.UniTuple(_SINGLES, 4)
 
 # Pointers and lines.
 
@@ -176,8 +179,12 @@ def prefetch(builder: Builder, place: Value) -> None:
 # Loads and stores. Memory need not be aligned. It holds floats, or for `load_within` any numbers.
 
 
+def _holds_pairs(a: Value) -> bool:
+    return isinstance(a.type.pointee, ir.LiteralStructType)
+
+
 def _widen(builder: Builder, x: Value) -> Value:
-    return builder.fpext(x, LANES) if x.type.element == ir.FloatType() else x
+    return builder.fpext(x, LANES) if x.type.element == F32 else x
 
 
 def _narrow(builder: Builder, x: Value, like: Value) -> Value:
@@ -283,12 +290,15 @@ def _adjacent(builder: Builder, line: Value) -> Value:
 
 @operation(VECTOR, MEMORY, INT)
 def load(builder: Builder, a: Value, i: Value) -> Value:
+    if _holds_pairs(a):
+        return _read(builder, builder.bitcast(builder.gep(a, [i]), _SINGLES.ir.as_pointer()))
     return _widen(builder, _read(builder, _lanes_at(builder, builder.gep(a, [i]))))
 
 
 @operation(VOID, MEMORY, INT, VECTOR)
 def store(builder: Builder, a: Value, i: Value, x: Value) -> None:
-    _write(builder, [(_narrow(builder, x, a), _lanes_at(builder, builder.gep(a, [i])))])
+    x = x if _holds_pairs(a) else _narrow(builder, x, a)
+    _write(builder, [(x, builder.bitcast(builder.gep(a, [i]), x.type.as_pointer()))])
 
 
 @operation(VECTOR, MEMORY, INT, INT)
@@ -353,9 +363,9 @@ def _transpose(builder: Builder, vectors: list[Value]) -> list[Value]:
     return vectors
 
 
-def _rows(builder: Builder, a: Value, stride: Value) -> list[Value]:
+def _rows(builder: Builder, a: Value, stride: Value, count: int = WIDTH) -> list[Value]:
     rows = [opaque(builder, a)]
-    while len(rows) < WIDTH:
+    while len(rows) < count:
         rows.append(opaque(builder, builder.gep(rows[-1], [stride])))
     return [_lanes_at(builder, row, 4) for row in rows]
 
@@ -374,4 +384,40 @@ def store_columns(builder: Builder, a: Value, stride: Value, count: Value, colum
     joined = [_narrow(builder, x, a) for x in squares]
     parts = [shuffle(builder, x, x, range(i, i + 4)) for i in range(0, WIDTH, 4) for x in joined]
     stores = list(zip(parts, _rows(builder, a, stride), strict=True))
+    _whole_or_part(builder, count, 4, lambda k: _write(builder, stores, k))
+
+
+def _transpose_singles(builder: Builder, vectors: list[Value]) -> list[Value]:
+    """The same, by interleaving, which for float32 is one instruction."""
+    lanes = 2 * WIDTH
+    for _ in range(2):
+        low = [(i & ~3) + (i & 3) // 2 + lanes * (i & 1) for i in range(lanes)]
+        vectors = [
+            shuffle(builder, vectors[k], vectors[k + 2], [i + half for i in low])
+            for k in (0, 1)
+            for half in (0, 2)
+        ]
+    return vectors
+
+
+@operation(SINGLE_COLUMNS, MEMORY, INT, INT)
+def load_single_columns(builder: Builder, a: Value, stride: Value, count: Value) -> Value:
+    """As `load_columns`, for 2 * WIDTH rows."""
+    rows = _rows(builder, a, stride, 2 * WIDTH)
+    parts = _whole_or_part(builder, count, 4, lambda k: [_read(builder, row, k) for row in rows])
+    while len(parts) > 4:
+        firsts, lanes = [k for k in range(len(parts)) if not k & 4], range(2 * parts[0].type.count)
+        parts = [shuffle(builder, parts[k], parts[k + 4], lanes) for k in firsts]
+    return cgutils.pack_array(builder, _transpose_singles(builder, parts))
+
+
+@operation(VOID, MEMORY, INT, INT, SINGLE_COLUMNS)
+def store_single_columns(
+    builder: Builder, a: Value, stride: Value, count: Value, columns: Value
+) -> None:
+    joined = _transpose_singles(builder, cgutils.unpack_tuple(builder, columns))
+    parts = [
+        shuffle(builder, x, x, range(i, i + 4)) for i in range(0, 2 * WIDTH, 4) for x in joined
+    ]
+    stores = list(zip(parts, _rows(builder, a, stride, 2 * WIDTH), strict=True))
     _whole_or_part(builder, count, 4, lambda k: _write(builder, stores, k))

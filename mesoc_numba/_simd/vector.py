@@ -66,6 +66,12 @@ def splat(x: Operand) -> Vector:
     return Vector(x)
 
 
+@compiled_as(vector_ir.like)
+def like(other: Vector, x: float) -> Vector:
+    """x in as many lanes as `other` has, for code that takes `singles` too."""
+    return Vector(x)
+
+
 @compiled_as(vector_ir.everywhere)
 def everywhere(truth: bool) -> Mask:
     return np.full(WIDTH, truth)

@@ -17,6 +17,7 @@ from .emit import (
     I8,
     I32,
     I64,
+    IN_SINGLES,
     INT,
     LANES,
     MASK,
@@ -36,14 +37,19 @@ from .target import AVX2, AVX512, WIDTH
 _WORDS = ir.VectorType(I64, WIDTH)
 
 
+def _words(x: Value) -> Any:
+    return _WORDS if x.type == LANES else ir.VectorType(I32, x.type.count)
+
+
 @lower_cast(types.Number, VectorType)
-def _from_number(context: Any, builder: Builder, kind: Any, _: Any, x: Value) -> Value:
-    return spread(builder, context.cast(builder, x, kind, FLOAT))
+def _from_number(context: Any, builder: Builder, kind: Any, to: Any, x: Value) -> Value:
+    entry = FLOAT if to == VECTOR else types.float32
+    return spread(builder, context.cast(builder, x, kind, entry), to.ir.count)
 
 
 @lower_cast(types.Boolean, MaskType)
-def _from_truth(context: Any, builder: Builder, kind: Any, _: Any, x: Value) -> Value:
-    return spread(builder, x)
+def _from_truth(context: Any, builder: Builder, kind: Any, to: Any, x: Value) -> Value:
+    return spread(builder, x, to.ir.count)
 
 
 def _operator(
@@ -54,6 +60,8 @@ def _operator(
     @infer_global(function)
     class Template(AbstractTemplate):
         def generic(self, arguments: Any, keywords: Any) -> Any:
+            if IN_SINGLES[operands[0]] in arguments:
+                return IN_SINGLES[result](*map(IN_SINGLES.get, operands))
             return result(*operands) if operands[0] in arguments else None
 
     lower_builtin(function, *map(type, operands))(
@@ -82,6 +90,11 @@ def splat(builder: Builder, x: Value) -> Value:
     return x
 
 
+@operation(VECTOR, VECTOR, VECTOR)
+def like(builder: Builder, other: Value, x: Value) -> Value:
+    return x
+
+
 @operation(MASK, MASK)
 def everywhere(builder: Builder, truth: Value) -> Value:
     return truth
@@ -89,7 +102,7 @@ def everywhere(builder: Builder, truth: Value) -> Value:
 
 @operation(VECTOR, VECTOR)
 def absolute(builder: Builder, x: Value) -> Value:
-    return call(builder, f"llvm.fabs.v{WIDTH}f64", LANES, x)
+    return call(builder, f"llvm.fabs.v{x.type.count}{x.type.element.intrinsic_name}", x.type, x)
 
 
 @operation(VECTOR, VECTOR)
@@ -120,12 +133,12 @@ def where(builder: Builder, mask: Value, a: Value, b: Value) -> Value:
 
 @operation(MASK, VECTOR)
 def is_blank(builder: Builder, x: Value) -> Value:
-    return builder.icmp_signed("==", builder.bitcast(x, _WORDS), _WORDS(None))
+    return builder.icmp_signed("==", builder.bitcast(x, _words(x)), _words(x)(None))
 
 
 @operation(INT, MASK)
 def bits(builder: Builder, mask: Value) -> Value:
-    return builder.zext(builder.bitcast(mask, ir.IntType(WIDTH)), I64)
+    return builder.zext(builder.bitcast(mask, ir.IntType(mask.type.count)), I64)
 
 
 @operation(VECTOR, VECTOR, MASK)
@@ -137,8 +150,8 @@ def append_bit(builder: Builder, words: Value, mask: Value) -> Value:
 
 @operation(VECTOR, VECTOR, MASK)
 def count_in(builder: Builder, words: Value, mask: Value) -> Value:
-    more = builder.sub(builder.bitcast(words, _WORDS), builder.sext(mask, _WORDS))
-    return builder.bitcast(more, LANES)
+    more = builder.sub(builder.bitcast(words, _words(words)), builder.sext(mask, _words(words)))
+    return builder.bitcast(more, words.type)
 
 
 @operation(INT, INT)

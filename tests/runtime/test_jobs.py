@@ -31,7 +31,8 @@ def test_where_the_default_integer_has_32_bits(call, monkeypatch):
         def narrow(shape, dtype=None, **options):
             dtype = np.int32 if dtype is int else dtype
             made = make(shape, dtype, **options)
-            return made.astype(np.int32) if dtype is None and made.dtype == int else made
+            by_default = dtype is None and made.dtype == int and not isinstance(shape, np.ndarray)
+            return made.astype(np.int32) if by_default else made
 
         return narrow
 

@@ -34,10 +34,14 @@ def test_without_the_jit():
         "test_solvers",
         "test_portfolio",
         "test_cones",
+        "test_kernels",
+        "core/groups/test_fits",
+        "core/pava/test_long",
     ]
     chosen = (
         "known_answers or hard_shapes or (test_exact and (137-float64 or 45-float64 or 5-float32))"
         " or (every_magnitude and mesoc) or degenerate or labels or (its_blocks and 1-float64)"
+        " or strides_dtypes or known_fits or ties_at_any or (several_parts and (walk or wave))"
     )
     files = [f"tests/{name}.py" for name in tests]
     assert " passed" in python("-m", "pytest", "-q", *files, "-k", chosen, NUMBA_DISABLE_JIT="1")

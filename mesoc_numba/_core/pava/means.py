@@ -10,7 +10,6 @@ from ..._simd.jit import inline
 from ..._simd.loops import span
 from ..._simd.memory import Memory, Rows, at, load, store
 from ..._simd.vector import (
-    ALL,
     WIDTH,
     Mask,
     Vector,
@@ -18,6 +17,7 @@ from ..._simd.vector import (
     bits,
     count_in,
     is_blank,
+    like,
     maximum,
     splat,
     where,
@@ -39,18 +39,18 @@ def pool_by_means(
 ) -> None:
     for k in span(0, count, WIDTH):
         if weights is None:
-            _pool(tile_at(tiles, k * columns), job.spec)
+            pool_tile(tile_at(tiles, k * columns), job.spec, at(RECIPROCAL, 0))
         else:
             _pool_weighted(tile_at(tiles, k * columns), job.spec)
 
 
 @inline
-def _pool(tile: Tile, spec: Spec) -> None:
-    p, z, reciprocal = spec.p, tile.mass, at(RECIPROCAL, 0)
-    size = load(tile.r, 0)
-    last = size if p < spec.n else splat(-np.inf)
+def pool_tile(tile: Tile, spec: Spec, reciprocal: Memory) -> None:
+    p, z, size = spec.p, tile.mass, load(tile.r, 0)
+    total = rises = like(size, 0.0)
+    previous, best = like(size, np.inf), like(size, -np.inf)
+    last = size if p < spec.n else best
 
-    total, rises, previous, best = splat(0.0), splat(0.0), splat(np.inf), splat(-np.inf)
     for j in span(p):
         entry = spec.sign * load(tile.v, j * WIDTH)
         store(z, j * WIDTH, entry)
@@ -64,8 +64,8 @@ def _pool(tile: Tile, spec: Spec) -> None:
     ordered = is_blank(rises) & (last <= previous)
     known = ordered | (best <= overall)
     store(tile.level, 0, where(ordered, load(z, 0), maximum(best, overall)))
-    if p > 1 and bits(known) != ALL:
-        _largest_means(at(z, WIDTH), p - 1, last, known, ordered, at(tile.level, WIDTH))
+    if p > 1 and bits(~known):
+        _largest_means(at(z, WIDTH), p - 1, last, known, ordered, at(tile.level, WIDTH), reciprocal)
     else:
         for j in span(WIDTH, p * WIDTH, WIDTH):
             store(tile.level, j, where(ordered, load(z, j), np.inf))
@@ -73,10 +73,10 @@ def _pool(tile: Tile, spec: Spec) -> None:
 
 @inline
 def _largest_means(
-    z: Memory, p: int, last: Vector, known: Mask, ordered: Mask, means: Memory
+    z: Memory, p: int, last: Vector, known: Mask, ordered: Mask, means: Memory, reciprocal: Memory
 ) -> None:
     """M[j] for (z, last), two to a sweep. Sums start at j: differences of sums lose digits."""
-    reciprocal, end = at(RECIPROCAL, 0), load(z, (p - 1) * WIDTH)
+    end = load(z, (p - 1) * WIDTH)
     _keep(maximum(end, 0.5 * (end + last)), z, known, ordered, means, p - 1)
     for j in span(0, p - 1, 2):
         sum1 = best1 = load(z, (j + 1) * WIDTH)

@@ -123,14 +123,12 @@ def test_against_scikit_learn(increasing, rng):
 def test_each_group_gets_the_bits_of_its_own_fit(dtype, weighted, rng):
     lengths = [*rng.integers(0, 40, 2 * MOST_GROUPS), 129, 3000, 0, SLAB + 5, *[16] * 3000]
     offsets = np.cumsum([0, *lengths], dtype=np.int32)
-    y = (
-        (3 * rng.standard_normal(offsets[-1]))
-        .astype("i2" if dtype == "u1" else dtype)
-        .astype(dtype)
-    )
+    y = 3 * rng.standard_normal(offsets[-1])
+    y = y.astype("i2" if dtype == "u1" else dtype).astype(dtype)
     weights = rng.uniform(1, 9, len(y)) if weighted else None
+    got, y = fit(y, weights=weights, offsets=offsets), y.astype(float)
     alone = [fit(y[i:j], weights=weights[i:j] if weighted else None) for i, j in pairwise(offsets)]
-    assert_same_bits(fit(y, weights=weights, offsets=offsets), np.concatenate(alone))
+    assert_same_bits(got, np.concatenate(alone, dtype="f4" if dtype in ("f4", "f2") else "f8"))
 
 
 @pytest.mark.parametrize("names", [[], ["weights"], ["skipna"], ["x"], ["x", "weights", "skipna"]])

@@ -1,0 +1,78 @@
+"""Long rows against exact arithmetic, in the shapes that each stage of the pooling looks for."""
+
+import numba
+import numpy as np
+import pytest
+
+import mesoc_numba as mn
+from mesoc_numba._core.pava import means, middling
+from mesoc_numba._core.pava.long import LONGER, PART
+
+from ... import exact
+from ...support import assert_same_bits, bound, target, worst_error
+
+SHAPES = {
+    "labels": lambda t, z: 1.0 * (z > 4 * t - 2),
+    "ties": lambda t, z: 0.1 * np.rint(8 - 7 * t + z / 2),
+    "plateaus": lambda t, z: 0.7 * np.repeat(np.rint(z), 23)[: len(z)] - np.floor(4 * t),
+    "walk": lambda t, z: z.cumsum(),
+    "wave": lambda t, z: 2 - t + np.sin(20 * t),
+    "chains": lambda t, z: 0.3 * (np.arange(len(t)) // 50 - np.arange(len(t)) % 50),
+    "outlier": lambda t, z: np.r_[-t[1:], len(t) / 8],
+    "offset": lambda t, z: 1e9 + 1e-5 * (z - 3 * t),
+    "last bits": lambda t, z: 0.7 + np.rint(z) * 2.0**-53,
+    "magnitudes": lambda t, z: z * 10.0 ** np.roll(5 * z, 1),
+    "huge, then tiny": lambda t, z: np.where(t < 0.01, 1e12, 1e-12) * (z + 1),
+    "smooth, then rough": lambda t, z: -50 * t + z * (np.sin(40 * t) > 0),
+}
+CHANGES = [means.LONGEST_WEIGHTED, means.LONGEST, middling.LONGEST, LONGER - 1]
+
+
+def rows(n):
+    t, z = np.linspace(0, 1, n), np.random.default_rng(n).standard_normal(n)
+    return np.array([shape(t, z) for shape in SHAPES.values()])
+
+
+@pytest.mark.parametrize("p", [last + step for last in CHANGES for step in (0, 1)] + [1000])
+@pytest.mark.parametrize("name", ["mesoc", "monotone*", "decreasing", "weighted"])
+def test_on_both_sides_of_each_change_of_method(name, p):
+    t = target(name, p)
+    v = -rows(t.n) if name == "weighted" else rows(t.n)
+    assert worst_error(t.project(v), v, t.exact) <= bound(v[:, :p])
+
+
+@pytest.mark.parametrize("k", range(len(SHAPES)), ids=SHAPES)
+def test_rows_of_several_parts(k):
+    v = rows(2 * PART + 77)[k]
+    x = mn.project_monotone(v)
+    assert worst_error(x, v, exact.monotone) <= bound(v)
+    assert (np.diff(x) <= 0).all()
+    assert_same_bits(mn.project_monotone(x), x)
+
+
+@pytest.mark.parametrize("n", [PART - 1, PART, PART + 1, PART + 33, 9 * PART + 5])
+@pytest.mark.parametrize("weighted", [False, True])
+def test_each_block_is_its_mean_and_could_not_be_split(weighted, n, rng):
+    """These are the optimality conditions, in integers, where there is no rounding."""
+    y = np.rint(rows(n) * 2.0**20 / np.abs(rows(n)).max(axis=1, keepdims=True))
+    weights = rng.integers(1, 9, n) if weighted else np.ones(n, int)
+    fits = mn.isotonic_regression(y, weights=weights if weighted else None, increasing=False)
+    for row, fit in zip(y.astype(np.int64), fits, strict=True):
+        assert (np.diff(fit) <= 0).all()
+        starts = np.flatnonzero(np.r_[True, np.diff(fit) < 0])
+        block = np.searchsorted(starts, np.arange(n), "right") - 1
+        total, mass = (np.add.reduceat(x, starts)[block] for x in (row * weights, weights))
+        assert np.abs(fit - total / mass).max() <= 1e-12 * 2**20
+        assert np.cumsum(weights * (row * mass - total)).max() <= 0
+
+
+@pytest.mark.parametrize("name", ["mesoc", "nonneg*", "weighted"])
+def test_a_shared_row_has_the_bits_that_one_thread_gives_it(name):
+    t, threads = target(name, 20 * PART + 9), numba.get_num_threads()
+    v = rows(t.n)
+    numba.set_num_threads(1)
+    try:
+        want = t.project(v)
+    finally:
+        numba.set_num_threads(threads)
+    assert_same_bits(np.array([t.project(row) for row in v]), want)
