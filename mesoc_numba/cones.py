@@ -313,7 +313,7 @@ class ProductCone(Cone):
     @cached_property
     def dual(self) -> Cone:
         """The dual cone, which is the product of the duals."""
-        return ProductCone(cone.dual for cone in self.cones)
+        return ProductCone([cone.dual for cone in self.cones])
 
     @cached_property
     def _factors(self) -> tuple[Factor, ...]:

@@ -85,7 +85,7 @@ def project_mesoc(v: Array, p: int, out: Array, work: Array, dual: bool = False)
     >>> out
     array([6. , 3. , 1.8, 2.4])
     """
-    if not 1 <= p <= length(v) or p != int(p):
+    if 1 <= v.ndim <= 2 and (not 1 <= p <= length(v) or p != int(p)):
         spoil(v, out)
         raise ValueError("p must be an integer from 1 to the vector's length")
     return project(v, None, out, work, compiled_cone_spec(length(v), int(p), True, dual))

@@ -16,6 +16,7 @@ from torch.autograd import forward_ad
 
 from ._calls import operators
 from ._calls.derivatives import Framework, pull_back, push_forward
+from ._calls.inputs import real_array
 from ._calls.layout import joint_shape
 from ._calls.operators import FIT, OPERATORS, PROJECT, WEIGHTED_FIT, Operator
 from ._calls.options import bounds, flag, vector_axis
@@ -102,14 +103,21 @@ def isotonic_regression(
     if weights is None:
         return _along(vector_axis(dim, y.ndim, "y", "dim"), FIT, [y], *options)
     if not isinstance(weights, torch.Tensor):
-        weights = torch.tensor(weights, dtype=torch.float64)
-    _check(
-        weights if weights.is_complex() or weights.is_floating_point() else weights.float(),
-        "weights",
-    )
+        weights = _constant(weights, "weights")
+    is_integer = not (weights.is_complex() or weights.is_floating_point())
+    _check(weights.float() if is_integer else weights, "weights")
+    vector_axis(dim, max(y.ndim, weights.ndim), "y", "dim")
     shape, dim, own = joint_shape({"y": y.shape, "weights": weights.shape}, dim)
     arrays = [y.reshape(own["y"]), weights.reshape(own["weights"])]
     return _along(dim, WEIGHTED_FIT, arrays, *options, shape=shape)
+
+
+def _constant(value: Any, name: str) -> torch.Tensor:
+    if isinstance(value, list | tuple) and any(isinstance(x, torch.Tensor) for x in value):
+        raise TypeError(f"{name} is a list of tensors, which would lose its gradient; stack it")
+    if not torch.compiler.is_compiling():  # the compiler takes only plain numbers and arrays
+        value = real_array(value, name).astype(float)
+    return torch.as_tensor(value, dtype=torch.float64)
 
 
 def _check(tensor: Any, name: str) -> None:

@@ -114,15 +114,17 @@ def test_a_block_that_out_would_destroy():
     with pytest.raises(ValueError, match="out must be v itself"):
         kernels.project_monotone(v[:-1], v[1:], kernels.workspace(3))
     assert_array_equal(v.ravel(), np.arange(12))
+    assert kernels.project_monotone(v[:1], v[0][None], kernels.workspace(3))  # the same one row
+    assert_array_equal(v[0], 1)
 
 
 @pytest.mark.parametrize(
-    ("shape", "result"), [((2, 3), (3, 3)), ((2, 3), (3,)), ((2, 1, 3), (2, 1, 3))]
+    ("shape", "result"), [((2, 3), (3, 3)), ((2, 3), (3,)), ((2, 3, 1), (2, 3, 1))]
 )
 def test_any_other_shape_is_named(shape, result):
     out = np.ones(result)
     with pytest.raises(ValueError, match=re.escape(f"v has shape {shape} and out {result}")):
-        kernels.project_monotone(np.ones(shape), out, kernels.workspace(3))
+        kernels.project_mesoc(np.ones(shape), 2, out, kernels.workspace(3))
     assert np.isnan(out).all()
 
 

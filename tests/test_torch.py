@@ -1,6 +1,7 @@
 import itertools
 from functools import partial
 
+import numpy as np
 import pytest
 
 import mesoc_numba as mn
@@ -144,6 +145,12 @@ def test_compile_with_any_cone_and_under_transforms():
     for cone in mn.MESOC(4, 2), mn.MESOC(3, 3).dual, mn.ProductCone([mn.MonotoneCone(3)] * 2):
         assert torch.equal(compiled(cone, v), project(cone, v))
 
+    product = mn.ProductCone([mn.MESOC(2, 1)] * 2)
+    assert torch.equal(compile(lambda v: project(product.dual, v))(v), project(product.dual, v))
+    bounded = compile(lambda v, low: fit(v, weights=[1, 2, 3, 4, 5, 6], y_min=low))
+    for low in 0.0, 0.25, -0.5:
+        assert torch.equal(bounded(v, low), fit(v, weights=np.arange(6, 0, -1)[::-1], y_min=low))
+
     def made_inside(v):
         return project(mn.ProductCone([mn.MESOC(v.shape[-1] - 4, 2).dual, mn.MonotoneCone(2)]), v)
 
@@ -220,3 +227,16 @@ def test_training():
 def test_bad_tensors(make, error, message):
     with pytest.raises(error, match=message):
         project(CONE, make())
+
+
+@pytest.mark.parametrize(
+    ("weights", "message"),
+    [
+        (np.ma.masked_equal([3.0, 1.0], 1), "has masked entries"),
+        (np.array([1j, 2]), "must hold real numbers"),
+        (list(torch.ones(2, requires_grad=True)), "is a list of tensors"),
+    ],
+)
+def test_weights_that_are_no_tensor_keep_the_input_contract(weights, message):
+    with pytest.raises((TypeError, ValueError), match=f"weights {message}"):
+        fit(torch.tensor([3.0, 1.0]), weights=weights)

@@ -43,7 +43,7 @@ def call_now_or_lazily(
 
     The result is lazy if the first input is, or if another that is has a batch of its own.
     """
-    inputs = labels.by_name(inputs)
+    inputs = labels.by_name(inputs, axis)
     name, lead = next(iter(inputs.items()))
     if not is_lazy(lead):
         lead = inputs[name] = read(lead, name)

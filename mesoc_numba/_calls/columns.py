@@ -19,7 +19,7 @@ def as_batch(column: Any, name: str, read: Callable[[Any, str], Any]) -> Any:
         return None
     lengths = np.asarray(found[0])
     rows = np.flatnonzero(lengths >= 0)
-    width = int(lengths[rows[0]]) if rows.size else 0
+    width = int(lengths[rows[0]]) if rows.size else _fixed_width(column)
     if (others := rows[lengths[rows] != width]).size:
         sizes = f"row {rows[0]} has {width} entries, and row {others[0]} has {lengths[others[0]]}"
         raise ValueError(f"{name} {RAGGED} ({sizes})")
@@ -44,3 +44,9 @@ def _flattened(column: Any) -> tuple[Any, Any] | None:
         lists = column.arr if hasattr(column.dtype, "shape") else column.list
         return lists.len().cast(int).fill_null(-1), column.drop_nulls().explode()
     return None
+
+
+def _fixed_width(column: Any) -> int:
+    """What the type says of the lists' length; else 0."""
+    kind = getattr(column, "type", None) or getattr(column.dtype, "pyarrow_dtype", column.dtype)
+    return int(getattr(kind, "list_size", getattr(kind, "size", 0)))

@@ -96,8 +96,11 @@ def _block(v: Array, weights: Array | None, out: Array, work: Array, spec: Spec)
     _check(v, out, work, n)
     if v.size == 0:
         return True
-    same = address(v, 0) == address(out, 0) and v.strides == out.strides
-    if (_overlap(v, out) and not (same and v.itemsize == out.itemsize)) or _overlap(weights, out):
+    same = address(v, 0) == address(out, 0) and v.itemsize == out.itemsize
+    same &= (rows == 1 or v.strides[0] == out.strides[0]) & (
+        n == 1 or v.strides[1] == out.strides[1]
+    )
+    if (_overlap(v, out) and not same) or _overlap(weights, out):
         raise ValueError("out must be v itself, or overlap neither v nor the weights")
 
     any_step, sizes = compiled_takes_any_step(spec), (float_size(out), float_size(weights))

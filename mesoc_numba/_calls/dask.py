@@ -23,6 +23,7 @@ class _Task:
     read: Reader
     axis: int
     batch_axes: dict[str, int]  # how many each input came with
+    unknown: list[tuple[int, int]]  # each input and axis whose size is not known
 
     def run(self, blocks: Any, axis: int) -> Any:
         return self.function(*map(self.read, blocks, self.batch_axes), axis=axis, out=None)
@@ -42,7 +43,9 @@ def map_vectors(
         raise ValueError(f"the vectors of {lead} have no known length; call compute_chunk_sizes()")
     batch_axes = {name: x.ndim - (len(shape) - x.ndim <= axis) for name, x in inputs.items()}
     batch_axes |= {name: 0 for name, x in inputs.items() if x.ndim == 1}
-    task = _Task(function, read, axis, batch_axes)
+    sizes = enumerate(own_shapes.values())
+    unknown = [(i, k) for i, own in sizes for k, size in enumerate(own) if math.isnan(size)]
+    task = _Task(function, read, axis, batch_axes, unknown)
 
     # A batch of no vectors checks the arguments now, and shows what comes back.
     empty = [
@@ -74,6 +77,10 @@ def mesoc(*blocks: Any, call: Callable[..., Any], block_info: Any = None) -> Any
 
 
 def _run_block(task: _Task, blocks: Any, block_info: Any) -> Any:
+    sizes: dict[int, int] = {}
+    for i, k in task.unknown:  # a block that happens to have one row must not be broadcast
+        if sizes.setdefault(k, blocks[i].shape[k]) != blocks[i].shape[k]:
+            raise _other_chunks(list(task.batch_axes)[i])
     try:
         with threads.serial():  # Dask's threads are the parallelism
             return task.run(blocks, task.axis)
@@ -121,5 +128,9 @@ def _chunked(x: Any, name: str, chunks: list[tuple[Any, ...]]) -> Any:
     x = x if is_lazy(x) else da.from_array(x, -1)
     x = x.rechunk({k: chunks[k] for k in spanned if not math.isnan(x.shape[k])})
     if any(x.numblocks[k] != len(chunks[k]) for k in spanned):
-        raise ValueError(f"{name} has other chunks of unknown size; call compute_chunk_sizes()")
+        raise _other_chunks(name)
     return x
+
+
+def _other_chunks(name: str) -> ValueError:
+    return ValueError(f"{name} has other chunks of unknown size; call compute_chunk_sizes()")

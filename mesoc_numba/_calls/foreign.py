@@ -60,11 +60,14 @@ def unwrap(value: Any, name: str) -> Any:
         return _from_arrow(value, name)
     if is_instance(value, "polars", "DataFrame", "Series"):
         _check_polars(value, name)
-    elif is_pandas(value):
+        if hasattr(value, "columns"):
+            return value.with_columns(*map(_readable, value.get_columns()))
+        return _readable(value)
+    if is_pandas(value):
         return _from_pandas(value, name)
-    elif is_instance(value, "torch", "Tensor") and str(value.dtype) == "torch.bfloat16":
+    if is_instance(value, "torch", "Tensor") and str(value.dtype) == "torch.bfloat16":
         return value.float()
-    elif is_instance(value, "pint", "Quantity") and np.ndim(value.magnitude) == 0:
+    if is_instance(value, "pint", "Quantity") and np.ndim(value.magnitude) == 0:
         return value.magnitude  # NumPy would round it to an integer
     return value
 
@@ -89,11 +92,17 @@ def _from_arrow(value: Any, name: str) -> Any:
         value = value.cast(value.type.value_type)
     if arrow.types.is_temporal(value.type):
         raise TypeError(f"{name} must hold real numbers, not {value.type}")
-    if value.null_count and (
-        arrow.types.is_boolean(value.type) or arrow.types.is_decimal(value.type)
-    ):
+    as_objects = arrow.types.is_boolean, arrow.types.is_decimal, arrow.types.is_null
+    if value.null_count and any(is_kind(value.type) for is_kind in as_objects):
         value = value.cast(arrow.float64())
     return np.asarray(value)
+
+
+def _readable(column: Any) -> Any:
+    """With a null, polars would give small integers as float32, and truths as objects."""
+    kind = str(column.dtype)
+    is_exact = kind.startswith(("Int", "UInt", "Boolean", "Decimal", "Null"))
+    return column.cast(float) if is_exact and (column.null_count() or "128" in kind) else column
 
 
 def _check_polars(value: Any, name: str) -> None:

@@ -57,9 +57,12 @@ def _fit_arrays(
     if "x" in inputs and (x := _shared(inputs["x"], shapes["x"], shape, position)) is not None:
         # The kernel flags a gap too, so `explain` alone decides what is an error.
         request = _ranking_of("x", *last), -1, False, shape[position], options, cuts
-        marks = run(request, None, x, *last.values())
-        del inputs["x"]
-        inputs["marks"] = np.moveaxis(marks, -1, position - len(shape)) if x.ndim > 1 else marks
+        marks = run(request, None, x.reshape(-1) if _count(x) == 1 else x, *last.values())
+        if inputs.pop("x").ndim > 1:  # its batch axes count in the result's shape
+            own = (*shapes["x"][:position], shape[position], *shapes["x"][position + 1 :])
+            marks = marks.reshape(*x.shape[:-1], shape[position])
+            marks = np.broadcast_to(np.moveaxis(marks, -1, position), own)
+        inputs["marks"] = marks
     inputs |= last
     return run((_fit_of(*inputs), axis, options.check_finite, options, cuts), out, *inputs.values())
 
@@ -68,9 +71,11 @@ def _shared(x: Array, own: tuple[int, ...], shape: tuple[int, ...], axis: int) -
     """The vectors of x, with their axis last, if each serves several fits. They are ranked once."""
     x = np.moveaxis(x.reshape(own), axis, -1)
     x = x[tuple(slice(None if stride else 1) for stride in x.strides[:-1])]
-    if math.prod(x.shape[:-1]) == math.prod(shape[:axis] + shape[axis + 1 :]) != 0:
-        return None
-    return x.reshape(-1) if math.prod(x.shape[:-1]) == 1 else x
+    return None if _count(x) == math.prod(shape[:axis] + shape[axis + 1 :]) != 0 else x
+
+
+def _count(vectors: Array) -> int:
+    return math.prod(vectors.shape[:-1])
 
 
 @cache

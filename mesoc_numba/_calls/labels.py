@@ -1,6 +1,8 @@
 """Names of dimensions, coordinates and units: kernels match entries by position, and see none."""
 
-from collections.abc import Sequence
+import operator
+from collections.abc import Callable, Sequence
+from itertools import combinations
 from typing import Any
 
 from .foreign import is_instance, is_quantity, unit_of
@@ -10,12 +12,16 @@ def is_labelled(value: object) -> bool:
     return is_instance(value, "xarray", "DataArray", "Variable")
 
 
-def by_name(inputs: dict[str, Any]) -> dict[str, Any]:
+def by_name(inputs: dict[str, Any], axis: Any) -> dict[str, Any]:
     """For inputs that broadcast: each with its dimensions where the fullest has them."""
     labelled = {name: x for name, x in inputs.items() if is_labelled(x)}
     if len(labelled) < 2:
         return dict(inputs)
+    for (first_name, first), (name, x) in combinations(labelled.items(), 2):
+        _check_coordinates(x, name, first, first_name)
     lead_name, lead = max(labelled.items(), key=lambda item: item[1].ndim)
+    if (first_name := next(iter(inputs))) in labelled:
+        _check_axis(labelled[first_name], first_name, lead, lead_name, axis)
     inputs = inputs | {k: aligned(x, k, lead, lead_name, -1) for k, x in labelled.items()}
     for name, x in labelled.items():
         if x.dims == lead.dims[-1:]:  # or it would be taken to lie along `axis`
@@ -43,10 +49,7 @@ def aligned(value: Any, name: str, lead: Any, lead_name: str, axis: int | None) 
         dim not in dims or order.index(dim) != own_order.index(dim)
         for dim in set(own) & set(lead.dims)
     ):
-        raise ValueError(
-            f"{name} has dimensions {own}, which do not line up with {lead.dims} of {lead_name}; "
-            "transpose it first"
-        )
+        raise _out_of_line(value, name, lead, lead_name)
     return value
 
 
@@ -61,7 +64,7 @@ def check_alike(items: Sequence[Any], name: str) -> None:
         raise ValueError(f"{name} holds values in different units, {found}; convert them to one")
     labelled = [leaf for leaf in leaves if is_labelled(leaf)]
     for other in labelled[1:]:
-        _check_coordinates(other, f"an item of {name}", labelled[0], "the first")
+        _check_coordinates(other, f"an item of {name}", labelled[0], "the first", operator.eq)
         if other.dims != labelled[0].dims and set(other.dims) == set(labelled[0].dims):
             raise ValueError(
                 f"{name} holds arrays with dimensions {labelled[0].dims} and {other.dims}"
@@ -88,11 +91,35 @@ def _vector_last(dims: tuple[Any, ...], axis: int) -> list[Any]:
     return order
 
 
-def _check_coordinates(value: Any, name: str, lead: Any, lead_name: str) -> None:
+def _check_axis(first: Any, name: str, fullest: Any, fullest_name: str, axis: Any) -> None:
+    """`axis` counts in the fullest array. It must not seem to be another dimension of the first."""
+    if type(axis) is bool or axis not in range(-fullest.ndim, fullest.ndim):
+        return  # it is refused later
+    along, trails = fullest.dims[axis], fullest.dims[-first.ndim :] == first.dims
+    own = first.dims[axis] if -first.ndim <= axis < first.ndim else None
+    if (
+        set(first.dims) & set(fullest.dims)
+        and along != own
+        and not (trails and along in first.dims)
+    ):
+        raise _out_of_line(fullest, fullest_name, first, name)
+
+
+def _out_of_line(value: Any, name: str, lead: Any, lead_name: str) -> ValueError:
+    return ValueError(
+        f"{name} has dimensions {value.dims}, which do not line up with {lead.dims} of "
+        f"{lead_name}; transpose it first"
+    )
+
+
+def _check_coordinates(
+    value: Any, name: str, lead: Any, lead_name: str, related: Callable[..., Any] = operator.and_
+) -> None:
+    """Refuse labels that differ, if their sets are `related`: by default, if any is in both."""
     theirs = getattr(lead, "indexes", {})
     for dim, index in getattr(value, "indexes", {}).items():
-        if dim in theirs and not index.equals(theirs[dim]) and set(index) == set(theirs[dim]):
+        if dim in theirs and not index.equals(theirs[dim]) and related({*index}, {*theirs[dim]}):
             raise ValueError(
-                f"{name} has the labels of {dim!r} in another order than {lead_name}; "
-                "reindex it first"
+                f"{name} has the labels of {dim!r} in another order than {lead_name}, or in other "
+                "places; reindex it first"
             )

@@ -26,7 +26,7 @@ def real(value: Any, name: str) -> float:
         number = float(value if is_real(value) else one_number(value, name))
     except OverflowError:
         raise ValueError(f"{name} is too large for float64") from None
-    if math.isnan(number):
+    if number != number:  # `torch.compile` cannot trace `math.isnan`
         raise ValueError(f"{name} must be a number, not nan")
     return number
 

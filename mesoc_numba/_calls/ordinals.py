@@ -63,6 +63,8 @@ def exact_array(value: Any, name: str) -> Any:
         labels.check_alike(value, name)
         return _stacked(value, name)
     array = as_any_array(value, name)
+    if array.dtype.kind in "mM":  # in one unit, some may have overflowed
+        return _stacked(value, name)
     return np.array(value, object) if _may_round(array, "f") else array
 
 
@@ -97,15 +99,21 @@ def _columns_of(value: Any) -> list[Any]:
 
 def _from_column(value: Any, name: str) -> Any:
     """Left to itself, each library turns integers with gaps into floats."""
+    if labels.is_labelled(value) and not isinstance(value.dtype, np.dtype):
+        value = value.data  # one of pandas' arrays
+    if foreign.is_pandas(value) and hasattr(value.dtype, "pyarrow_dtype"):
+        value = sys.modules["pyarrow"].array(value)
     if foreign.is_instance(value, "pyarrow", "Array", "ChunkedArray"):
         types = sys.modules["pyarrow"].types
         if types.is_dictionary(value.type):
-            value = value.cast(value.type.value_type)
+            value = _codes(value, name) if value.type.ordered else value.cast(value.type.value_type)
+        if types.is_time(value.type):
+            value = value.cast(f"int{value.type.bit_width}")
         if value.null_count and types.is_integer(value.type):
             return np.ma.masked_array(np.asarray(value.fill_null(0)), np.asarray(value.is_null()))
         return value
     if foreign.is_instance(value, "polars", "Series"):
-        value = value.to_physical() if str(value.dtype) == "Time" else value
+        value = value.to_physical() if str(value.dtype).startswith(("Time", "Enum")) else value
         if str(value.dtype).endswith("Int128"):
             return np.array(value.to_list(), object)
         if value.null_count() and value.dtype.is_integer():
@@ -125,6 +133,14 @@ def _from_column(value: Any, name: str) -> Any:
     return foreign.unwrap(value, name)
 
 
+def _codes(column: Any, name: str) -> Any:
+    """Each entry's place in the order of an Arrow dictionary."""
+    chunks = getattr(column, "chunks", [column])
+    if any(not chunk.dictionary.equals(chunks[0].dictionary) for chunk in chunks):
+        raise ValueError(f"{name} has chunks with different categories; give them the same")
+    return sys.modules["pyarrow"].chunked_array([x.indices for x in chunks], column.type.index_type)
+
+
 def _ranks(array: Array) -> Array:
     return np.unique(array, return_inverse=True)[1].reshape(array.shape).astype(np.float64)
 
@@ -141,6 +157,8 @@ def _ranks_of_objects(array: Array, missing: Array, name: str) -> Array:
             )
         if is_real(entry) and isinstance(entry, np.generic):
             entry = entry.item()  # Python compares an integer with a float exactly
+        if isinstance(entry, datetime.datetime) and entry.tzinfo:
+            entry = entry.astimezone(datetime.timezone.utc)  # or Python ignores a change of clocks
         if is_real(entry) and abs(entry) == np.inf:
             result[k] = entry
         elif entry == entry:
@@ -148,7 +166,17 @@ def _ranks_of_objects(array: Array, missing: Array, name: str) -> Array:
     try:
         if len(set(map(is_real, entries))) > 1:
             raise TypeError("it holds both numbers and times")
+        _check_range([x for x in entries if isinstance(x, np.datetime64 | np.timedelta64)], name)
         result[places] = _ranks(np.array(entries, object))
     except TypeError as error:
         raise TypeError(f"{name} cannot be put in order: {error}") from error
     return result.reshape(array.shape)
+
+
+def _check_range(times: list[Any], name: str) -> None:
+    """NumPy compares times in the finer unit, where they may overflow in silence."""
+    if len(units := {time.dtype for time in times}) > 1:
+        finest = np.result_type(*units)
+        for time in times:
+            if time.astype(finest).astype(time.dtype) != time:
+                raise ValueError(f"{name} has {time}, which its finest unit, {finest}, cannot hold")

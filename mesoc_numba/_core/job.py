@@ -57,9 +57,10 @@ def results(polar: Rows | None) -> int:
 
 @inline
 def for_result(job: Job, polar: Rows | None, k: int) -> Job:
-    """The job whose `out` is result k."""
+    """The job whose `out` is result k. The dual is last, since refining it overwrites the fit."""
     if polar is None:
         return job
     s = job.spec
-    spec = Spec(s.n, s.p, s.sign, s.turn, s.floor, s.ceiling, s.dual != (k == 1))
-    return Job(spec, job.kernels, job.v, polar if k else job.out, job.weights, job.dv, job.polar)
+    spec = Spec(s.n, s.p, s.sign, s.turn, s.floor, s.ceiling, k == 1)
+    out = job.out if spec.dual == s.dual else polar
+    return Job(spec, job.kernels, job.v, out, job.weights, job.dv, job.polar)

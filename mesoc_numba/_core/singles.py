@@ -41,7 +41,7 @@ def project_singles(job: Job, start: int, stop: int, work: Memory) -> int:
     scratch, n, flags = local(_ALL_ROOM, PAIR), job.spec.n, 0
     if results(job.polar) > 1:
         flags = invoke(job.kernels[IN_DOUBLES], job, start, stop, work)
-    task = for_result(job, job.polar, 1 if job.spec.dual else 0)
+    task = for_result(job, job.polar, 0)
     numbers = at(scratch, 4 * _ROOM)
     level, mass, spare = at(scratch, _ROOM), at(scratch, 2 * _ROOM), at(scratch, 3 * _ROOM)
     tiles = Tile(scratch, level, mass, spare, numbers, at(numbers, WIDTH))

@@ -1,6 +1,7 @@
 """What x, offsets, gaps and columns of lists may come as, and what is refused."""
 
 import datetime
+import zoneinfo
 from decimal import Decimal
 
 import dask.array as da
@@ -19,6 +20,14 @@ fit, nan, inf = mn.isotonic_regression, np.nan, np.inf
 BIG = [2**60 + 1, 2**60, 2**60 + 1, 2**60 + 2]
 TIMES = np.array(BIG, "M8[ns]")
 DAYS = [datetime.date(2020, 1, day) for day in (2, 1, 2, 5)]
+RANKED = pd.Categorical([5, 9, 5, 1], [9, 5, 1], ordered=True)
+# The clocks go back, and 1:15 comes after 1:45.
+NIGHT = [
+    datetime.datetime(
+        2021, 11, 7, 1, minute, fold=fold, tzinfo=zoneinfo.ZoneInfo("America/Toronto")
+    )
+    for minute, fold in [(15, 1), (45, 0), (15, 1), (20, 1)]
+]
 
 
 def assert_equal(got, want):
@@ -43,6 +52,11 @@ ORDERS = {
     "zoned": pd.DatetimeIndex(TIMES, tz="Asia/Tokyo"),
     "periods": pd.PeriodIndex(DAYS, freq="D"),
     "categories": pd.Categorical(list("mlmh"), list("lmh"), ordered=True),
+    "categories in arrow": pa.array(RANKED),
+    "categories in xarray": xr.DataArray(RANKED),
+    "categories in polars": pl.Series(list("mlmh"), dtype=pl.Enum(list("lmh"))),
+    "a change of clocks": NIGHT,
+    "times of day": pd.Series([2, 1, 2, 5], dtype=pd.ArrowDtype(pa.time64("ns"))),
     "arrow": pa.chunked_array([BIG[:1], BIG[1:]]),
     "arrow times": pa.array(TIMES),
     "arrow dictionary": pa.array(BIG).dictionary_encode(),
@@ -57,6 +71,22 @@ ORDERS = {
 def test_x_is_compared_exactly(x):
     assert_equal(fit([4, 1, 3, 6], x=x), [3.5, 1, 3.5, 6])
     assert_equal(fit([[4, 1, 3, 6]] * 2, x=x), [[3.5, 1, 3.5, 6]] * 2)
+
+
+def test_times_that_no_one_unit_can_hold():
+    early, late = np.datetime64(1, "ns"), np.datetime64("2300-01-01")
+    for x in [early, late], [np.array([early] * 2), np.array([late] * 2)]:
+        with pytest.raises(ValueError, match="x has 2300-01-01, which its finest unit"):
+            fit([1, 2], x=x)
+
+
+@pytest.mark.parametrize("axis", [0, 1, 2])
+@pytest.mark.parametrize("shape", [(1, 1, 1), (1, 2, 1), (1, 1, 2), (3, 2, 1), (0, 1, 2)])
+def test_a_shared_x_keeps_its_axes(shape, axis, rng):
+    y, x = rng.random((2, 2)), rng.random(shape)
+    for given in x, np.broadcast_to(x[:1], shape):
+        whole = [a.copy() for a in np.broadcast_arrays(y, given)]
+        assert_same_bits(fit(y, x=given, axis=axis), fit(whole[0], x=whole[1], axis=axis))
 
 
 def test_frames_as_x_keep_each_column_exact():
@@ -74,12 +104,16 @@ def gappy(values):
         pd.Series(values, dtype="int64[pyarrow]"),
         pa.array(values),
         pl.Series(values),
+        pl.Series(values, dtype=pl.Int128),
     ]
 
 
 def test_every_kind_of_gap():
     for y in gappy([5, None, 1, 7]):
         assert_equal(fit(y, skipna=True), [3, nan, 3, 7])
+    for y in pl.Series([1, None, 0, 0], dtype=pl.Int8), pl.Series([True, None, False, False]):
+        assert_equal(fit(y, skipna=True), [1 / 3, nan, 1 / 3, 1 / 3])
+    assert_equal(fit(pa.array([None, None]), check_finite=False), [nan, nan])
     order = [2**60, None, 2**60 + 1, 2**60 + 2]
     for x in *gappy(order), np.array(order, "M8[ns]"), pl.Series(order).cast(pl.Datetime("ns")):
         assert_equal(fit([5, 0, 1, 7], x=x, skipna=True), [3, nan, 3, 7])
@@ -159,6 +193,23 @@ def test_labelled_arrays_are_matched_by_name(rng):
     assert_same_bits(fit(labelled[0][0], weights=draws, axis=0), fit(y[0], weights=weights).T)
 
 
+def test_labels_that_leave_a_doubt_are_refused():
+    y = xr.DataArray([3.0, 1.0], {"t": [0, 1]})
+    draws = xr.DataArray(np.ones((2, 2)), dims=["draw", "t"])
+    for options in {"weights": draws.T}, {"weights": draws, "axis": 0}:
+        with pytest.raises(ValueError, match=r"weights has dimensions .* transpose it first"):
+            fit(y, **options)
+    for x in y[::-1], y.assign_coords(t=[1, 2]):
+        with pytest.raises(ValueError, match="x has the labels of 't' in another order than y"):
+            fit(y, x=x, weights=draws)
+
+
+def test_dask_blocks_of_unknown_size_are_not_broadcast():
+    v = da.from_array(np.array([[3.0, 1], [2, 1], [5, 4], [1, 1]]), 2)
+    with pytest.raises(ValueError, match="weights has other chunks of unknown size"):
+        fit(v[v[:, 0] != 2], weights=v[v[:, 0] != 5]).compute()
+
+
 @pytest.mark.parametrize("axis", [-1, 1])
 @pytest.mark.parametrize("lazy", ["y", "y x weights", "weights"])
 @pytest.mark.parametrize("x_shape", [(6,), (6, 6), (5, 1, 6), (1, 6, 1)])
@@ -216,6 +267,13 @@ def test_null_lists_and_null_entries_are_gaps():
         assert_equal(fit(column, skipna=True), [[1, 1, 4], [nan] * 3, [2, nan, 2]])
         with pytest.raises(ValueError, match="index 1 of v has nan"):
             mn.project_monotone(column)
+
+
+@pytest.mark.parametrize("rows", [0, 2])
+def test_fixed_size_lists_keep_their_width_with_no_values(rows):
+    column = pa.array([None] * rows, pa.list_(pa.float64(), 3))
+    for held in column, pl.Series(column), pd.Series(column, dtype=pd.ArrowDtype(column.type)):
+        assert_equal(fit(held, skipna=True), np.full((rows, 3), nan))
 
 
 def test_lists_of_unequal_lengths_point_to_offsets():

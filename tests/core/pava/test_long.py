@@ -9,7 +9,7 @@ from mesoc_numba._core.pava import means, middling
 from mesoc_numba._core.pava.long import LONGER, PART
 
 from ... import exact
-from ...support import assert_same_bits, bound, target, worst_error
+from ...support import CONES, SIZES, assert_same_bits, bound, target, worst_error
 
 SHAPES = {
     "labels": lambda t, z: 1.0 * (z > 4 * t - 2),
@@ -76,3 +76,15 @@ def test_a_shared_row_has_the_bits_that_one_thread_gives_it(name):
     finally:
         numba.set_num_threads(threads)
     assert_same_bits(np.array([t.project(row) for row in v]), want)
+
+
+@pytest.mark.parametrize("p", [*SIZES, LONGER + 9, 9 * PART])
+@pytest.mark.parametrize("name", CONES)
+def test_both_terms_of_a_decomposition_are_projections(name, p):
+    """A dual term that cancels is projected again, which must not disturb the other."""
+    cone = target(name, p).cone
+    v = np.vstack([rows(cone.dim), -rows(cone.dim)])
+    for batch in v, v[list(SHAPES).index("offset")]:
+        x, y = cone.decompose(batch)
+        assert np.array_equal(x, cone.project(batch))
+        assert np.array_equal(y, cone.dual.project(-batch))
