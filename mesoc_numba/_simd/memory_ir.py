@@ -270,7 +270,8 @@ def _lesser(builder: Builder, a: Value, b: Value) -> Value:
 
 
 def _gather(builder: Builder, a: Value, stride: Value, count: Value) -> Value:
-    x, last = ir.VectorType(a.type.pointee, WIDTH)(None), builder.sub(count, I64(1))
+    x = ir.VectorType(a.type.pointee, WIDTH)(None)
+    last = builder.sub(opaque(builder, count), I64(1))  # or callers' usual paths pay for this one
     for lane in range(WIDTH):
         place = builder.gep(a, [builder.mul(_lesser(builder, I64(lane), last), stride)])
         x = builder.insert_element(x, builder.load(place), I32(lane))

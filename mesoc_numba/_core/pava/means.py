@@ -50,6 +50,11 @@ def pool_tile(tile: Tile, spec: Spec, reciprocal: Memory) -> None:
     total = rises = like(size, 0.0)
     previous, best = like(size, np.inf), like(size, -np.inf)
     last = size if p < spec.n else best
+    if p == 1:  # the second-order cone, where what follows would be a fifth of the time
+        entry = spec.sign * load(tile.v, 0)
+        store(tile.size, 0, size + absolute(entry))
+        store(tile.level, 0, maximum(0.5 * (entry + last), entry))
+        return
 
     for j in span(p):
         entry = spec.sign * load(tile.v, j * WIDTH)
@@ -64,7 +69,7 @@ def pool_tile(tile: Tile, spec: Spec, reciprocal: Memory) -> None:
     ordered = is_blank(rises) & (last <= previous)
     known = ordered | (best <= overall)
     store(tile.level, 0, where(ordered, load(z, 0), maximum(best, overall)))
-    if p > 1 and bits(~known):
+    if bits(~known):
         _largest_means(at(z, WIDTH), p - 1, last, known, ordered, at(tile.level, WIDTH), reciprocal)
     else:
         for j in span(WIDTH, p * WIDTH, WIDTH):
