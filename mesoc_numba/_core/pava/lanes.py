@@ -37,7 +37,7 @@ _BATCH_COLUMNS = 56  # narrow tiles are taken together, up to this many columns 
 def lanes_kernel(pool: Callable[..., None], longest: int, together: int, finish: Finish) -> Kernel:
     """The kernel for p up to `longest`, which hands `pool` a multiple of `together` tiles."""
     room = max(together * (longest + SHORT_TAIL + 4), _BATCH_COLUMNS) * WIDTH
-    finish_tile, all_room = finish.tile, 5 * room
+    finish_tile, blocks, all_room = finish.tile, finish.needs_blocks, 5 * room
 
     def kernel(job: Job, start: int, stop: int, work: Memory) -> int:
         scratch = local(all_room, np.float64)
@@ -61,7 +61,7 @@ def lanes_kernel(pool: Callable[..., None], longest: int, together: int, finish:
             count = batch if first + batch < stop else stop - first
             for k in span(0, count, WIDTH):
                 _read(job, job.weights, first + k, count - k, tile_at(tiles, k * columns), ahead[0])
-            pool(job, job.weights, first, count, tiles, columns)
+            pool(job, job.weights, first, count, tiles, columns, blocks)
             for result in span(results(job.polar)):
                 task = for_result(job, job.polar, result)
                 for k in span(0, count, WIDTH):

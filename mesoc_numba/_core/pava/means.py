@@ -35,8 +35,9 @@ RECIPROCAL = 1.0 / np.arange(1, LONGEST + 2)
 
 @inline
 def pool_by_means(
-    job: Job, weights: Rows | None, first: int, count: int, tiles: Tile, columns: int
+    job: Job, weights: Rows | None, first: int, count: int, tiles: Tile, columns: int, blocks: bool
 ) -> None:
+    """This finds levels alone, so it is never chosen for a finish that needs `blocks`."""
     for k in span(0, count, WIDTH):
         if weights is None:
             pool_tile(tile_at(tiles, k * columns), job.spec, at(RECIPROCAL, 0))

@@ -4,8 +4,8 @@ import numpy as np
 
 from ..._simd.jit import inline
 from ..._simd.loops import span
-from ..._simd.memory import Rows, beside, load, store
-from ..._simd.tiles import ahead_of, lead
+from ..._simd.memory import Rows, beside, load, prefetch, store
+from ..._simd.tiles import Ahead, ahead_of, lead
 from ..._simd.vector import (
     ALL,
     WIDTH,
@@ -30,21 +30,22 @@ LONGEST = 128
 
 @inline
 def pool_by_sweeps(
-    job: Job, weights: Rows | None, first: int, count: int, tiles: Tile, columns: int
+    job: Job, weights: Rows | None, first: int, count: int, tiles: Tile, columns: int, blocks: bool
 ) -> None:
+    """Rows that need no sweep get their masses only if the finish needs `blocks`."""
     spec = job.spec
     n = spec.p + 1 if spec.n > spec.p else spec.p
     for k in span(0, count, 2 * WIDTH):
         gap = columns * WIDTH if k + WIDTH < count else 0
         a, b = tile_at(tiles, k * columns), tile_at(tiles, k * columns + gap)
-        ordered_a = _seed(a, weights, spec)
-        ordered_b = _seed(b, weights, spec) if gap else ordered_a
+        row = first + k + 2 * WIDTH + lead(job.v, spec.n)
+        read, written = ahead_of(job.v, row, spec.n), ahead_of(job.out, row, spec.n)
+        ordered_a = _seed(a, weights, spec, written)
+        ordered_b = _seed(b, weights, spec, read) if gap else ordered_a
         if bits(ordered_a & ordered_b) == ALL:
             for second in span(2 if gap else 1):
-                _leave_apart(tile_at(a, second * gap), weights, spec, n)
-        elif weights is not None or not _pool_if_rising(a, b, spec):
-            row = first + k + 2 * WIDTH + lead(job.v, spec.n)
-            read, written = ahead_of(job.v, row, spec.n), ahead_of(job.out, row, spec.n)
+                _leave_apart(tile_at(a, second * gap), weights, spec, n, blocks)
+        elif weights is not None or not _pool_if_rising(a, b, spec, blocks):
             converge(a.level, a.mass, beside(weights, a.mass), gap, n, read, written)
             for second in span(2 if gap else 1):
                 _divide(
@@ -53,12 +54,13 @@ def pool_by_sweeps(
 
 
 @inline
-def _seed(tile: Tile, weights: Rows | None, spec: Spec) -> Mask:
+def _seed(tile: Tile, weights: Rows | None, spec: Spec, ahead: Ahead) -> Mask:
     """Make each entry a block. Return the lanes that are in order."""
-    p, r = spec.p, load(tile.r, 0)
+    p, r, place = spec.p, load(tile.r, 0), ahead.place
     size, rises, previous = r, splat(0.0), splat(np.inf)
     for j in span(0, p * WIDTH, WIDTH):
-        z = spec.sign * load(tile.v, j)
+        prefetch(place)  # or memory would idle, on rows that need no sweep
+        z, place = spec.sign * load(tile.v, j), place + ahead.column
         if weights is None:
             store(tile.level, j, z)
         else:
@@ -74,16 +76,16 @@ def _seed(tile: Tile, weights: Rows | None, spec: Spec) -> Mask:
 
 
 @inline
-def _leave_apart(tile: Tile, weights: Rows | None, spec: Spec, n: int) -> None:
+def _leave_apart(tile: Tile, weights: Rows | None, spec: Spec, n: int, blocks: bool) -> None:
     for j in span(0, n * WIDTH, WIDTH):
-        if weights is None:
-            store(tile.mass, j, 1.0)
-        else:
+        if weights is not None:
             store(tile.level, j, spec.sign * load(tile.v, j))
+        elif blocks:
+            store(tile.mass, j, 1.0)
 
 
 @inline
-def _pool_if_rising(a: Tile, b: Tile, spec: Spec) -> bool:
+def _pool_if_rising(a: Tile, b: Tile, spec: Spec, blocks: bool) -> bool:
     """If each z is above the mean of those before, give the rows what sweeps would, to the bit."""
     p, total_a, total_b, count = spec.p, load(a.level, 0), load(b.level, 0), splat(1.0)
     for j in span(WIDTH, p * WIDTH, WIDTH):
@@ -96,7 +98,8 @@ def _pool_if_rising(a: Tile, b: Tile, spec: Spec) -> bool:
         pools = (r * count > total) & (spec.n > p)
         for j in span(WIDTH, p * WIDTH, WIDTH):
             store(tile.level, j, np.inf)
-            store(tile.mass, j, 0.0)
+            if blocks:
+                store(tile.mass, j, 0.0)
         store(tile.mass, 0, where(pools, count + 1.0, count))
         store(tile.level, 0, where(pools, total + r, total) / load(tile.mass, 0))
         store(tile.level, p * WIDTH, where(pools, np.inf, r))

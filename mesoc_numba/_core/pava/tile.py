@@ -17,7 +17,7 @@ class Tile(NamedTuple):
 
     v: Memory
     level: Memory  # the fit is the running minimum of these
-    mass: Memory  # after sweeps, each block's at its first column, and 0 elsewhere
+    mass: Memory  # if the finish needs blocks: each one's at its first column, and 0 elsewhere
     spare: Memory  # the weights, until the tile is pooled
     r: Memory
     size: Memory  # r + sum |z|; NaN in a lane that needs care
