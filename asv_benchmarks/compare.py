@@ -15,11 +15,14 @@ from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from statistics import geometric_mean
+from timeit import timeit
 
 import matplotlib.pyplot as plt
 import numba
 import numpy as np
 from llvmlite import binding
+
+import mesoc_numba as mn
 
 from .benchmarks import peers
 from .benchmarks.contests import FEW_SHAPES, SECTIONS, Contest, batch, streaming
@@ -42,6 +45,7 @@ SPEED_UPS = [
     ("One vector of 16 entries, from Python", "SciPy", "CallsOverSciPy", "^(?!inter|minim)"),
     ("`kernels`, a vector at a time, p = 1", "the baseline", "Kernels", r"\(1, "),
     ("The same, p from 4 to 10,000", "the baseline", "Kernels", r"\((?!1, )"),
+    ("`kernels` on a block, p from 4 to 32", "a vector at a time", "BlocksOverRows", ""),
     ("A projected-gradient solve, a vector at a time", "the same on the baseline", "Solve", ""),
     ("3,000 groups, each with its x", "a loop on scikit-learn", "Groups", "scikit"),
     ("The same", "pandas `groupby().apply()` on SciPy", "Groups", "pandas"),
@@ -103,6 +107,30 @@ def beside_peers(shape: tuple[int, int], entries: int, rounds: int) -> dict[str,
     return found
 
 
+def small_calls(entries: int, rounds: int) -> dict[str, float]:
+    """Microseconds to fit one vector of 16 entries."""
+    y = make("gaussian", 16, entries=16)[0]
+    calls = {"NumPy": partial(mn.isotonic_regression, y)}
+    if find_spec("torch"):
+        import torch
+
+        from mesoc_numba.torch import isotonic_regression as in_torch
+
+        t, ones = torch.tensor(y, requires_grad=True), torch.ones(16, dtype=torch.float64)
+        calls["PyTorch"] = partial(in_torch, t.detach())
+        calls["PyTorch, with backward"] = lambda: torch.autograd.grad(in_torch(t), t, ones)
+    if find_spec("jax"):
+        import jax
+
+        from mesoc_numba.jax import isotonic_regression as in_jax
+
+        fit, held = jax.jit(in_jax), jax.numpy.asarray(y)
+        calls["`jax.jit`"] = lambda: fit(held).block_until_ready()
+    count = entries // 60_000 + 1
+    seconds = race(*(partial(timeit, call, number=count) for call in calls.values()), rounds=rounds)
+    return {name: 1e6 * t / count for name, t in zip(calls, seconds, strict=True)}
+
+
 def number(x: float) -> str:
     return f"{x:,.{2 if x < 1 else 1 if x < 100 else 0}f}"
 
@@ -134,6 +162,7 @@ def report(jobs: dict[str, float], entries: int, rounds: int) -> str:
             found = speed_ups(*cases, entries, rounds).values()
             rows.append([what, rival, extent(x**power for x in found)])
     rivals = {shape: beside_peers(shape, entries, rounds) for shape in FEW_SHAPES}
+    small = small_calls(entries, rounds)
     parts = [
         f"{machine()}.",
         "Speed-up over the baseline, by the length of a vector:",
@@ -148,6 +177,8 @@ def report(jobs: dict[str, float], entries: int, rounds: int) -> str:
             ["(p, q)", *rivals[FEW_SHAPES[0]]],
             ([str(shape), *map(number, row.values())] for shape, row in rivals.items()),
         ),
+        "Microseconds for one call from Python, on one vector of 16 entries:",
+        table(list(small), [[*map(number, small.values())]], 0),
         table(["What", "Against", "Times as fast"], lines[0], 2),
         table(["What", "Against", "Times as long"], lines[1], 2),
     ]

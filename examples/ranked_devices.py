@@ -20,6 +20,23 @@ P, Q, PROBLEMS = 8, 2, 5000
 BLOCK, ITERATIONS = 64, 100
 
 
+@njit
+def descend(gram: np.ndarray, t: np.ndarray, step: float, x: np.ndarray, out: np.ndarray) -> None:
+    """Take a gradient step in each row. G is tridiagonal."""
+    for row in range(len(x)):
+        for i in range(P + Q):
+            gradient = -t[row, i]
+            for j in range(max(i - 1, 0), min(i + 2, P + Q)):
+                gradient += gram[i, j] * x[row, j]
+            out[row, i] = x[row, i] - step * gradient
+
+
+@njit
+def advance(x: np.ndarray, new: np.ndarray, momentum: float, ahead: np.ndarray) -> None:
+    for i in range(len(x)):
+        x[i], ahead[i] = new[i], new[i] + momentum * (new[i] - x[i])
+
+
 @njit(parallel=True)
 def fit(gram: np.ndarray, targets: np.ndarray, step: float, in_blocks: bool) -> np.ndarray:
     """Minimise x.Gx / 2 - t.x over the cone for each t, by accelerated projected gradient.
@@ -31,20 +48,13 @@ def fit(gram: np.ndarray, targets: np.ndarray, step: float, in_blocks: bool) -> 
         x, t = solutions[k * BLOCK : (k + 1) * BLOCK], targets[k * BLOCK : (k + 1) * BLOCK]
         work, ahead, trial = kernels.workspace(n), np.zeros_like(x), np.empty_like(x)
         for iteration in range(ITERATIONS):
-            for row, i in np.ndindex(x.shape):
-                trial[row, i] = ahead[row, i] - step * (gram[i, i] * ahead[row, i] - t[row, i])
-            for row, i in np.ndindex(len(x), P - 1):  # G is tridiagonal
-                trial[row, i] -= step * gram[i, i + 1] * ahead[row, i + 1]
-                trial[row, i + 1] -= step * gram[i, i + 1] * ahead[row, i]
+            descend(gram, t, step, ahead, trial)
             if in_blocks:
                 kernels.project_mesoc(trial, P, trial, work)
             else:
                 for row in range(len(x)):
                     kernels.project_mesoc(trial[row], P, trial[row], work)
-            momentum = iteration / (iteration + 3)
-            for row, i in np.ndindex(x.shape):
-                ahead[row, i] = trial[row, i] + momentum * (trial[row, i] - x[row, i])
-                x[row, i] = trial[row, i]
+            advance(x.ravel(), trial.ravel(), iteration / (iteration + 3), ahead.ravel())
     return solutions
 
 

@@ -140,6 +140,11 @@ def block(shape: Shape, entries: int) -> Contest:
     return Contest(_repeated(ours, 20), _repeated(partial(batched, v, out=v.copy()), 20))
 
 
+def block_over_rows(shape: Shape, entries: int) -> Contest:
+    v, p = make("near-sorted", *shape, entries=entries // 30), shape[0]
+    return Contest(*(_into(way, v, p, like=v) for way in (compiled.as_block, compiled.by_rows)))
+
+
 def solve(shape: Shape, entries: int) -> Contest:
     targets, p = make("near-sorted", *shape, entries=entries // 600), shape[0]
     solvers = compiled.solve_with_kernels, compiled.solve_with_baseline
@@ -222,6 +227,7 @@ SECTIONS = {
     "LayoutsOverRows": _cases(layout, _LAYOUTS, FEW_SHAPES),
     "OperationsOverProjection": _cases(operation, OPERATIONS, FEW_SHAPES),
     "BlocksOverBatch": _cases(block, FEW_SHAPES),
+    "BlocksOverRows": _cases(block_over_rows, [(4, 4), *FEW_SHAPES[:2]]),
     "Groups": _cases(groups, ["even batch", "one huge group", "scikit-learn", "pandas"]),
     "OptionsOverWeights": _cases(fit_option, ["x", "tied x", "skipna"], [16, 100, 1000]),
     "TorchOverTorchisotonic": _cases(torch_both_ways, [16, 64, 256, 1000]),
