@@ -147,7 +147,7 @@ def prox_sorted_l1(v: Any, penalties: Any, *, axis: int = -1) -> jax.Array:
     >>> print(prox_sorted_l1(jax.numpy.array([-5.0, 1.0, 4.5]), [3, 2, 1.5]))
     [-2.25  0.    2.25]
     """
-    return _of_two(PROX, v, penalties, axis, 1.0)
+    return _of_two(PROX, v, penalties, axis)
 
 
 def project_permutahedron(v: Any, vertex: Any, *, axis: int = -1) -> jax.Array:
@@ -175,7 +175,7 @@ def project_permutahedron(v: Any, vertex: Any, *, axis: int = -1) -> jax.Array:
     >>> print(project_permutahedron(jax.numpy.array([0.25, 0.75, -1.0]), [1, 0, 0]))
     [0.25 0.75 0.  ]
     """
-    return _of_two(PERMUTAHEDRON, v, vertex, axis, 1.0)
+    return _of_two(PERMUTAHEDRON, v, vertex, axis)
 
 
 def soft_rank(v: Any, *, strength: float = 1.0, axis: int = -1) -> jax.Array:

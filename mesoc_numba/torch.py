@@ -149,7 +149,7 @@ def prox_sorted_l1(v: torch.Tensor, penalties: Any, *, dim: int = -1) -> torch.T
     >>> prox_sorted_l1(torch.tensor([-5.0, 1.0, 4.5]), [3, 2, 1.5])
     tensor([-2.2500,  0.0000,  2.2500])
     """
-    return _of_two(PROX, v, penalties, dim, 1.0)
+    return _of_two(PROX, v, penalties, dim)
 
 
 def project_permutahedron(v: torch.Tensor, vertex: Any, *, dim: int = -1) -> torch.Tensor:
@@ -177,7 +177,7 @@ def project_permutahedron(v: torch.Tensor, vertex: Any, *, dim: int = -1) -> tor
     >>> project_permutahedron(torch.tensor([0.25, 0.75, -1.0]), [1, 0, 0])
     tensor([0.2500, 0.7500, 0.0000])
     """
-    return _of_two(PERMUTAHEDRON, v, vertex, dim, 1.0)
+    return _of_two(PERMUTAHEDRON, v, vertex, dim)
 
 
 def soft_rank(v: torch.Tensor, *, strength: float = 1.0, dim: int = -1) -> torch.Tensor:

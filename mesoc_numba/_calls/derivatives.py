@@ -14,7 +14,6 @@ from .operators import (
     BLOCK_RATIO,
     FIT,
     FIT_JVP,
-    OPERATORS,
     PERMUTAHEDRON,
     PROJECT,
     PROJECT_JVP,
@@ -26,9 +25,6 @@ from .operators import (
 )
 
 Tensor = Any  # the framework's array
-_AVERAGES = {
-    operator.name.removesuffix("_average"): operator for operator in OPERATORS if operator.is_linear
-}
 
 
 class Framework(NamedTuple):
@@ -93,7 +89,7 @@ def _terms(
         average = _Term(partial(call, FIT_JVP, arrays[0]))
         return [average] if operator is FIT else [None, average]
 
-    if "strength" in operator.options:
+    if operator.average or operator.has_sides:
         return _sorted_terms(framework, operator, arrays, options)
 
     y, weights = arrays[:2]
@@ -117,12 +113,12 @@ def _sorted_terms(
 
         return _Term(partial(apply, options), None, partial(apply, transposed(average, options)))
 
-    if operator.is_linear:
+    if operator.average is None:
         return [*[None] * len(arrays[:-1]), term(operator, arrays[:-1], *options)]
-    [strength], average = options, _AVERAGES[operator.name]
-    of_v, of_w = (term(average, arrays, strength, side, True) for side in (True, False))
+    of_v, of_w = (term(operator.average, arrays, *options, side, True) for side in (True, False))
     if operator is PROX:
         return [of_v, of_w._replace(factor=lambda: -1.0)]
+    [strength] = options or [1.0]
     within_blocks = _Term(lambda d: (d - of_v.linear(d)) / strength)
     if operator is PERMUTAHEDRON:
         return [within_blocks, of_w]

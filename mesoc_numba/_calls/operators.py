@@ -32,11 +32,15 @@ class Operator(NamedTuple):
     options: dict[str, type]
     operation: Callable[..., Operation]  # of the arrays, by name, and the options
     is_linear: bool  # in its last array
+    # A job that sorts has a linear map, of which its derivatives are made. That map has *sides*,
+    # its last two options: see `_with_average`.
+    average: "Operator | None" = None
+    has_sides: bool = False
 
 
 def transposed(operator: Operator, options: tuple[Any, ...]) -> tuple[Any, ...]:
     """The options that give a linear operator's transpose. Those with no sides are symmetric."""
-    if "d_follows_v" not in operator.options:
+    if not operator.has_sides:
         return options
     *others, d_follows_v, out_follows_v = options
     return *others, out_follows_v, d_follows_v
@@ -77,35 +81,30 @@ def _pooled(arrays: dict[str, Array], target: Target) -> Operation:
     return pooling_operation(DERIVATIVE if "dv" in dtypes else PROJECTION, target, **dtypes)
 
 
-def _sorted(kernel: Kernel, *roles: str) -> Callable[..., Operation]:
+def _sorted(kernel: Kernel, roles: list[str], options: list[str]) -> Callable[..., Operation]:
     """`roles` says which field of the kernel's job each array is."""
 
-    def operation(arrays: dict[str, Array], strength: float = 1.0, *sides: bool) -> Operation:
+    def operation(arrays: dict[str, Array], *values: Any) -> Operation:
         v = arrays["v"]
-        dtypes: Any = dict.fromkeys(roles, v.dtype)
-        return sorted_operation(
-            kernel, v.shape[-1], v.dtype, strength, sides or (True, True), **dtypes
-        )
+        given: Any = dict.fromkeys(roles, v.dtype) | dict(zip(options, values, strict=True))
+        return sorted_operation(kernel, v.shape[-1], v.dtype, **given)
 
     return operation
 
 
 def _with_average(
-    name: str, kernels: tuple[Kernel, Kernel], **roles: str
-) -> tuple[Operator, Operator]:
-    """A job that sorts, and the linear map of which its derivatives are made.
+    name: str, kernels: tuple[Kernel, Kernel], options: dict[str, type], **roles: str
+) -> Operator:
+    """A job that sorts, with the map that averages d over its blocks.
 
-    That map averages d over the job's blocks. Its *sides* are d and the result. Each is in the
-    order of the array that has the role of v, or else in that of the one that is subtracted from
-    it.
+    That map's sides are d and the result. Each is in the order of the array that has the role of
+    v, or else in that of the one that is subtracted from it.
     """
-    options: dict[str, type] = {"strength": float}
-    sides: dict[str, type] = {"d_follows_v": bool, "out_follows_v": bool}
-    job, average = _sorted(kernels[0], *roles.values()), _sorted(kernels[1], *roles.values(), "d")
-    return (
-        Operator(name, (*roles,), options, job, False),
-        Operator(f"{name}_average", (*roles, "d"), options | sides, average, True),
-    )
+    sides = options | {"d_follows_v": bool, "out_follows_v": bool}
+    job = _sorted(kernels[0], [*roles.values()], [*options])
+    averaging = _sorted(kernels[1], [*roles.values(), "d"], [*sides])
+    average = Operator(f"{name}_average", (*roles, "d"), sides, averaging, True, has_sides=True)
+    return Operator(name, (*roles,), options, job, False, average)
 
 
 _CONE: dict[str, type] = {"cone": str}
@@ -119,18 +118,15 @@ WEIGHTED_FIT = Operator("weighted_fit", ("y", "weights"), _FIT, _fit, False)
 # For each block of the weighted fit, the sum of dy over the sum of the weights; 0 if it is clipped.
 BLOCK_RATIO = Operator("block_ratio", ("y", "weights", "dy"), _FIT, _fit, True)
 
-_L1_KERNELS = prox_rows, prox_derivative_rows  # which ignore the strength
+_STRENGTH: dict[str, type] = {"strength": float}
 _KERNELS = permutahedron_rows, permutahedron_derivative_rows
-PROX, PROX_AVERAGE = _with_average("prox_sorted_l1", _L1_KERNELS, v="v", penalties="w")
-PERMUTAHEDRON, PERMUTAHEDRON_AVERAGE = _with_average("permutahedron", _KERNELS, v="v", vertex="w")
-SOFT_RANK, SOFT_RANK_AVERAGE = _with_average("soft_rank", _KERNELS, v="v")
-SOFT_SORT, SOFT_SORT_AVERAGE = _with_average("soft_sort", _KERNELS, v="w")
+PROX = _with_average("prox_sorted_l1", (prox_rows, prox_derivative_rows), {}, v="v", penalties="w")
+PERMUTAHEDRON = _with_average("permutahedron", _KERNELS, {}, v="v", vertex="w")
+SOFT_RANK = _with_average("soft_rank", _KERNELS, _STRENGTH, v="v")
+SOFT_SORT = _with_average("soft_sort", _KERNELS, _STRENGTH, v="w")
 
-OPERATORS = (
-    *(PROJECT, PROJECT_JVP, FIT, FIT_JVP, WEIGHTED_FIT, BLOCK_RATIO),
-    *(PROX, PROX_AVERAGE, PERMUTAHEDRON, PERMUTAHEDRON_AVERAGE),
-    *(SOFT_RANK, SOFT_RANK_AVERAGE, SOFT_SORT, SOFT_SORT_AVERAGE),
-)
+_JOBS = PROJECT, FIT, WEIGHTED_FIT, PROX, PERMUTAHEDRON, SOFT_RANK, SOFT_SORT
+OPERATORS = *_JOBS, PROJECT_JVP, FIT_JVP, BLOCK_RATIO, *[x.average for x in _JOBS if x.average]
 
 
 def _explain(inputs: dict[str, Array], request: Request) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.groups.ranking import MISSING, SHIFT
+from .._core.groups.ranking import MISSING, index_in
 from .._core.plain.scaling import WEIGHT_RANGE
 from .._runtime.operation import FLOAT64
 from . import shapes
@@ -69,7 +69,7 @@ def _gaps(inputs: dict[str, Array]) -> Array:
     if "marks" not in inputs:
         return np.isnan(inputs["x"]) if "x" in inputs else np.zeros(n, bool)
     marks, offsets = inputs["marks"], inputs.get("offsets", np.array([0, n]))
-    places = (marks >> SHIFT) + np.repeat(offsets[:-1], np.diff(offsets))
+    places = index_in(marks) + np.repeat(offsets[:-1], np.diff(offsets))
     gaps = np.empty(marks.shape, bool)
     np.put_along_axis(gaps, places, marks & MISSING != 0, -1)
     return gaps

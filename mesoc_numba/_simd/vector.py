@@ -115,6 +115,12 @@ def is_blank(x: Vector) -> Mask:
     return np.asarray(x.lanes.view(np.int64) == 0)
 
 
+@compiled_as(vector_ir.is_odd)
+def is_odd(words: Vector) -> Mask:
+    """Where the lowest of a lane's 64 bits is set."""
+    return np.asarray(words.lanes.view(np.int64) & 1 == 1)
+
+
 @compiled_as(vector_ir.bits)
 def bits(mask: Mask) -> int:
     """The integer whose bit i is lane i's truth."""

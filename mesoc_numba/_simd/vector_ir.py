@@ -136,6 +136,11 @@ def is_blank(builder: Builder, x: Value) -> Value:
     return builder.icmp_signed("==", builder.bitcast(x, _words(x)), _words(x)(None))
 
 
+@operation(MASK, VECTOR)
+def is_odd(builder: Builder, words: Value) -> Value:
+    return builder.trunc(builder.bitcast(words, _WORDS), ir.VectorType(I1, WIDTH))
+
+
 @operation(INT, MASK)
 def bits(builder: Builder, mask: Value) -> Value:
     return builder.zext(builder.bitcast(mask, ir.IntType(mask.type.count)), I64)

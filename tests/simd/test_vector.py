@@ -48,7 +48,7 @@ def every_operation(a, b, word, out):
         vector.where((x <= y) & (y > 3.0) & vector.everywhere(word > 2), vector.like(x, 7.0), y),
         vector.where(vector.lanes_of(word), y, 0.5),
         vector.sqrt(y * y) + vector.binade(y),
-        vector.where(vector.is_blank(x), 1.0, -x),
+        vector.where(vector.is_blank(x) | vector.is_odd(y / 3.0), 1.0, -x),
         vector.shift_in(x, y),
         vector.with_tags(y / 3.0, 1023, word, 2),
         vector.expand(y, word),

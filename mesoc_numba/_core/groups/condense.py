@@ -23,6 +23,7 @@ from ..._simd.memory import (
     prefetch,
     store,
     store_within,
+    view,
     within,
 )
 from ..._simd.records import if_given
@@ -36,6 +37,7 @@ from ..._simd.vector import (
     count_set,
     expand,
     is_blank,
+    is_odd,
     lanes_of,
     maximum,
     splat,
@@ -45,8 +47,9 @@ from ..._simd.vector import (
 from ..limits import HEAVY, LARGE, LIGHT, SMALL
 from ..pooling.runs import CHUNK
 from ..pooling.table import is_on
+from ..sorting import argsort
 from .points import Points, points_at
-from .ranking import IN_ORDER, LAST, MISSING, SHIFT
+from .ranking import IN_ORDER, MISSING, compiled_index_in
 from .ties import LONGEST_TIE, LONGEST_WEIGHTED_TIE, pool_short_ties, pool_ties_plainly
 
 # What condensing may find: entries of equal x, input to refuse, or a point whose mass overflows.
@@ -121,7 +124,7 @@ def mark_all_absent(of: Points, n: int) -> None:
 def point_from(marks: Pointer | None, i: int, end: int) -> int:
     """The first entry from i on that starts a point, or `end`."""
     if marks is not None:
-        while 0 < i < end and not marks[i - 1] & LAST:
+        while i < end and marks[i] & argsort.TIED:
             i += 1
     return i if i < end else end
 
@@ -142,20 +145,20 @@ def _condense(
         kept, bad = _mark_gaps(at(y, begin), at(weights, begin), n, into)
         return _close_gaps(into, masses, n), BAD * (bad | (kept < n) & (not skipna))
 
-    every, some = _find_ends(at(marks, begin), n, into.closes)
-    if every & IN_ORDER:
+    has_ties = _find_ends(at(marks, begin), n, into.closes)
+    if marks[begin] & IN_ORDER:
         kept, bad = _mark_gaps(at(y, begin), at(weights, begin), n, into)
     else:
         _take(y, at(marks, begin), n, into.values)
         _take(weights, at(marks, begin), n, into.masses)
-        for i in span(n if some & MISSING else 0):  # an infinite y stays, to be refused
+        for i in span(n if marks[end - 1] & MISSING else 0):  # an infinite y stays, to be refused
             if marks[begin + i] & MISSING and abs(into.values[i]) < np.inf:
                 into.values[i] = np.nan
         kept, bad = _mark_gaps(into.values, masses, n, into)
     if bad | (kept < n) & (not skipna):
         return 0, BAD
-    if every & LAST and scale == 1.0:
-        return _close_gaps(into, masses, n), 0
+    if not has_ties and scale == 1.0:
+        return n if kept == n else _close_gaps(into, masses, n), 0
     if _SHORT_TIES and scale == 1.0 and _ties_are_short(into, masses, n):
         points = pool_short_ties(into, masses, n)
     else:
@@ -171,24 +174,21 @@ def _has_moved(marks: Pointer | None, i: int) -> bool:
 
 
 @inline
-def _find_ends(marks: Pointer, n: int, ends: Pointer) -> tuple[int, int]:
-    """Set bit k of ends[i] if entry i + k is the last of its point.
-
-    Return the AND of all the marks, and their OR.
-    """
-    every, some, word = -1, 0, 0
-    for i in range(n - 1, -1, -1):
-        every, some, word = every & marks[i], some | marks[i], 2 * word + (marks[i] & LAST)
-        ends[i] = word = word & ALL
-    return every, some
+def _find_ends(marks: Pointer, n: int, ends: Pointer) -> bool:
+    """Set bit k of ends[i] if entry i + k is the last of its point. Return whether any is not."""
+    last = n - 1 & -WIDTH
+    lanes, tied, any_tied = ALL >> last + WIDTH - n, 0, 0
+    for i in range(last, -1, -WIDTH):
+        tied = (tied & 1) << WIDTH | bits(is_odd(load_within(view(marks, np.float64), i, n)))
+        ends[i], lanes, any_tied = ~(tied >> 1) & lanes, ALL, any_tied | tied
+    return any_tied != 0
 
 
 @inline
 def _take(source: Strided | None, marks: Pointer, n: int, into: Pointer) -> None:
     if source is not None:
         for i in span(n):
-            prefetch(address(source, i + AHEAD))
-            into[i] = source[marks[i] >> SHIFT]
+            into[i] = source[compiled_index_in(marks[i])]
 
 
 @inline
@@ -247,8 +247,8 @@ def _ties_are_short(into: Points, weights: Pointer | None, n: int) -> bool:
 def _put(fitted: Pointer, marks: Pointer, n: int, out: Strided) -> None:
     """Put each fit at its entry's index. Loads go four ahead of the stores, or they would stall."""
     for i in span(0, n - 3, 4):
-        a, b, c, d = marks[i], marks[i + 1], marks[i + 2], marks[i + 3]
-        t_a, t_b, t_c, t_d = fitted[i], fitted[i + 1], fitted[i + 2], fitted[i + 3]
-        out[a >> SHIFT], out[b >> SHIFT], out[c >> SHIFT], out[d >> SHIFT] = t_a, t_b, t_c, t_d
+        a, b = compiled_index_in(marks[i]), compiled_index_in(marks[i + 1])
+        c, d = compiled_index_in(marks[i + 2]), compiled_index_in(marks[i + 3])
+        out[a], out[b], out[c], out[d] = fitted[i], fitted[i + 1], fitted[i + 2], fitted[i + 3]
     for i in span(n - n % 4, n):
-        out[marks[i] >> SHIFT] = fitted[i]
+        out[compiled_index_in(marks[i])] = fitted[i]

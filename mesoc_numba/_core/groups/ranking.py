@@ -1,9 +1,10 @@
 """Put a group in order of x. x is compared in its own type, so integers keep every digit.
 
-The result is a *mark* for each entry, in that order: its index, shifted up past three flags.
+The result is a *mark* for each entry, in that order. It is the sort's own word for the entry, twice
+its index plus TIED if its x is that of the one before, with room for two more flags at the top.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,18 +21,20 @@ from ..._simd.memory import (
     adjacent,
     at,
     float_size,
+    load_within,
     local,
     prefetch,
     row_of,
+    store,
 )
-from ..._simd.vector import WIDTH
+from ..._simd.vector import WIDTH, bits, count_set, maximum, minimum, where
 from ..limits import LARGEST
 from ..plain.heapsort import heapsort
 from ..sorting.argsort import LONGEST_IN_TILES, TIED, Sort, sort_slot
 from .offsets import group_of, length_of
 
-# LAST: the next entry has another x. IN_ORDER: no entry of the group has moved, or is missing.
-LAST, MISSING, IN_ORDER, SHIFT = 1, 2, 4, 3
+# IN_ORDER: no entry of the group has moved, or is missing. Those whose x is MISSING come last.
+IN_ORDER, MISSING = 1 << 61, 1 << 62
 
 _NOT_A_TIME = np.iinfo(np.int64).min
 _CLAMP = 2.0**1023  # larger floats are sorted as this, which leaves LARGEST for a missing x
@@ -55,6 +58,13 @@ class Ranking(NamedTuple):
 
 def ranker_for(dates: bool) -> Ranker:
     return Ranker(dates, sort_slot(np.int64))
+
+
+def index_in(mark: Any) -> Any:
+    return (mark & IN_ORDER - 1) >> 1
+
+
+compiled_index_in = inline(index_in)
 
 
 def rank_work(n: int) -> int:
@@ -110,12 +120,11 @@ def rank(
 def _mark_if_in_order(x: Strided, n: int, ranker: Ranker, marks: Pointer) -> bool:
     if n == 0:
         return True
-    i, here = 0, x[0]
-    while i + 1 < n and x[i + 1] >= here:
+    i, here, marks[0] = 1, x[0], IN_ORDER
+    while i < n and x[i] >= here:
         prefetch(address(x, i + AHEAD))
-        marks[i], here, i = i << SHIFT | IN_ORDER | (x[i + 1] > here), x[i + 1], i + 1
-    marks[i] = i << SHIFT | IN_ORDER | LAST
-    return i + 1 == n and not _is_missing(x[0], ranker) | _is_missing(here, ranker)
+        marks[i], here, i = 2 * i | IN_ORDER | (x[i] == here), x[i], i + 1
+    return i == n and not _is_missing(x[0], ranker) | _is_missing(here, ranker)
 
 
 @inline
@@ -138,7 +147,7 @@ def _mark_by_sorting(
         )
     if invoke(ranker.sort[0], job, 0, count, at(work, 2 * room)):
         for i in span(count * n):  # the sort was not compiled, so leave nothing to be fitted
-            marks[i] = i % n << SHIFT | MISSING | LAST
+            marks[i] = 2 * (i % n) | MISSING
         return FAILED
 
     flags, limit = 0, _CLAMP if float_size(x.data) else _WHOLE
@@ -146,10 +155,8 @@ def _mark_by_sorting(
         own, rising, present = at(marks, k * n), at(job.rising, k * n), n - missing[k]
         if present and not -limit < rising[0] <= rising[present - 1] < limit:
             _part_false_ties(group_of(x, offsets, row, first + k), present, own)
-        for i in span(present - 1):
-            own[i] = own[i] >> 1 << SHIFT | LAST & ~own[i + 1]  # TIED and LAST are the same bit
-        for i in span(present - 1 if present else 0, n):
-            own[i] = own[i] >> 1 << SHIFT | LAST | MISSING * (i >= present)
+        for i in span(present, n):
+            own[i] = own[i] & ~TIED | MISSING
         flags |= REFUSED if present < n else 0
     return flags
 
@@ -161,13 +168,20 @@ def _as_floats(x: Strided, n: int, ranker: Ranker, values: Pointer) -> int:
     Integers are measured from the least of them, so that even times in nanoseconds seldom tie.
     """
     least, missing = x[0], 0
-    for i in span(0 if float_size(x) else n):
+    if float_size(x):
+        for i in span(0, n, WIDTH):
+            prefetch(address(x, i + AHEAD))
+            value = load_within(x, i, n)
+            clamped = maximum(minimum(value, _CLAMP), -_CLAMP) + 0.0
+            store(values, i, where(value == value, clamped, LARGEST))
+            missing += count_set(bits(~(value == value)))
+        return missing
+    for i in span(n):
         is_less = (x[i] < least) | _is_missing(least, ranker)
         least = x[i] if is_less & (not _is_missing(x[i], ranker)) else least
     for i in span(n):
-        value: float = np.float64(x[i] if float_size(x) else np.uint64(x[i]) - np.uint64(least))
-        value = _CLAMP if value > _CLAMP else -_CLAMP if value < -_CLAMP else value + 0.0
-        values[i] = LARGEST if _is_missing(x[i], ranker) else value
+        distance = np.float64(np.uint64(x[i]) - np.uint64(least))
+        values[i] = LARGEST if _is_missing(x[i], ranker) else distance
         missing += _is_missing(x[i], ranker)
     return missing
 

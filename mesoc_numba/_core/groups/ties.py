@@ -6,6 +6,7 @@ from ..._simd.jit import helper, inline
 from ..._simd.loops import span
 from ..._simd.memory import Pointer, at, load, store, within
 from ..._simd.vector import (
+    ALL,
     WIDTH,
     Vector,
     add_lanes,
@@ -34,11 +35,16 @@ LONGEST_TIE, LONGEST_WEIGHTED_TIE = 128, 32
 @inline
 def pool_short_ties(into: Points, weights: Pointer | None, n: int) -> int:
     """For short ties of ordinary magnitude. Sums are of differences from a point's first entry."""
-    points = 0
+    points, is_open = 0, False  # whether a tie goes on from the vector before
     count = first = total = mass = splat(0.0)
     for i in span(0, n, WIDTH):
         y, ends = load(into.values, i), to_int(into.closes[i])
-        kept = y == y
+        if ends & into.present[i] == ALL and not is_open:  # each entry is a point as it stands
+            store(into.masses, points, splat(1.0) if weights is None else load(weights, i))
+            store(into.values, points, y + 0.0)
+            points += WIDTH
+            continue
+        kept, is_open = y == y, ends >> WIDTH - 1 == 0
         weight = where(kept, 1.0, 0.0)
         masses = counts = segment_sums(weight, ends, count)
         firsts = segment_sums(where(kept & (counts == 1.0), y, 0.0), ends, first)

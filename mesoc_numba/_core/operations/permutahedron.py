@@ -11,9 +11,21 @@ import numpy as np
 
 from ..._simd.jit import inline
 from ..._simd.loops import span
-from ..._simd.memory import LANE, Pointer, Rows, at, load, row_of, store, store_within
+from ..._simd.memory import (
+    LANE,
+    Pointer,
+    Rows,
+    address,
+    at,
+    load,
+    prefetch,
+    row_of,
+    store,
+    store_within,
+)
 from ..._simd.vector import WIDTH
 from ..magnitude import HUGE, SHRINK, two_sum
+from ..sorting.argsort import GATHER_AHEAD
 from ..spec import compiled_fit_spec
 from .sorted_rows import Chunk, SortedJob, index_of, is_shared, pool, read_row, sort, sorted_kernel
 
@@ -63,7 +75,7 @@ def _sort_and_subtract(job: SortedJob, chunk: Chunk, w_is_new: bool) -> int:
     """Find both orders, and put in `chunk.z` a multiple of s - w that cannot overflow."""
     n, flags, w = job.n, 0, chunk.c
     flags |= _sort(job, job.v, chunk, chunk.rows, chunk.z, chunk.v_order)
-    if w_is_new:
+    if w_is_new and (job.w is not None or job.d is not None):  # only d needs the ranks' order
         flags |= _sort(job, job.w, chunk, 1 if is_shared(job.w) else chunk.rows, w, chunk.w_order)
     else:
         _gather(job.w, chunk.first, chunk.w_order, n, w)
@@ -108,6 +120,8 @@ def _gather(rows: Rows | None, row: int, order: Pointer, n: int, into: Pointer) 
     else:
         entries = row_of(rows, row)
         for i in span(n):
+            if i + GATHER_AHEAD < n:
+                prefetch(address(entries, index_of(order, i + GATHER_AHEAD)))
             into[i] = entries[index_of(order, i)]
 
 

@@ -11,11 +11,10 @@ from ..._simd.tiles import write_tile
 from ..._simd.vector import WIDTH, bits, lane_of
 from ..limits import CANCELLED, LARGE
 from ..plain.blocks import Fit
-from ..plain.dual import reprojection
 from ..plain.projection import project_row
 from ..pooling.clip import project_tile, write_levels
 from ..pooling.fill import along_levels
-from ..pooling.job import Finish, Job, count_results, fall_back, for_result
+from ..pooling.job import Finish, Job, count_results, for_result, project_again
 from ..pooling.tail import scale_tail, tail_factor
 from ..pooling.tile import Tile, entries_in_tile
 
@@ -53,8 +52,7 @@ def _row(job: Job, row: int, fit: Fit, result_size: float, work: Pointer) -> int
     factor = tail_factor(fit.share, job.spec)
     _write_tail(job, row, factor)
     if job.spec.dual and 0.0 < result_size + abs(factor) * fit.r < CANCELLED * fit.size:
-        again = replaced(replaced(job, "v", job.out), "spec", reprojection(job.spec))
-        return fall_back(again, row, work)
+        return project_again(job, row, work)
     return 0
 
 

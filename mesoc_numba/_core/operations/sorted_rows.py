@@ -85,7 +85,8 @@ def sorted_operation(
     n: int,
     result: np.dtype,
     strength: float = 1.0,
-    follows_v: tuple[bool, ...] = (True, True),
+    d_follows_v: bool = True,
+    out_follows_v: bool = True,
     **inputs: np.dtype,
 ) -> Operation:
     """`inputs` has the dtypes of whichever of v, w and d are given, in the arrays' order."""
@@ -94,20 +95,18 @@ def sorted_operation(
             f"a vector may have at most {MOST_ENTRIES:,} entries to be sorted, not {n:,}"
         )
 
+    if "d" in inputs:
+        kernels = slots_for(DERIVATIVE, v=FLOAT64, dv=FLOAT64, out=FLOAT64)
+    else:
+        kernels = slots_for(PROJECTION, v=FLOAT64, out=FLOAT64)
+
     def job(*arrays: Rows) -> SortedJob:
         fields: Any = {"v": None, "w": None} | dict(zip([*inputs, "out"], arrays, strict=True))
-        fields |= {"d_follows_v": follows_v[0], "out_follows_v": follows_v[1]}
-        return SortedJob(n, n <= LONGEST_SHORT, strength, *slots_of_stages("d" in inputs), **fields)
+        fields |= {"d_follows_v": d_follows_v, "out_follows_v": out_follows_v}
+        return SortedJob(n, n <= LONGEST_SHORT, strength, kernels, sort_slot(np.uint32), **fields)
 
     work = sorted_work(n) + ("d" in inputs) * (n + WIDTH)
     return Operation(kernel, job, (*inputs.values(),), (Output(result, n),), 6 * n, work)
-
-
-def slots_of_stages(is_derivative: bool) -> tuple[Pointer, Pointer]:
-    """`kernels` and `sort`, for a job."""
-    if is_derivative:
-        return slots_for(DERIVATIVE, v=FLOAT64, dv=FLOAT64, out=FLOAT64), sort_slot(np.uint32)
-    return slots_for(PROJECTION, v=FLOAT64, out=FLOAT64), sort_slot(np.uint32)
 
 
 def sorted_work(n: int) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._simd.jit import inline
 from ..._simd.loops import span
-from ..._simd.memory import Strided
+from ..._simd.memory import Strided, at
 from ..._simd.records import replaced
 from ..._simd.vector import to_int
 from ..limits import CANCELLED, EPS
@@ -21,47 +21,58 @@ from .scaling import Scaled, minus_entry
 def write_dual(z: Scaled, out: Strided, spec: Spec, fit: Fit) -> bool:
     """Write (x - z, u - w), given the fit of (z, w). Return whether to project that once more.
 
-    Over a block that is not clipped, x - z should sum to zero. What it does sum to is the rounding
-    error of the level. Taking that off puts the result on the cone's boundary relative to its own
-    size, which can be far smaller than that of v.
+    Over a block that is not clipped, x - z should sum to zero. What it does sum to, its *excess*,
+    is the rounding error of the level. Taking that off puts the result on the cone's boundary
+    relative to its own size, which can be far smaller than that of v.
     """
-    p, stack = spec.p, fit.stack
-    floor = spec.floor if spec.ordered else stack.level[fit.top]  # x is clipped there
-    at_floor = 0.0 if spec.ordered or floor == 0.0 else _excess_of_raised(z, p, fit)
-    size, share = 0.0, 1.0 - fit.share  # the sum of |result|, and the share in u - w = -share w
-    for k in span(1, fit.top + 1):
-        begin, end, level = to_int(stack.end[k - 1]), to_int(stack.end[k]), stack.level[k]
-        holds_r = end > p
-        total, error = level - fit.r if holds_r else 0.0, 0.0
-        for i in span(begin, end - holds_r):
-            total, lost = two_sum(total, minus_entry(level, z, i))
-            error += lost
-        excess = (total + error) / (end - begin) if level > floor else at_floor
-        for i in span(begin, end - holds_r):
-            y = minus_entry(level, z, i) - excess
-            y = y if spec.ordered or y > 0.0 else 0.0
-            size, out[i] = size + abs(y), y / fit.scale  # x alone may be too large to unscale
-        if holds_r and fit.r > 0.0:
-            share = max(fit.r - level + excess, 0.0) / fit.r
-
+    if spec.ordered:
+        size, share = _write_blocks(z, out, spec, fit)
+    else:
+        size, share = _write_raised(z, out, spec.p, fit)
     is_zero = size == 0.0  # r may have vanished in scaling, so the tail is looked at too
-    for i in span(p, spec.n):
+    for i in span(spec.p, spec.n):
         out[i] = -spec.sign * share * np.float64(z.v[i])
         is_zero &= out[i] == 0.0
     return not is_zero and size + share * fit.r < CANCELLED * fit.size
 
 
 @inline
-def _excess_of_raised(z: Scaled, p: int, fit: Fit) -> float:
-    """The rounding error of the extended cone's level t, which is that of r's scattered block."""
-    t = fit.stack.level[fit.top]
+def _write_blocks(z: Scaled, out: Strided, spec: Spec, fit: Fit) -> tuple[float, float]:
+    """Write x - z. Return the sum of its magnitudes, and the share in u - w = -share w."""
+    stack, size, share = fit.stack, 0.0, 1.0 - fit.share
+    for k in span(1, fit.top + 1):
+        begin, end, level = to_int(stack.end[k - 1]), to_int(stack.end[k]), stack.level[k]
+        holds_r = end > spec.p
+        total, error = level - fit.r if holds_r else 0.0, 0.0
+        for i in span(begin, end - holds_r):
+            total, lost = two_sum(total, minus_entry(level, z, i))
+            error += lost
+        excess = (total + error) / (end - begin) if level > spec.floor else 0.0
+        for i in span(begin, end - holds_r):
+            y = minus_entry(level, z, i) - excess
+            size, out[i] = size + abs(y), y / fit.scale  # x alone may be too large to unscale
+        if holds_r and fit.r > 0.0:
+            share = max(fit.r - level + excess, 0.0) / fit.r
+    return size, share
+
+
+@inline
+def _write_raised(z: Scaled, out: Strided, p: int, fit: Fit) -> tuple[float, float]:
+    """The same for the extended cone. Its one block is r and the entries that were raised to t."""
+    levels, t = at(fit.stack.level, 1), fit.stack.level[fit.top]
     total, error, count = t - fit.r, 0.0, 1
     for i in span(p):
-        if fit.stack.level[i + 1] == t:
+        if levels[i] == t:
             total, lost = two_sum(total, minus_entry(t, z, i))
             error, count = error + lost, count + 1
-    excess: float = (total + error) / count
-    return excess if abs(excess) <= 2 * EPS * t else 0.0  # or entries just above t belong in it too
+    excess, size = (total + error) / count, 0.0
+    if abs(excess) > 2 * EPS * t:  # t is clipped, or entries just above it belong in the block too
+        excess = 0.0
+    for i in span(p):
+        y = minus_entry(t, z, i) - excess
+        y = y if levels[i] == t and y > 0.0 else 0.0
+        size, out[i] = size + y, y / fit.scale
+    return size, max(fit.r - t + excess, 0.0) / fit.r if fit.r > 0.0 else 1.0 - fit.share
 
 
 @inline

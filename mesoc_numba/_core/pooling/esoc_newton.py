@@ -15,14 +15,12 @@ from ..._simd.memory import (
     row_of,
     within,
 )
-from ..._simd.records import replaced
 from ..._simd.vector import WIDTH, absolute, add_lanes, bits, count_set, maximum, splat, where
 from ..limits import CANCELLED, LARGE, SMALL
 from ..magnitude import add_compensated
-from ..plain.dual import reprojection
 from ..spec import Spec
 from .clip import write_levels
-from .job import Job, count_results, fall_back, for_result
+from .job import Job, count_results, fall_back, for_result, project_again
 from .tail import row_norm, scale_tail, tail_factor
 
 
@@ -39,8 +37,7 @@ def project_esoc_rows(job: Job, start: int, stop: int, work: Pointer) -> int:
             task = for_result(job, result)
             result_size = _write(v, adjacent(row_of(task.out, row)), task.spec, t, r)
             if 0.0 < result_size < CANCELLED * size:
-                again = replaced(replaced(task, "v", task.out), "spec", reprojection(task.spec))
-                flags |= fall_back(again, row, work)
+                flags |= project_again(task, row, work)
     return flags
 
 

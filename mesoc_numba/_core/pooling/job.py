@@ -8,6 +8,7 @@ from ..._simd.jit import inline
 from ..._simd.memory import Pointer, Rows, address
 from ..._simd.records import given_or, if_given, replaced
 from ..plain.blocks import Fit
+from ..plain.dual import reprojection
 from ..spec import Spec
 
 # The slots in `Job.kernels`: the definition, three kernels that serve `shared_row`, and from
@@ -55,6 +56,13 @@ class Finish(NamedTuple):
 def fall_back(job: Job, row: int, work: Pointer) -> int:
     """Hand a row that an accelerator declines to the definition, and return the flags."""
     return invoke(job.kernels[DEFINITION], job, row, row + 1, work)
+
+
+@inline
+def project_again(job: Job, row: int, work: Pointer) -> int:
+    """Hand the definition a dual result that has lost its digits to cancellation."""
+    again = replaced(replaced(job, "v", job.out), "spec", reprojection(job.spec))
+    return fall_back(again, row, work)
 
 
 @inline

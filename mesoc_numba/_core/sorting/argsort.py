@@ -12,7 +12,19 @@ import numpy as np
 from ..._runtime import lazy
 from ..._simd.jit import helper, inline
 from ..._simd.loops import span
-from ..._simd.memory import Pointer, Rows, at, load, local, pointer, store, view, within
+from ..._simd.memory import (
+    Pointer,
+    Rows,
+    address,
+    at,
+    load,
+    local,
+    pointer,
+    prefetch,
+    store,
+    view,
+    within,
+)
 from ..._simd.tiles import read_tile, write_tile
 from ..._simd.vector import ALL, WIDTH, bits, shift_in, splat, to_int, with_tags
 from ..plain.heapsort import heapsort
@@ -21,6 +33,7 @@ from .network import sort_tile
 from .quicksort import LEAF, quicksort
 
 TIED = 1  # an entry of `order` is twice an index, plus this if its value equals the one before
+GATHER_AHEAD = 64  # entries between reading a row out of order, and prefetching for that
 
 LONGEST_IN_TILES = longest_for("sorting_network")
 _TILE, _QUICKSORT = (LONGEST_IN_TILES + 8) * WIDTH, is_on("quicksort")
@@ -93,6 +106,8 @@ def _read_keys(row: Sort, begin: int, end: int, tags: int) -> bool:
     """Turn sorted keys into values and their order. Return whether the values are in order too."""
     keys, previous, falls = view(row.rising, np.int64), -np.inf, False
     for i in span(begin, end):
+        if i + GATHER_AHEAD < end:
+            prefetch(address(row.values, keys[i + GATHER_AHEAD] & tags))
         index = keys[i] & tags
         row.rising[i] = value = row.values[index]
         row.order[i] = 2 * index + (value == previous)
