@@ -1,6 +1,5 @@
-"""Projection onto a cone cut by a hyperplane, and linear programs over that set."""
+"""Least squares over a cone; and projections and linear programs on a cone cut by a hyperplane."""
 
-import warnings
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any, Literal
@@ -10,17 +9,27 @@ from numpy.typing import ArrayLike
 
 from ._calls.request import Described, Description, Request, takes
 from ._calls.route import run
+from ._core.least_squares import solve
+from ._core.least_squares.design import Design, factorise
 from ._core.solvers import problem
 from ._core.solvers.hyperplane import intersection
 from ._core.solvers.linear import linear
 from ._inputs import faults, labels, shapes
 from ._inputs.arrays import Array, real_array, result_dtype
-from ._inputs.errors import BadVectorError, batch_index, index_text
+from ._inputs.design import design_matrix
+from ._inputs.errors import BadVectorError, batch_index, index_text, warn
 from ._inputs.options import integer, positive
 from ._runtime.operation import Operation
 from .cones import Cone, _check_cone
 
-__all__ = ["Result", "SolverWarning", "Status", "minimize_linear", "project_intersection"]
+__all__ = [
+    "Result",
+    "SolverWarning",
+    "Status",
+    "least_squares",
+    "minimize_linear",
+    "project_intersection",
+]
 
 
 class Status(IntEnum):
@@ -55,13 +64,74 @@ class Result:
     iterations : ndarray of int64
         The iterations that were made.
     residual : ndarray of float64
-        ``abs(a @ x - b)``, before x is rounded to its dtype. x is always in the cone.
+        ``abs(a @ x - b)``, or for `least_squares` the error in the optimality conditions. It is
+        taken before x is rounded to its dtype. x is always in the cone.
     """
 
     x: Array
     status: Any
     iterations: Any
     residual: Any
+
+
+def least_squares(
+    cone: Cone,
+    design: ArrayLike,
+    y: ArrayLike,
+    *,
+    x0: ArrayLike | None = None,
+    tol: float = 1e-9,
+    max_iter: int = 10_000,
+) -> Result:
+    """Solve a least-squares problem over a cone K, for one matrix A and each of many y.
+
+    Solve::
+
+        minimise |A @ x - y|  subject to  x in K
+
+    With the gradient ``g = A.T @ (A @ x - y)``, x is a solution if g is in the dual cone and
+    ``x @ g = 0``. SOLVED certifies that both hold, to within `tol`.
+
+    Parameters
+    ----------
+    cone : Cone
+        Any cone, dual or product. It is meant for a `dim` of up to a few hundred, and 1,024 is the
+        limit.
+    design : array_like
+        A, as one dense matrix of shape ``(m, cone.dim)``. It may have any rank.
+    y : array_like
+        Vectors of m entries, along the last axis of a batch of any shape.
+    x0 : array_like, optional
+        Starting points, whose batch shape broadcasts against that of `y`. One that is a solution
+        takes no iterations.
+    tol : float
+        The error that is allowed in g, relative to ``|A.T @ y|``.
+    max_iter : int
+        The most iterations for each vector.
+
+    Returns
+    -------
+    Result
+        With the status SOLVED or MAX_ITER for each vector, and x in the cone either way.
+
+    Warns
+    -----
+    SolverWarning
+        Once, if any vector was not solved.
+
+    Examples
+    --------
+    >>> from mesoc_numba.solvers import least_squares
+    >>> result = least_squares(mn.MonotoneCone(2), [[1, 0], [0, 1], [1, 1]], y=[1, 3, 7])
+    >>> result.x.round(6), result.status
+    (array([3., 3.]), <Status.SOLVED: 0>)
+    """
+    _check_cone(cone)
+    limits = _limits(tol, max_iter)
+    factorised = _Factorised(factorise(design_matrix(design, y, cone.dim)))
+    start = np.zeros(cone.dim) if x0 is None else x0
+    options = cone._description, factorised, *limits
+    return _result(*run(_least_squares, options, -1, True, None, y, start))
 
 
 def project_intersection(
@@ -191,16 +261,44 @@ def _solve(description: Description, options: tuple[Any, ...], v: Any, a: Any, b
         b = labels.aligned(b, "b", v, name, None)
         b = labels.aligned(b, "b", labels.aligned(a, "a", v, name, -1), "a", None)
     levels = np.array(b) if type(b) is float else real_array(b, "b")
-    x, status, iterations, residual = run(description, options, -1, True, None, v, a, levels)
+    return _result(*run(description, options, -1, True, None, v, a, levels))
+
+
+def _result(x: Array, status: Any, iterations: Any, residual: Any) -> Result:
     single = x.ndim == 1
     if status if single else status.any():
         _warn(np.asarray(status))
     return Result(x, _STATUSES[status] if single else status, iterations, residual)
 
 
-def _explain(inputs: dict[str, Array], request: Request) -> None:
+def _check_finite(inputs: dict[str, Array], request: Request) -> None:
     for name, array in inputs.items():
         faults.check_finite(**{name: array})
+
+
+@dataclass(frozen=True, eq=False)
+class _Factorised:
+    """A design, in a form that can be an option of a request."""
+
+    design: Design
+
+
+@takes("y", "x0", explain=_check_finite, lazy=False, keeps_plans=False)
+def _least_squares(
+    y: Array, x0: Array, axis: int, cone: bytes, factorised: _Factorised, *limits: Any
+) -> Described:
+    design, y = factorised.design, shapes.vectors(y, "y", -1)
+    if y.shape[-1] != design.m:
+        raise ValueError(
+            f"the vectors of y have {y.shape[-1]} entries, but design has {design.m} rows; "
+            "each vector lies along the last axis of y"
+        )
+    operation = solve.least_squares(cone, design, result_dtype(y.dtype, "y"), *limits)
+    return operation, {"y": y, "x0": shapes.vectors(x0, "x0", -1, design.n)}
+
+
+def _explain(inputs: dict[str, Array], request: Request) -> None:
+    _check_finite(inputs, request)
     a = inputs["a"] if inputs["a"].shape[-1] else np.zeros((*inputs["a"].shape[:-1], 1))
     if (index := faults.first_vector(a, lambda piece: ~piece.any(axis=-1))) is not None:
         raise BadVectorError("a", index, "is zero; a hyperplane needs a nonzero normal")
@@ -229,4 +327,4 @@ def _warn(status: Array) -> None:
     first = batch_index(int(np.argmax(status != Status.SOLVED)), status.shape)
     where = f"; the first is at index {index_text(first)}" if first else ""
     message = f"{status.size - counts[0]} of {status.size} vectors were not solved ({kinds}){where}"
-    warnings.warn(message, SolverWarning, stacklevel=4)
+    warn(message, SolverWarning)

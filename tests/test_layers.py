@@ -11,6 +11,7 @@ LAYERS = [
     "",
     "_calls",
     "_inputs",
+    "_core.least_squares",
     "_core.solvers",
     "_core.groups",
     "_core.operations",

@@ -31,6 +31,7 @@ class Description:
     lazy: bool = True  # whether a Dask array gives a lazy result
     reals: bool = True  # whether all inputs hold reals, and are good if finite, with usual weights
     any_length: bool = False  # whether vectors of every length are treated alike
+    keeps_plans: bool = True  # false if the options hold data, which must not outlive the call
 
 
 def takes(*names: str, **fields: Any) -> Callable[[Callable[..., Described]], Description]:

@@ -97,7 +97,11 @@ def _run_unplanned(key: Any, request: Request, out: Any, inputs: tuple[Array, ..
         _plans[key] = _plan_for_vector(request, out, inputs, arrays)
     else:
         _plans[key] = _new_plan(request, out, inputs)
-    return run(*request, out, *inputs)
+    try:
+        return run(*request, out, *inputs)
+    finally:
+        if not request.description.keeps_plans:
+            _plans.pop(key, None)
 
 
 def _new_plan(request: Request, out: Any, inputs: tuple[Array, ...]) -> Plan:

@@ -45,9 +45,9 @@ def index_text(index: tuple[int, ...]) -> str:
     return str(index[0] if len(index) == 1 else index)
 
 
-def warn(message: str) -> None:
-    """A `UserWarning` that points to the first caller outside the package."""
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """A warning that points to the first caller outside the package."""
     frame, level, package = inspect.currentframe(), 1, __name__.partition(".")[0] + "."
     while frame is not None and frame.f_globals.get("__name__", "").startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, UserWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)

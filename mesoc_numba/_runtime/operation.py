@@ -42,3 +42,4 @@ class Operation(NamedTuple):
     # The lengths of a single vector for which a plan of this operation can be used again. Only the
     # first two words of the job, `Spec.n` and `Spec.p`, are then changed.
     lengths: range = range(0)
+    together: int = 1  # rows that a thread should claim at a time, however much each costs

@@ -2,7 +2,9 @@
 
 from typing import NamedTuple
 
-from .jit import inline
+import numpy as np
+
+from .jit import helper, inline
 from .loops import span
 from .memory import (
     AHEAD,
@@ -14,6 +16,7 @@ from .memory import (
     gather,
     load,
     load_columns,
+    local,
     prefetch,
     row_of,
     store,
@@ -22,6 +25,8 @@ from .memory import (
 from .vector import ALL, WIDTH
 
 _ROWS_AHEAD = 32  # where the rows are adjacent, and so each column is a stream of its own
+_COPIED = 64  # entries of each row, at a time
+_COPIED_ROOM = _COPIED * WIDTH
 
 
 class Ahead(NamedTuple):
@@ -100,6 +105,24 @@ def write_tile(tile: Pointer, rows: Rows, first: int, lanes: int, n: int, ahead:
         for lane in span(WIDTH):
             for j in span(n if lanes >> lane & 1 else 0):
                 a[lane * rows.stride + j * rows.step] = tile[j * WIDTH + lane]
+
+
+@helper
+def copy_rows(source: Rows, target: Rows, count: int, n: int) -> None:
+    """Copy a tile at a time, which turns rows that lie by columns into whole ones, or back."""
+    tile = local(_COPIED_ROOM, np.float64)
+    for begin in span(0, n, _COPIED):
+        length = _COPIED if begin + _COPIED < n else n - begin
+        for first in span(0, count, WIDTH):
+            rows = WIDTH if first + WIDTH < count else count - first
+            read_tile(rows_from(source, 0, begin), first, rows, length, tile, 0)
+            write_tile(tile, rows_from(target, 0, begin), first, ALL >> WIDTH - rows, length, 0)
+
+
+@inline
+def rows_from(rows: Rows, first: int, begin: int) -> Rows:
+    """rows[first:, begin:]"""
+    return Rows(at(rows.data, first * rows.stride + begin * rows.step), rows.stride, rows.step)
 
 
 @inline

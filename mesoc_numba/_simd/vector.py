@@ -181,6 +181,12 @@ def multiply_add(a: float, b: float, c: float) -> float:
     return np.float64(Fraction(a) * Fraction(b) + Fraction(c))
 
 
+@compiled_as(vector_ir.add_product)
+def add_product(total: Vector, a: Operand, b: Operand) -> Vector:
+    """total + a * b. It is rounded once or twice, whichever is faster on this CPU."""
+    return total + Vector(a) * b
+
+
 @compiled_as(vector_ir.add_lanes)
 def add_lanes(x: Vector) -> float:
     return np.float64(x.lanes.sum())

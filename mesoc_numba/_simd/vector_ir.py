@@ -200,6 +200,11 @@ def multiply_add(builder: Builder, a: Value, b: Value, c: Value) -> Value:
     return call(builder, "llvm.fma.f64", F64, a, b, c)
 
 
+@operation(VECTOR, VECTOR, VECTOR, VECTOR)
+def add_product(builder: Builder, total: Value, a: Value, b: Value) -> Value:
+    return call(builder, f"llvm.fmuladd.v{WIDTH}f64", LANES, a, b, total)
+
+
 # Moves between lanes.
 
 

@@ -54,7 +54,7 @@ def every_operation(a, b, word, out):
         vector.expand(y, word),
         vector.compress(y, word),
         vector.running_minimum(y),
-        vector.last_lane(y),
+        vector.add_product(vector.last_lane(y), 3.0, y),
         sums,
         vector.open_sum(sums, word),
         vector.splat(vector.add_lanes(y) + vector.lane_of(y, word % WIDTH)),

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._runtime import threads
+from ..._runtime import lazy, threads
 from ..._runtime.jobs import NO_WORDS, Kernel
 from ..._runtime.operation import FLOAT32, Operation, Output
 from ..._simd.memory import Rows, pointer
@@ -14,7 +14,15 @@ from ..pooling.job import DEFINITION, Finish, Job
 from ..pooling.runs import CHUNK_WORK, VERY_LONG, row_work
 from ..pooling.shared_row import shared_work
 from ..spec import Spec, read_description
-from .product import product_job, product_norms, product_rows, product_shared, rows_at_a_time
+from .product import (
+    CompiledCall,
+    Product,
+    product_job,
+    product_norms,
+    product_rows,
+    product_shared,
+    rows_at_a_time,
+)
 from .projection import PROJECTION
 
 Target = Spec | bytes  # one set, or the description of any cone
@@ -44,6 +52,19 @@ def pooling_operation(
     outputs = tuple([(name, number or inputs["v"]) for name in ("out", "polar")[: 1 + polar]])
     task = Task(finish, (*inputs.items(),), outputs, number is not None)
     return _on_a_cone(task, target) if isinstance(target, bytes) else _on_one_set(task, target)
+
+
+@lru_cache(64)
+def compiled_call(finish: Finish, description: bytes, **inputs: np.dtype) -> CompiledCall:
+    """For a kernel that calls a finish itself, on batches of vectors of a cone."""
+    task = Task(finish, (*inputs.items(),), (("out", inputs["v"]),), gives_numbers=False)
+    (cone, specs, which), dtypes = read_description(description), dict(task.inputs + task.outputs)
+    slots = pointer(np.array([_slot(task, spec, 0) for spec in specs], np.int64)[which])
+    rows: Any = {name: Rows(pointer(np.empty(0, dtype)), 0, 0) for name, dtype in dtypes.items()}
+    job = Job(Spec(n=0, p=0), table.slots_for(finish, **dtypes), **rows)
+    return CompiledCall(
+        job.kernels, slots, lazy.slots_on(Product(job, cone, slots, 0), product_rows)
+    )
 
 
 def _on_one_set(task: Task, spec: Spec) -> Operation:

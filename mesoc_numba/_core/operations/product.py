@@ -31,6 +31,14 @@ class Product(NamedTuple):
     row: int = 0  # the row that it is to do
 
 
+class CompiledCall(NamedTuple):
+    """What another kernel needs, to apply a finish to any cone with `call_on_cone`."""
+
+    kernels: Pointer  # those of its Job
+    slots: Pointer  # as in a Product
+    entry: Pointer  # the slot of `product_rows`
+
+
 def product_job(job: Job, cone: Factors, slots: Pointer, shared_from: int) -> Product:
     product = Product(job, cone, slots, shared_from)
     return product._replace(step=lazy.slots_on(product, product_repeats))
@@ -87,6 +95,15 @@ def product_norms(product: Product, start: int, stop: int, work: Pointer) -> int
         for i in span(count):
             row_of(job.out, first + i)[0] = norm(at(distances, i * width), width, 1.0)
     return flags
+
+
+@inline
+def call_on_cone(
+    call: CompiledCall, cone: Factors, v: Rows, dv: Rows | None, out: Rows, rows: int, work: Pointer
+) -> int:
+    job = Job(repeat_at(cone, 0).spec, call.kernels, v, out, None, dv, None, team=call.kernels)
+    product = Product(job, cone, call.slots, shared_from=0, step=call.entry, row=0)
+    return invoke(call.entry[0], product, 0, rows, work)
 
 
 def rows_at_a_time(dim: int) -> int:

@@ -85,6 +85,7 @@ TABLE = (
     Accelerator("esoc_newton", _ANY_LENGTH, UNORDERED | PROJECTED, lambda _: project_esoc_rows),
     Accelerator("single_vector", range(1, single_vector.LONGEST + 1), 0, "pooling.single_vector"),
     Accelerator("tiled_newton", range(1, 513), 0, "solvers.tiled_newton"),
+    Accelerator("admm", _ANY_LENGTH, 0, "least_squares.admm"),
     Accelerator("batched_groups", range(1, sweeps.LONGEST + 1), 0, "groups.ragged"),
     Accelerator("groups_in_place", _ANY_LENGTH, 0, "groups.chunks"),
     Accelerator("short_ties", _ANY_LENGTH, 0, "groups.ties"),

@@ -1,0 +1,96 @@
+"""The dense linear algebra that a kernel needs, since it cannot count on a BLAS.
+
+A *panel* is PANEL columns side by side, each a vector of one problem: entry i of column k is at
+i * PANEL + k. A row of a panel is four SIMD vectors, which is enough to hide the latency of a sum.
+"""
+
+import math
+
+from ..._simd.jit import helper, inline
+from ..._simd.loops import span
+from ..._simd.memory import Columns, Pointer, Rows, at, load, load_within, store
+from ..._simd.vector import WIDTH, Vector, add_lanes, add_product, splat, sqrt
+
+PANEL = 4 * WIDTH
+
+
+@helper
+def add_matrix_product(matrix: Rows, rows: int, inner: int, panel: Pointer, out: Pointer) -> None:
+    """out += matrix @ panel. Two rows go together, so that each load of the panel serves twice."""
+    for i in span(0, rows, 2):
+        j = i + 1 if i + 1 < rows else i
+        upper, lower = _load_row(out, i * PANEL), _load_row(out, j * PANEL)
+        for k in span(inner):
+            entries = _load_row(panel, k * PANEL)
+            upper = _add_multiple(upper, matrix.data[i * matrix.stride + k], entries)
+            lower = _add_multiple(lower, matrix.data[j * matrix.stride + k], entries)
+        _store_row(out, i * PANEL, upper)
+        _store_row(out, j * PANEL, lower)
+
+
+@inline
+def column_norms(panel: Pointer, n: int, k: int) -> Vector:
+    """The norms of WIDTH columns, from column k on."""
+    squares = splat(0.0)
+    for i in span(k, n * PANEL, PANEL):
+        squares = add_product(squares, load(panel, i), load(panel, i))
+    return sqrt(squares)
+
+
+@helper
+def add_rows(
+    matrix: Pointer, pitch: int, factors: Pointer, count: int, begin: int, out: Pointer
+) -> None:
+    """out += factors @ matrix[:count], from about entry `begin` on to the `pitch` of the matrix."""
+    for i in span(begin & -PANEL, pitch, PANEL):
+        total = _load_row(out, i)
+        for k in span(count):
+            total = _add_multiple(total, factors[k], _load_row(matrix, k * pitch + i))
+        _store_row(out, i, total)
+
+
+@helper
+def dot(a: Pointer, b: Pointer, n: int) -> float:
+    total = splat(0.0)
+    for i in span(0, n, WIDTH):
+        total = add_product(total, load_within(a, i, n), load_within(b, i, n))
+    return add_lanes(total)
+
+
+@helper
+def solve_by_cholesky(h: Pointer, n: int, pitch: int, x: Pointer, spare: Pointer) -> bool:
+    """Replace x by H^-1 x, and H's upper triangle by U, where H = U'U. Return whether U exists."""
+    for j in span(n):
+        row = at(h, j * pitch)
+        for k in span(j):
+            spare[k] = -h[k * pitch + j]
+        add_rows(h, pitch, spare, j, j, row)
+        if not row[j] > 0.0:
+            return False
+        inverse = 1.0 / math.sqrt(row[j])
+        for i in span(j & -WIDTH, n, WIDTH):
+            store(row, i, inverse * load(row, i))
+        x[j] = inverse * (x[j] + dot(spare, x, j))
+    for j in range(n - 1, -1, -1):
+        row = at(h, j * pitch + j)
+        x[j] = (x[j] - dot(at(row, 1), at(x, j + 1), n - j - 1)) / row[0]
+    return True
+
+
+@inline
+def _add_multiple(total: Columns, factor: float, x: Columns) -> Columns:
+    a, b = add_product(total[0], factor, x[0]), add_product(total[1], factor, x[1])
+    return a, b, add_product(total[2], factor, x[2]), add_product(total[3], factor, x[3])
+
+
+@inline
+def _load_row(a: Pointer, i: int) -> Columns:
+    return load(a, i), load(a, i + WIDTH), load(a, i + 2 * WIDTH), load(a, i + 3 * WIDTH)
+
+
+@inline
+def _store_row(a: Pointer, i: int, x: Columns) -> None:
+    store(a, i, x[0])
+    store(a, i + WIDTH, x[1])
+    store(a, i + 2 * WIDTH, x[2])
+    store(a, i + 3 * WIDTH, x[3])
