@@ -28,6 +28,7 @@ from .problems import Problems, as_residual, trial_step
 _LEAST_SIGMA, _MOST_SIGMA = 1e-16, 1e3
 _SHORT = 0.1  # of a full step
 _HALVINGS = 60  # in a line search
+_ROUNDING = 2e-15  # of a gradient, over |u|; no step can make one smaller
 
 # On a design that is nearly singular, a small residual still leaves some cost to be saved. So a
 # few more steps are spent on getting well below the tolerance.
@@ -89,7 +90,8 @@ def newton(job: Newton, start: int, stop: int, work: Pointer) -> int:
         polishing += problem.residual[0] <= job.tol
         if residual <= goal:
             break
-        if _norm(v.gradient, n) <= 0.5 * sigma * _distance(v.u, v.x, n, v.spare):
+        small = max(0.5 * sigma * _distance(v.u, v.x, n, v.spare), _ROUNDING * _norm(v.u, n))
+        if _norm(v.gradient, n) <= small:
             for i in span(n):
                 v.multiplier[i] = sigma * (v.w[i] - v.x[i])
             sigma = min(3 * sigma, _MOST_SIGMA)

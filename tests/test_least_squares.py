@@ -1,0 +1,259 @@
+import tracemalloc
+
+import cvxpy as cp
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from numpy.linalg import norm
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+from scipy.linalg import toeplitz
+from scipy.optimize import nnls
+
+import mesoc_numba as mn
+from mesoc_numba._calls import route
+from mesoc_numba.solvers import SolverWarning, Status, least_squares
+
+from .support import assert_same_bits, clarabel, cvxpy_constraints, small_cones
+
+DESIGNS = {
+    "tall": lambda rng, n: rng.standard_normal((3 * n, n)),
+    "wide": lambda rng, n: rng.standard_normal((n // 2, n)),
+    "one row": lambda rng, n: rng.standard_normal((1, n)),
+    "low rank": lambda rng, n: rng.standard_normal((2 * n, 3)) @ rng.standard_normal((3, n)),
+    "a zero column": lambda rng, n: rng.standard_normal((2 * n, n)) * (np.arange(n) != n // 3),
+    "equal columns": lambda rng, n: rng.standard_normal((2 * n, n))[:, np.arange(n) // 2],
+    "units": lambda rng, n: (
+        rng.standard_normal((2 * n, n)) * rng.permutation(np.logspace(-2, 2, n))
+    ),
+    "polynomials": lambda rng, n: np.vander(np.linspace(0, 1, 3 * n), n),
+    "blur": lambda rng, n: toeplitz(np.exp(-0.5 * (np.arange(n) / 2.5) ** 2)),
+    "stiff": lambda rng, n: np.vstack([np.eye(n), 30 * np.diff(np.eye(n), 2, 0)]),
+}
+each_design = pytest.mark.parametrize("kind", DESIGNS)
+
+
+def observations(rng, cone, design, count):
+    """Noise; and points of the cone seen through the design, with some noise or with none."""
+    seen = cone.project(1 + rng.standard_normal((count, cone.dim)).cumsum(axis=1)) @ design.T
+    noise = rng.standard_normal(seen.shape) * np.abs(seen).mean()
+    return np.concatenate([noise, seen + 0.1 * noise, seen])
+
+
+def assert_optimal(cone, design, y, result, tol=1e-9):
+    """The conditions, with the scale and the step that the manual gives."""
+    assert not result.status.any()
+    assert (result.residual <= tol).all()
+    assert cone.contains(result.x).all()
+    size, gradient = norm(design, 2), (result.x @ design.T - y) @ design
+    scale = np.maximum(norm(y @ design, axis=1), 1e-5 * size * norm(y, axis=1))
+    slack = 1.01 * tol * scale + 1e-14 * size**2 * norm(result.x, axis=1)
+    assert (cone.dual.distance(gradient) <= slack).all()
+    reach = norm(result.x, axis=1) + norm(gradient, axis=1) / size**2
+    assert (np.abs((result.x * gradient).sum(axis=1)) <= 2 * slack * reach).all()
+
+
+def assert_no_dearer(design, y, x, other):
+    ours, theirs = (norm(z @ design.T - y, axis=1) ** 2 for z in (x, other))
+    assert (ours <= theirs + 1e-8 * norm(y, axis=1) ** 2).all()
+
+
+def by_clarabel(cone, design, y):
+    x, target = cp.Variable(cone.dim), cp.Parameter(len(design))
+    problem, solutions = None, []
+    for target.value in y:
+        if problem is None:
+            problem = clarabel(cp.norm(design @ x - target), cvxpy_constraints(cone, x))
+        problem.solve(cp.CLARABEL)
+        solutions.append(x.value)
+    return cone.project(solutions)
+
+
+@each_design
+@pytest.mark.parametrize("n", [7, 22])
+def test_against_nnls(kind, n, rng):
+    cone, design = mn.MonotoneNonnegCone(n), DESIGNS[kind](rng, n)
+    y, rays = observations(rng, cone, design, 15), np.triu(np.ones((n, n)))
+    result = least_squares(cone, design, y)
+    assert_optimal(cone, design, y, result)
+    steps = np.array([nnls(design @ rays, row, maxiter=10_000)[0] for row in y])
+    assert_no_dearer(design, y, result.x, steps @ rays.T)
+
+
+@each_design
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+def test_against_clarabel(kind, rng):
+    cone, design = mn.MESOC(7, 5), DESIGNS[kind](rng, 12)
+    y = observations(rng, cone, design, 3)
+    result = least_squares(cone, design, y)
+    assert_optimal(cone, design, y, result)
+    assert_no_dearer(design, y, result.x, by_clarabel(cone, design, y))
+
+
+@pytest.mark.parametrize("cone", small_cones(), ids=repr)
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+def test_every_cone(cone, rng):
+    for kind in "tall", "wide", "units":
+        design = DESIGNS[kind](rng, cone.dim)
+        y = observations(rng, cone, design, 12)
+        result = least_squares(cone, design, y)
+        assert_optimal(cone, design, y, result)
+        assert_no_dearer(design, y[::9], result.x[::9], by_clarabel(cone, design, y[::9]))
+
+
+@pytest.mark.parametrize("kind", ["polynomials", "blur"])
+def test_exact_data_on_a_nearly_singular_design(kind, rng):
+    # The multipliers are then all zero, and the gradient soon sinks into its own rounding error.
+    cone, design = mn.ESOC(20, 20), DESIGNS[kind](rng, 40)
+    y = observations(rng, cone, design, 60)[120:]
+    assert_optimal(cone, design, y, least_squares(cone, design, y))
+
+
+@pytest.mark.parametrize("cone", [mn.MonotoneCone(150), mn.MESOC(5, 40).dual], ids=repr)
+def test_cones_whose_rows_are_projected_whole(cone, rng):
+    v = rng.standard_normal((21, cone.dim))
+    result = least_squares(cone, np.eye(cone.dim), v)
+    assert_allclose(result.x, cone.project(v), atol=1e-7)
+
+
+@pytest.mark.parametrize("design_scale", [1e-120, 1e120])
+@pytest.mark.parametrize("y_scale", [1e-120, 1.0, 1e120])
+@pytest.mark.parametrize("kind", ["tall", "blur"])
+def test_scale_does_not_matter(kind, design_scale, y_scale, rng):
+    cone, design = mn.MESOC(6, 4), DESIGNS[kind](rng, 10)
+    y = observations(rng, cone, design, 5)
+    scaled = least_squares(cone, design_scale * design, y_scale * y)
+    x = scaled.x * design_scale / y_scale
+    assert_optimal(cone, design, y, type(scaled)(x, scaled.status, 0, scaled.residual))
+    assert_no_dearer(design, y, x, least_squares(cone, design, y).x)
+
+
+@pytest.mark.parametrize(("design", "y"), [(1e-200, 1e200), (1e200, 1e-200)])
+def test_a_solution_beyond_float64_is_not_solved(design, y):
+    with pytest.warns(SolverWarning, match="1 MAX_ITER"):
+        least_squares(mn.MonotoneCone(1), [[design]], [y])
+
+
+def test_degenerate_problems():
+    cone = mn.MESOC(2, 1)
+    for design, y in [
+        (np.eye(3), np.zeros(3)),
+        (np.zeros((2, 3)), np.ones(2)),
+        (np.zeros((0, 3)), np.zeros(0)),
+        (np.eye(4, 3), [0, 0, 0, 1]),
+    ]:
+        for x0 in None, [3, 2, 1]:
+            result = least_squares(cone, design, y, x0=x0)
+            assert result.status is Status.SOLVED
+            assert_allclose(design @ result.x, 0, atol=1e-12)
+    assert least_squares(cone, np.eye(3), np.empty((0, 2, 3))).x.shape == (0, 2, 3)
+    assert least_squares(mn.MonotoneCone(0), np.ones((2, 0)), [[1, 2]]).x.shape == (1, 0)
+
+
+@pytest.mark.parametrize("kind", ["tall", "stiff", "low rank"])
+def test_warm_starts(kind, rng):
+    cone, design = mn.MESOC(6, 4), DESIGNS[kind](rng, 10)
+    y = observations(rng, cone, design, 20)
+    cold = least_squares(cone, design, y)
+    again = least_squares(cone, design, y, x0=cold.x)
+    assert again.iterations.max() == 0
+    assert_allclose(again.x, cold.x, rtol=0, atol=1e-13 * np.abs(cold.x).max())
+
+    moved = y * (1 + 1e-6 * rng.standard_normal(y.shape))
+    warm = least_squares(cone, design, moved, x0=cold.x)
+    assert_optimal(cone, design, moved, warm)
+    assert warm.iterations.mean() < cold.iterations.mean()
+    for x0 in 1e300 * rng.standard_normal(10), 1e12 * cold.x[::-1], -cold.x:
+        poor = least_squares(cone, design, y, x0=x0)
+        assert_optimal(cone, design, y, poor)
+        assert_no_dearer(design, y, poor.x, cold.x)
+
+
+@pytest.mark.parametrize("max_iter", [1, 3, 50])
+def test_the_iteration_limit_warns_once_and_leaves_x_in_the_cone(max_iter, rng):
+    cone, design = mn.MESOC(8, 4), DESIGNS["blur"](rng, 12)
+    y = np.r_[np.zeros((1, 12)), rng.standard_normal((30, 12))]
+    with pytest.warns(SolverWarning, match=r"of 31 vectors .* MAX_ITER") as seen:
+        result = least_squares(cone, design, y, max_iter=max_iter)
+    assert [warning.filename for warning in seen] == [__file__]
+    unsolved = result.status == Status.MAX_ITER
+    assert_array_equal(unsolved, result.residual > 1e-9)
+    assert_array_equal(result.iterations[unsolved], max_iter)
+    assert cone.contains(result.x).all()
+
+
+def test_the_tolerance_is_met_and_a_loose_one_is_cheaper(rng):
+    cone, design = mn.MESOC(6, 4), DESIGNS["tall"](rng, 10)
+    y, effort = observations(rng, cone, design, 20), []
+    for tol in 1e-3, 1e-8, 1e-13:
+        result = least_squares(cone, design, y, tol=tol)
+        assert_optimal(cone, design, y, result, tol)
+        effort.append(result.iterations.sum())
+    assert effort[0] < effort[1] < effort[2]
+
+
+@pytest.mark.parametrize("kind", ["tall", "wide"])
+def test_a_rows_bits_depend_on_that_row_alone(kind, rng):
+    cone, design = mn.MESOC(5, 4), DESIGNS[kind](rng, 9)
+    y = observations(rng, cone, design, 200)
+    result = least_squares(cone, design, y)
+    assert_same_bits(least_squares(cone, design, y[::-7]).x, result.x[::-7])
+    assert_same_bits(least_squares(cone, design, y[301]).x, result.x[301])
+    cube = least_squares(cone, np.asfortranarray(design), np.asfortranarray(y.reshape(20, 30, -1)))
+    assert_same_bits(cube.x.reshape(600, 9), result.x)
+    assert_same_bits(cube.iterations.ravel(), result.iterations)
+
+
+def test_dtypes_and_tables(rng):
+    cone, design, y = mn.MESOC(2, 1), rng.integers(-5, 6, (70, 3)), rng.integers(-9, 9, (4, 70))
+    want = least_squares(cone, 1.0 * design, 1.0 * y).x
+    assert_same_bits(least_squares(cone, design.tolist(), y).x, want)
+    assert_same_bits(least_squares(cone, pd.DataFrame(design), pd.DataFrame(y)).x, want)
+    assert_same_bits(least_squares(cone, design, y.astype("f4")).x, want.astype("f4"))
+    with pytest.warns(UserWarning, match="order"):
+        least_squares(cone, pd.DataFrame(design), pd.Series(y[0])[::-1])
+    with pytest.raises(ValueError, match="design"):
+        labelled = xr.DataArray(np.eye(3), dims=["time", "term"])
+        least_squares(cone, labelled, xr.DataArray(np.eye(3), dims=["time", "pixel"]))
+
+
+def test_memory_does_not_grow_with_the_batch_and_the_design_is_not_kept(rng):
+    cone, design, spare = mn.MESOC(2, 2), DESIGNS["tall"](rng, 4), []
+    for count in 2000, 2000, 60_000:
+        y, plans = rng.standard_normal((count, 12)).astype("f4"), len(route._plans)
+        tracemalloc.start()
+        result = least_squares(cone, design, y)
+        held, peak = tracemalloc.get_traced_memory()
+        tracemalloc.stop()
+        spare.append(peak - held)
+        assert len(route._plans) <= plans
+        assert held >= result.x.nbytes
+    assert spare[2] < spare[1] + 200_000
+
+
+@pytest.mark.parametrize(
+    ("change", "error", "message"),
+    [
+        ({"design": [[1, 0], [np.nan, 1]]}, ValueError, "design has nan in row 1, column 0"),
+        ({"design": [[1, -np.inf], [0, 1]]}, ValueError, "design has -inf in row 0, column 1"),
+        ({"design": [1, 2]}, ValueError, r"design must be one matrix.*shape \(2,\)"),
+        ({"design": np.ones((2, 3))}, ValueError, "each of the cone's 2 entries"),
+        ({"design": np.ones((3, 2))}, ValueError, "y have 2 entries, but design has 3 rows"),
+        ({"design": np.eye(2) * 1j}, TypeError, "design must hold real numbers"),
+        ({"design": sparse.eye_array(2)}, TypeError, "design is sparse"),
+        ({"y": [[1, 2], [np.inf, 0]]}, ValueError, "index 1 of y has inf at entry 0"),
+        ({"y": [1, np.nan]}, ValueError, "y has nan at entry 1"),
+        ({"y": 1.0}, ValueError, "y must"),
+        ({"x0": [np.nan, 0]}, ValueError, "x0 has nan at entry 0"),
+        ({"x0": [1, 2, 3]}, ValueError, "vectors of x0 have 3 entries"),
+        ({"x0": np.ones((3, 2))}, ValueError, "do not broadcast"),
+        ({"tol": -1}, ValueError, "tol must be positive"),
+        ({"max_iter": 0}, ValueError, "max_iter must be from 1"),
+        ({"cone": mn.MESOC}, TypeError, "cone must be a cone"),
+        ({"cone": mn.MonotoneCone(1025)}, ValueError, "up to 1,024 unknowns.*Clarabel"),
+    ],
+)
+def test_bad_arguments(change, error, message):
+    with pytest.raises(error, match=message):
+        least_squares(**{"cone": mn.MESOC(1, 1), "design": np.eye(2), "y": np.eye(2)} | change)
