@@ -28,6 +28,7 @@ from .compiled_arrays import (
     fill_with_nan,
     is_direct,
     is_plain,
+    staged_rows,
     staging_room,
 )
 
@@ -141,8 +142,8 @@ def _block(v: Array, weights: Array | None, out: Array, work: Array, spec: Spec)
     flags = 0
     copy = Rows(as_floats(work), n, 1)
     copied = if_given(weights, Rows(at(copy.data, room), n, 1))
-    for first in span(0, rows, room // n):
-        count = min(room // n, rows - first)
+    for first in span(0, rows, staged_rows(n)):
+        count = min(staged_rows(n), rows - first)
         copy_in(v, first, count, n, copy.data)
         copy_in(weights, first, count, n, at(copy.data, room))
         flags |= project_block(copy, copied, copy, spec, count, at(copy.data, 2 * room))

@@ -8,6 +8,8 @@ from .._runtime.operation import FAILED
 from .._simd.jit import helper, inline
 from .._simd.loops import span
 from .._simd.memory import Pointer, Rows, address, at, float_size, view
+from .._simd.target import JIT
+from .._simd.tiles import copy_rows, rows_from
 from .._simd.vector import WIDTH
 
 _STAGED_ROWS, _STAGED_ENTRIES = 16, 4096  # at a time, of a block that needs converting
@@ -79,17 +81,43 @@ def as_rows(a: Array) -> Rows:
     return Rows(at(a, 0), (a.ndim - 1) * a.strides[0] // a.itemsize, a.strides[-1] // a.itemsize)
 
 
+@inline
+def are_doubles(a: Array) -> bool:
+    return JIT and float_size(a) == 8 and is_direct(a, True)
+
+
+@inline
+def as_doubles(a: Array) -> Rows:
+    """`as_rows`, with this type even in code that is never reached."""
+    rows = as_rows(a)
+    return Rows(as_floats(a), rows.stride, rows.step)
+
+
+@inline
+def staged_rows(n: int) -> int:
+    """As many as there is room for, in whole tiles if there is room for one."""
+    rows = staging_room(n) // n
+    return rows & -WIDTH if rows > WIDTH else rows
+
+
 @helper
 def copy_in(a: Array | None, first: int, count: int, n: int, buffer: Pointer) -> None:
     """Copy rows of a block, or one vector as many times."""
-    if a is not None:
-        for k in span(count):
-            for i in span(n):
-                buffer[k * n + i] = a[i] if a.ndim == 1 else a[first + k, i]
+    if a is None:
+        return
+    if a.ndim == 2 and are_doubles(a):
+        copy_rows(rows_from(as_doubles(a), first, 0), Rows(buffer, n, 1), count, n)
+        return
+    for k in span(count):
+        for i in span(n):
+            buffer[k * n + i] = a[i] if a.ndim == 1 else a[first + k, i]
 
 
 @helper
 def copy_out(buffer: Pointer, first: int, count: int, n: int, a: Array) -> None:
+    if a.ndim == 2 and are_doubles(a):
+        copy_rows(Rows(buffer, n, 1), rows_from(as_doubles(a), first, 0), count, n)
+        return
     for k in span(count):
         for i in span(n):
             if a.ndim == 1:

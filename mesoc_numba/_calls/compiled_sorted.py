@@ -12,19 +12,19 @@ from .._core.operations.sorted_rows import MOST_ENTRIES
 from .._inputs.arrays import Array
 from .._simd.jit import FLAGS, helper, inline
 from .._simd.loops import span
-from .._simd.memory import Rows, at, float_size
-from .._simd.target import JIT
+from .._simd.memory import Rows, at
 from .compiled_arrays import (
     all_were_good,
+    are_doubles,
+    as_doubles,
     as_floats,
-    as_rows,
     check_scratch_and_out,
     clashes,
     copy_in,
     copy_out,
     fill_with_nan,
-    is_direct,
     length,
+    staged_rows,
     staging_room,
 )
 
@@ -82,14 +82,14 @@ def _run(which: int, v: Array, w: Array, out: Array, rows: int, work: Array) -> 
         return True
     room, scratch = staging_room(n), as_floats(work)
     rest = at(scratch, 2 * room)
-    if JIT and _are_doubles(v) and _are_doubles(w) and _are_doubles(out):
-        given = _as_doubles(v), _as_doubles(w), _as_doubles(out)
+    if are_doubles(v) and are_doubles(w) and are_doubles(out):
+        given = as_doubles(v), as_doubles(w), as_doubles(out)
         return all_were_good(sorted_block(which, n, given[0], given[1], given[2], rows, rest))
 
     flags, copy, w_copy = 0, Rows(scratch, n, 1), Rows(at(scratch, room), (w.ndim - 1) * n, 1)
     total = 1 if rows == ONE_VECTOR else rows
-    for first in span(0, total, room // n):
-        count = min(room // n, total - first)
+    for first in span(0, total, staged_rows(n)):
+        count = min(staged_rows(n), total - first)
         copy_in(v, first, count, n, copy.data)
         copy_in(w, first, count if w.ndim == 2 else 1, n, w_copy.data)
         flags |= sorted_block(
@@ -97,14 +97,3 @@ def _run(which: int, v: Array, w: Array, out: Array, rows: int, work: Array) -> 
         )
         copy_out(copy.data, first, count, n, out)
     return all_were_good(flags)
-
-
-@inline
-def _are_doubles(a: Array) -> bool:
-    return float_size(a) == 8 and is_direct(a, True)
-
-
-@inline
-def _as_doubles(a: Array) -> Rows:
-    rows = as_rows(a)
-    return Rows(as_floats(a), rows.stride, rows.step)
