@@ -72,12 +72,12 @@ def check(name: str, got: np.ndarray, want: np.ndarray, tolerance: float) -> Non
         raise SystemExit(f"{name} differs from its reference by {error:.1e}")
 
 
-def times(name: str, contest: Contest, rounds: int) -> list[float]:
+def times(name: str, contest: Contest, rounds: int) -> tuple[float, float]:
     print(name, file=sys.stderr, flush=True)
     if contest.agree:
         got = np.asarray(contest.ours())
         check(name, got, contest.theirs(), 1e-9 if got.itemsize == 8 else 1e-4)
-    return race(contest.ours, contest.theirs, rounds=rounds)
+    return contest.times(rounds)
 
 
 def speed_ups(section: str, pattern: str, entries: int, rounds: int) -> dict[str, float]:

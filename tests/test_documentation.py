@@ -92,9 +92,9 @@ def test_sp500_portfolio(tmp_path):
 
 
 def test_ranked_devices(tmp_path):
-    errors = np.array(
-        re.findall(r"([\d.]+) -> ([\d.]+)", example("ranked_devices", tmp_path)), float
-    )
+    output = example("ranked_devices", tmp_path)
+    errors = np.array(re.findall(r"([\d.]+) -> ([\d.]+)", output), float)
+    assert "Solved 25,000 problems" in output
     assert (errors[:, 1] <= errors[:, 0]).all()
     assert errors[-1, 1] < 0.7 * errors[-1, 0]
     assert (tmp_path / "ranked_devices.png").stat().st_size

@@ -50,6 +50,7 @@ SIGNATURES = {
         "(cone, v, a, b, *, method='newton', tol=1e-12, max_iter=10000)"
     ),
     "solvers.minimize_linear": "(cone, c, a, b, *, tol=1e-12, max_iter=2000)",
+    "solvers.least_squares": "(cone, design, y, *, x0=None, tol=1e-09, max_iter=10000)",
     "solvers.Result": "(x, status, iterations, residual)",
     "solvers.Status": None,
     "solvers.SolverWarning": None,

@@ -122,6 +122,14 @@ def test_a_block_in_any_layout(n):
     assert kernels.project_monotone(whole[:0], out.T.copy().T[:0], work)
 
 
+@pytest.mark.parametrize(("p", "q"), [(8, 2), (150, 3), (5, 70), (1500, 0)])
+def test_a_block_with_a_problem_in_each_column(p, q):
+    v = mixed(37, p + q)
+    columns, out = v.T.copy(), np.empty((p + q, 37))
+    assert kernels.project_mesoc(columns.T, p, out.T, kernels.workspace(p + q))
+    assert_array_equal(out.T, mn.project_mesoc(v, p))
+
+
 def test_a_block_that_out_would_destroy():
     v = np.arange(12.0).reshape(4, 3)
     with pytest.raises(ValueError, match="out must be v itself"):

@@ -213,8 +213,8 @@ def test_dtypes_and_tables(rng):
     assert_same_bits(least_squares(cone, design, y.astype("f4")).x, want.astype("f4"))
     with pytest.warns(UserWarning, match="order"):
         least_squares(cone, pd.DataFrame(design), pd.Series(y[0])[::-1])
+    labelled = xr.DataArray(np.eye(3), dims=["time", "term"])
     with pytest.raises(ValueError, match="design"):
-        labelled = xr.DataArray(np.eye(3), dims=["time", "term"])
         least_squares(cone, labelled, xr.DataArray(np.eye(3), dims=["time", "pixel"]))
 
 

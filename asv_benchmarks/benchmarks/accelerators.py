@@ -19,6 +19,7 @@ import mesoc_numba as mn
 
 from . import compiled
 from .inputs import ENTRIES, coefficients, make
+from .regressions import regression
 
 Call = Callable[[], np.ndarray]
 
@@ -58,6 +59,11 @@ def _simplex(entries: int) -> Call:
     return lambda: mn.solvers.project_intersection(mn.MESOC(8, 8), v, total, 1.0).x
 
 
+def _splines(entries: int) -> Call:
+    cone, design, y, _ = regression("splines", 12, entries // 600)
+    return lambda: mn.solvers.least_squares(cone, design, y, tol=1e-14).x
+
+
 def _groups(length: int, entries: int) -> Call:
     lengths = np.random.default_rng(1).integers(
         length // 2, 3 * length // 2 + 1, entries // 3 // length
@@ -91,6 +97,7 @@ JOBS: dict[str, Callable[[int], Call]] = {
     "esoc_newton": _extended,
     "single_vector": _vector_at_a_time,
     "tiled_newton": _simplex,
+    "admm": _splines,
     "batched_groups": partial(_groups, 16),
     "groups_in_place": partial(_groups, 1000),
     "short_ties": _ratings_by_dose,

@@ -9,7 +9,7 @@ from mesoc_numba import kernels
 
 from .reference import scalar_rows
 
-STEPS = 40
+STEPS, BLOCK = 40, 32
 
 
 @njit
@@ -47,3 +47,19 @@ def _solver(uses_kernels: bool) -> Callable[..., None]:
 
 
 solve_with_kernels, solve_with_baseline = _solver(True), _solver(False)
+
+
+@njit(error_model="numpy")
+def solve_in_columns(targets: np.ndarray, p: int, solutions: np.ndarray) -> None:
+    """The same steps, on blocks that hold a problem in each column."""
+    n = targets.shape[1]
+    work, x, moved = kernels.workspace(n), np.empty((n, BLOCK)), np.empty((n, BLOCK))
+    for first in range(0, len(targets), BLOCK):
+        x[:], target = 0.0, targets[first : first + BLOCK].T.copy()
+        for _ in range(STEPS):
+            for i in range(n):
+                above, below = max(i - 1, 0), min(i + 1, n - 1)
+                for k in range(x.shape[1]):
+                    moved[i, k] = (2 * x[i, k] + (x[above, k] + x[below, k]) + target[i, k]) / 6
+            kernels.project_mesoc(moved.T, p, x.T, work)
+        solutions[first : first + BLOCK] = x.T

@@ -12,11 +12,11 @@ import numpy as np
 from scipy import optimize
 
 import mesoc_numba as mn
-from mesoc_numba.solvers import minimize_linear, project_intersection
+from mesoc_numba.solvers import least_squares, minimize_linear, project_intersection
 
-from . import compiled, peers, sorted_jobs
+from . import compiled, peers, regressions, sorted_jobs
 from .inputs import HARD_KINDS, JOBS, KINDS, LENGTHS, SHAPES, coefficients, make
-from .reference import baseline, serial_baseline, stream, weighted_baseline
+from .reference import baseline, race, serial_baseline, stream, weighted_baseline
 
 Call = Callable[[], Any]
 Shape = tuple[int, int]
@@ -27,6 +27,11 @@ class Contest(NamedTuple):
     ours: Call
     theirs: Call
     agree: bool = True  # whether both give the same array
+    fewer: int = 1  # theirs is slow, and gets this many times fewer problems
+
+    def times(self, rounds: int) -> tuple[float, float]:
+        ours, theirs = race(self.ours, self.theirs, rounds=rounds)
+        return ours, theirs * self.fewer
 
 
 def _into(function: Callable[..., object], *arguments: Any, like: np.ndarray) -> Call:
@@ -151,6 +156,24 @@ def solve(shape: Shape, entries: int) -> Contest:
     return Contest(*(_into(solver, targets, p, like=targets) for solver in solvers))
 
 
+def solve_in_columns(shape: Shape, entries: int) -> Contest:
+    blocks = entries // 300 // sum(shape) // compiled.BLOCK + 1
+    targets = make("near-sorted", *shape, entries=blocks * compiled.BLOCK * sum(shape))
+    solvers = compiled.solve_in_columns, compiled.solve_with_baseline
+    return Contest(*(_into(solver, targets, shape[0], like=targets) for solver in solvers))
+
+
+def regression(kind: str, n: int, entries: int) -> Contest:
+    """Our solutions must cost no more than theirs."""
+    rows, fewer = entries // 30_000 + 1, 50
+    cone, design, y, loop = regressions.regression(kind, n, fewer * rows)
+    ours, theirs = partial(least_squares, cone, design, y), partial(loop, y[:rows])
+    solutions = np.array([ours().x[:rows], cone.project(theirs())])
+    costs = np.linalg.norm(solutions @ design.T - y[:rows], axis=-1)
+    np.testing.assert_array_less(costs[0], (1 + 1e-8) * costs[1])
+    return Contest(ours, theirs, agree=False, fewer=fewer)
+
+
 def groups(rival: str, entries: int) -> Contest:
     """Groups of 8 to 24 entries. The loops in Python get few of them."""
     rng = np.random.default_rng(0)
@@ -243,6 +266,8 @@ SECTIONS = {
     "Weighted": _cases(weighted, JOBS, [24, 256, 10_000]),
     "Kernels": _cases(kernel, KINDS[:2], [(1, 2), (4, 4), *FEW_SHAPES, (10_000, 8)]),
     "Solve": _cases(solve, FEW_SHAPES),
+    "SolveInColumns": _cases(solve_in_columns, [(4, 2), *FEW_SHAPES[:2], (100, 8), (256, 16)]),
+    "LeastSquaresOverLoop": _cases(regression, regressions.KINDS, [12, 40]),
     "OverStreaming": _cases(streaming, FEW_SHAPES),
     "LongOverSciPy": _cases(one_long_vector, JOBS),
     "CallsOverSciPy": _cases(small_call, _CALLS + OPERATIONS),

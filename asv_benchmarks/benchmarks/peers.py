@@ -39,19 +39,22 @@ def torchisotonic(v: np.ndarray, p: int) -> np.ndarray:
 
 
 def clarabel(v: np.ndarray, p: int) -> np.ndarray:
-    """One conic program for each row."""
+    return clarabel_least_squares(np.eye(v.shape[1]), v, p)
+
+
+def clarabel_least_squares(design: np.ndarray, y: np.ndarray, p: int) -> np.ndarray:
+    """One conic program over the MESOC for each row."""
     import clarabel
     from scipy import sparse
 
-    n = v.shape[1]
+    n = design.shape[1]
     rows = [sparse.eye(p - 1, n, 1) - sparse.eye(p - 1, n), -sparse.eye(n - p + 1, n, p - 1)]
     cones = [clarabel.NonnegativeConeT(p - 1), clarabel.SecondOrderConeT(n - p + 1)]
-    levels = np.zeros(n)
-    identity, constraints = sparse.eye(n, format="csc"), sparse.vstack(rows, format="csc")
-    settings = clarabel.DefaultSettings()
+    gram, constraints = sparse.triu(design.T @ design, format="csc"), sparse.vstack(rows, "csc")
+    levels, settings = np.zeros(n), clarabel.DefaultSettings()
     settings.verbose = False
     solvers = (
-        clarabel.DefaultSolver(identity, -y, constraints, levels, cones, settings) for y in v
+        clarabel.DefaultSolver(gram, -c, constraints, levels, cones, settings) for c in y @ design
     )
     return np.array([solver.solve().x for solver in solvers])
 

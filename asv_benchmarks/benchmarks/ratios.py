@@ -2,7 +2,6 @@
 
 from .contests import SECTIONS
 from .inputs import ENTRIES
-from .reference import race
 
 
 def _benchmark(section: str) -> type:
@@ -16,7 +15,7 @@ def _benchmark(section: str) -> type:
                 raise NotImplementedError(error) from error  # asv's way to skip
 
         def track_ratio(self, case: str) -> float:
-            ours, theirs = race(self.contest.ours, self.contest.theirs, rounds=9)
+            ours, theirs = self.contest.times(rounds=9)
             return ours / theirs
 
         track_ratio.unit = "ratio"

@@ -1,6 +1,6 @@
 """Measure the published figures for whole jobs that sort.
 
-    python -m asv_benchmarks.compare_sorted [--quick]
+    python -m asv_benchmarks.compare_jobs [--quick]
 
 Results are checked against ours. The tables go between their markers in docs/performance.md; with
 --quick, which only shows that this runs, they are just printed.
