@@ -3,6 +3,7 @@
 from . import kernels, portfolio, solvers
 from ._inputs.errors import BadVectorError
 from .cones import ESOC, MESOC, Cone, MonotoneCone, MonotoneNonnegCone, ProductCone
+from .curves import IsotonicCurves, isotonic_curves
 from .projections import (
     isotonic_regression,
     mesoc_case,
@@ -20,9 +21,11 @@ __all__ = [
     "MESOC",
     "BadVectorError",
     "Cone",
+    "IsotonicCurves",
     "MonotoneCone",
     "MonotoneNonnegCone",
     "ProductCone",
+    "isotonic_curves",
     "isotonic_regression",
     "kernels",
     "mesoc_case",

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._calls import groups
+from ._calls import groups, tables
 from ._calls.request import Described, Request, takes
 from ._calls.route import run
 from ._core.operations.cases import CASES
@@ -191,6 +191,7 @@ def isotonic_regression(
     *,
     x: ArrayLike | None = None,
     weights: ArrayLike | None = None,
+    by: Any = None,
     offsets: ArrayLike | None = None,
     skipna: bool = False,
     increasing: bool = True,
@@ -217,12 +218,15 @@ def isotonic_regression(
     weights : array_like, optional
         Finite and positive. One vector lies along `axis`, and beside one vector `y` so does one
         column. Any other shape broadcasts against `y`, and `axis` counts in the broadcast shape.
+    by : array_like or tuple of array_like, optional
+        A label for each entry, in any order: integers, strings, times or categories, in one column
+        or several. Each label's entries are fitted on their own, in every vector of a batch.
     offsets : array_like of int, optional
         Fit each ``y[offsets[k]:offsets[k + 1]]`` on its own. They run from 0 to the length of
         `y`, and never fall. In a batch, they cut every vector alike.
     skipna : bool
-        Leave out each entry that is NaN, null or masked in `y` or `x`, or whose weight is 0.
-        It comes back NaN.
+        Leave out each entry that is NaN, null or masked in `y`, `x` or `by`, or whose weight
+        is 0. It comes back NaN.
     increasing : bool
         If false, the fit is non-increasing.
     y_min, y_max : float, optional
@@ -245,13 +249,20 @@ def isotonic_regression(
     array([3.5, 1. , 3.5, 6. ])
     >>> mn.isotonic_regression([5, np.nan, 1, 9, 1], offsets=[0, 3, 5], skipna=True)
     array([ 3., nan,  3.,  5.,  5.])
+    >>> mn.isotonic_regression([5, 0, 1, 2], by=["a", "b", "a", "b"])
+    array([3., 0., 3., 2.])
     """
     low, high = bounds(y_min, y_max)
-    if x is not None or offsets is not None or (skipna is not False and flag(skipna, "skipna")):
+    is_grouped = by is not None or offsets is not None
+    if is_grouped or x is not None or (skipna is not False and flag(skipna, "skipna")):
+        groups.check_one_grouping(by, offsets)
         given = {"y": y} | {k: v for k, v in (("weights", weights), ("x", x)) if v is not None}
         flags = flag(skipna, "skipna"), flag(check_finite, "check_finite")
         options = groups.Options(flag(increasing, "increasing"), low, high, *flags)
-        fit = groups.fit(given, offsets, options, axis, out)
+        if by is None:
+            fit = groups.fit(given, offsets, options, axis, out)
+        else:
+            fit = tables.fit(given, by, options, axis, out)
     elif weights is None:
         fit = run(_fit, (increasing, low, high), axis, check_finite, out, y)
     else:

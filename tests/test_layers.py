@@ -13,6 +13,7 @@ LAYERS = [
     "_inputs",
     "_core.least_squares",
     "_core.solvers",
+    "_core.curves",
     "_core.groups",
     "_core.operations",
     "_core.sorting",

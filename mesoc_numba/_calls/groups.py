@@ -27,21 +27,26 @@ class Options(NamedTuple):
     check_finite: bool
 
 
+def check_one_grouping(by: Any, offsets: Any) -> None:
+    if by is not None and offsets is not None:
+        raise ValueError("by and offsets both say what the groups are; pass only one of them")
+
+
 def fit(inputs: dict[str, Any], offsets: Any, options: Options, axis: Any, out: Any) -> Any:
     """`inputs` has y, and may have weights and x."""
     if offsets is not None:
         offsets = offsets_array(offsets)
         if any(map(is_lazy, inputs.values())):
             offsets = offsets.copy()  # the caller may change it before it is used
-    function = partial(_fit_arrays, tuple(inputs), offsets, options)
-    return call_now_or_lazily(function, inputs, axis, out, partial(_read, options.skipna))
+    function = partial(fit_arrays, tuple(inputs), offsets, options)
+    return call_now_or_lazily(function, inputs, axis, out, partial(read, options.skipna))
 
 
-def _read(gaps: bool, value: Any, name: str) -> Array:
+def read(gaps: bool, value: Any, name: str) -> Array:
     return (ordinal_array if name == "x" else real_array)(value, name, gaps)
 
 
-def _fit_arrays(
+def fit_arrays(
     names: tuple[str, ...],
     offsets: Array | None,
     options: Options,
@@ -55,11 +60,7 @@ def _fit_arrays(
     cuts = None if offsets is None else cuts_of(offsets, shape[position])
 
     if "x" in inputs and (x := _shared(inputs["x"], padded["x"], shape, position)) is not None:
-        # The kernel flags any missing x. It runs unchecked, and `_explain` decides if that is bad.
-        given = x.reshape(-1) if _count(x) == 1 else x, *last.values()
-        marks = run(
-            _ranking_of("x", *last), (options, cuts, shape[position]), -1, False, None, *given
-        )
+        marks = _marks(x, offsets, cuts, shape[position], options)
         if inputs.pop("x").ndim > 1:  # its batch axes count in the result's shape
             own = (*padded["x"][:position], shape[position], *padded["x"][position + 1 :])
             marks = marks.reshape(*x.shape[:-1], shape[position])
@@ -69,11 +70,28 @@ def _fit_arrays(
     return run(_fit_of(*inputs), (options, cuts), axis, options.check_finite, out, *inputs.values())
 
 
+def marks_of(x: Array, offsets: Array | None, options: Options) -> Array:
+    """Rank the vectors along the last axis. `fit_arrays` takes the marks in place of x."""
+    cuts = None if offsets is None else cuts_of(offsets, x.shape[-1])
+    return np.broadcast_to(_marks(_distinct(x), offsets, cuts, x.shape[-1], options), x.shape)
+
+
+def _marks(x: Array, offsets: Array | None, cuts: Cuts | None, n: int, options: Options) -> Any:
+    """The kernel flags any missing x. It runs unchecked, and `_explain` decides if that is bad."""
+    last = {} if offsets is None else {"offsets": offsets}
+    given = x.reshape(-1) if _count(x) == 1 else x, *last.values()
+    return run(_ranking_of("x", *last), (options, cuts, n), -1, False, None, *given)
+
+
 def _shared(x: Array, own: tuple[int, ...], shape: tuple[int, ...], axis: int) -> Array | None:
     """The vectors of x, with their axis last, if each serves several fits. They are ranked once."""
-    x = np.moveaxis(x.reshape(own), axis, -1)
-    x = x[tuple(slice(None if stride else 1) for stride in x.strides[:-1])]
+    x = _distinct(np.moveaxis(x.reshape(own), axis, -1))
     return None if _count(x) == math.prod(shape[:axis] + shape[axis + 1 :]) != 0 else x
+
+
+def _distinct(vectors: Array) -> Array:
+    """Without the repeats that broadcasting made."""
+    return vectors[tuple(slice(None if stride else 1) for stride in vectors.strides[:-1])]
 
 
 def _count(vectors: Array) -> int:

@@ -138,7 +138,7 @@ def _protect(plan: Plan, request: Request, out: Array, inputs: tuple[Array, ...]
     if True not in shared:
         return []
     if "weights" in compress(names, shared):
-        raise ValueError("out overlaps weights, which are never written to; pass another array")
+        raise shapes.overwrites_weights()
     if request.description.reals and not plan.screens:
         plan.screens = [*starmap(_screen, request.describe(inputs)[1].items())]
     if not plan.screens or any(

@@ -27,6 +27,26 @@ def is_table(value: object) -> bool:
     return is_frame or is_instance(value, "pyarrow", "Table", "RecordBatch")
 
 
+def columns_of(value: Any) -> list[Any]:
+    """Those of a table. Anything else has none."""
+    if is_instance(value, "pandas", "DataFrame"):
+        return [column for _, column in value.items()]
+    if is_instance(value, "polars", "DataFrame"):
+        return list(value.get_columns())
+    return list(value.columns) if is_table(value) else []
+
+
+def in_arrow(value: Any) -> Any:
+    """A column as Arrow's own, if Arrow holds it, perhaps for pandas. Otherwise None."""
+    if is_pandas(value) and hasattr(getattr(value, "dtype", None), "pyarrow_dtype"):
+        return sys.modules["pyarrow"].array(value)
+    return value if is_instance(value, "pyarrow", "Array", "ChunkedArray") else None
+
+
+def is_interval(entry: object) -> bool:
+    return is_instance(entry, "pandas", "Interval")
+
+
 def is_na(entry: object) -> bool:
     return "pandas" in sys.modules and entry is sys.modules["pandas"].NA
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -15,25 +16,30 @@ from .arrays import Array
 from .errors import BadVectorError, batch_index
 from .faults import chunks, too_wide
 
+Place = Callable[[int], str]  # says where an entry is, as the caller would look for it
+
 _ORDINARY = 2.0 ** (WEIGHT_RANGE // 2 - 64)  # weights within this factor of 1 are never too wide
 
 
-def check(inputs: dict[str, Array], skipna: bool, check_finite: bool) -> None:
+def check(
+    inputs: dict[str, Array], skipna: bool, check_finite: bool, place: Place | None = None
+) -> None:
+    refuse = partial(_refuse, inputs, place or partial(_place_in_group, inputs.get("offsets")))
     if "weights" in inputs:
-        _check_weights(inputs, skipna)
+        _check_weights(inputs, skipna, refuse)
     if not check_finite:
         return
     if "y" in inputs and inputs["y"].dtype.kind not in "biu":
         if skipna:
-            _refuse(inputs, "y", np.isinf, "skipna leaves out gaps, but not infinities")
+            refuse("y", np.isinf, "skipna leaves out gaps, but not infinities")
         else:
             rule = "every entry must be finite, or with skipna=True missing"
-            _refuse(inputs, "y", lambda chunk: ~np.isfinite(chunk), rule)
+            refuse("y", lambda chunk: ~np.isfinite(chunk), rule)
     if "x" in inputs and inputs["x"].dtype.kind not in "biu" and not skipna:
-        _refuse(inputs, "x", np.isnan, "an entry may be missing only with skipna=True")
+        refuse("x", np.isnan, "an entry may be missing only with skipna=True")
 
 
-def _check_weights(inputs: dict[str, Array], skipna: bool) -> None:
+def _check_weights(inputs: dict[str, Array], skipna: bool, refuse: Callable[..., None]) -> None:
     def is_unusual(chunk: Array) -> Any:
         chunk = chunk.astype(FLOAT64, copy=False)
         return ~((chunk >= 1 / _ORDINARY) & (chunk <= _ORDINARY) | (skipna & (chunk == 0)))
@@ -43,14 +49,12 @@ def _check_weights(inputs: dict[str, Array], skipna: bool) -> None:
         return
     if skipna:
         rule = "every weight must be finite and at least 0"
-        _refuse(inputs, "weights", lambda w: (w < 0) | np.isinf(w), rule)
+        refuse("weights", lambda w: (w < 0) | np.isinf(w), rule)
         rule, others = "a weight may be missing only where y or x is", (inputs["y"], _gaps(inputs))
-        _refuse(
-            inputs, "weights", lambda w, y, gap: np.isnan(w) & ~np.isnan(y) & ~gap, rule, *others
-        )
+        refuse("weights", lambda w, y, gap: np.isnan(w) & ~np.isnan(y) & ~gap, rule, *others)
     else:
         rule = "every weight must be finite and positive, or with skipna=True 0"
-        _refuse(inputs, "weights", lambda w: ~((w > 0) & np.isfinite(w)), rule)
+        refuse("weights", lambda w: ~((w > 0) & np.isfinite(w)), rule)
 
     power = 2 if inputs.keys() & {"x", "marks"} else 1  # ties add their weights up
     offsets = inputs.get("offsets", (0, weights.shape[-1]))
@@ -76,17 +80,26 @@ def _gaps(inputs: dict[str, Array]) -> Array:
 
 
 def _refuse(
-    inputs: dict[str, Array], name: str, is_bad: Callable[..., Any], rule: str, *others: Array
+    inputs: dict[str, Array],
+    place: Place,
+    name: str,
+    is_bad: Callable[..., Any],
+    rule: str,
+    *others: Array,
 ) -> None:
     array = inputs[name]
     batch = shapes.batch_shape(**dict(zip("abc", (array, *others), strict=False)))
     found = _first_entry(is_bad, *(shapes.broadcast(x, batch) for x in (array, *others)))
     if found is not None:
         *index, entry = (i % n for i, n in zip(found[-array.ndim :], array.shape, strict=True))
-        place = f"entry {entry}"
-        if "offsets" in inputs:
-            place += f", in group {np.searchsorted(inputs['offsets'], entry, 'right') - 1}"
-        raise BadVectorError(name, tuple(index), f"has {array[(*index, entry)]} at {place}; {rule}")
+        fault = f"has {array[(*index, entry)]} at {place(entry)}; {rule}"
+        raise BadVectorError(name, tuple(index), fault)
+
+
+def _place_in_group(offsets: Array | None, entry: int) -> str:
+    if offsets is None:
+        return f"entry {entry}"
+    return f"entry {entry}, in group {np.searchsorted(offsets, entry, 'right') - 1}"
 
 
 def _first_entry(is_bad: Callable[..., Any], *arrays: Array) -> tuple[int, ...] | None:

@@ -84,6 +84,20 @@ def warn_if_reordered(inputs: dict[str, Any], axis: Any) -> None:
             )
 
 
+def check_along(vector: Any, name: str, inputs: dict[str, Any], axis: Any) -> None:
+    """A vector that goes with the entries along `axis` of these inputs must line up with them."""
+    for other_name, other in inputs.items():
+        warn_if_reordered({other_name: other, name: vector}, axis)
+        if is_labelled(vector) and is_labelled(other):
+            _check_coordinates(vector, name, other, other_name)
+    labelled = {k: x for k, x in inputs.items() if is_labelled(x)}
+    if is_labelled(vector) and vector.ndim == 1 and labelled:
+        lead_name, lead = max(labelled.items(), key=lambda item: item[1].ndim)
+        is_elsewhere = axis in range(-lead.ndim, lead.ndim) and lead.dims[axis] != vector.dims[0]
+        if vector.dims[0] in lead.dims and is_elsewhere:
+            raise _out_of_line(vector, name, lead, lead_name)
+
+
 def _is_reordered(a: Any, b: Any) -> bool:
     if len(a) != len(b) or a.nlevels != b.nlevels or a.equals(b):
         return False

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from . import columns, foreign, labels
+from . import columns, foreign, labels, times
 from .arrays import (
     Array,
     as_any_array,
@@ -24,32 +24,44 @@ from .arrays import (
 )
 
 _EXACT = 2**53  # float64 holds every integer below this
-_TIMES = datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64
 
 
 def ordinal_array(value: Any, name: str, gaps: bool = False) -> Array:
     """Numbers or times, with NaN or NaT for what is missing. A mask needs `gaps`."""
+    return ordinals_of(entries_of(value, name, gaps), name)
+
+
+def entries_of(value: Any, name: str, gaps: bool) -> Any:
+    """As `exact_array`, but lists that are held as objects become an axis."""
     if gaps and is_nested(type(value)):
         value = fill_null_lists(value, None)
     array = value if type(value) is np.ndarray else exact_array(value, name)
-    data, missing = np.asarray(array), np.ma.getmask(array)
-    if data.dtype == object and holds_lists(data):
-        return ordinal_array(fill_null_lists(data.tolist(), None), name, gaps)
+    if array.dtype == object and holds_lists(np.asarray(array)):
+        return entries_of(fill_null_lists(np.asarray(array).tolist(), None), name, gaps)
+    if not gaps and np.ma.isMaskedArray(value) and array.dtype != object and np.ma.is_masked(array):
+        raise masked(name)
+    return array
+
+
+def ordinals_of(entries: Any, name: str) -> Array:
+    data, missing = np.asarray(entries), np.ma.getmask(entries)
     if data.dtype == object:
-        return _ranks_of_objects(data, np.ma.getmaskarray(array), name)
-    if data.dtype.kind not in "biufmMV":
-        raise _has_no_order(name, f"values of dtype {data.dtype}")
-    if data.dtype.kind == "V":
-        result_dtype(data.dtype, name)
+        return _ranks_of_objects(data, np.ma.getmaskarray(entries), name)
+    check_ordered(data.dtype, name)
     if data.dtype.itemsize > 8:
         data = np.where(np.isfinite(data), _ranks(data), data).astype(np.float64)
     if missing is np.ma.nomask or not missing.any():
         return data
-    if not gaps and np.ma.isMaskedArray(value):
-        raise masked(name)
     if data.dtype.kind in "mM":
         return np.where(missing, np.array("NaT", data.dtype), data)
-    return np.where(missing, np.nan, _ranks(data) if _may_round(data, "iu") else data)
+    return np.where(missing, np.nan, _ranks(data) if may_round(data, "iu") else data)
+
+
+def check_ordered(dtype: np.dtype, name: str) -> None:
+    if dtype.kind not in "biufmMV":
+        raise _has_no_order(name, f"values of dtype {dtype}")
+    if dtype.kind == "V":
+        result_dtype(dtype, name)
 
 
 def exact_array(value: Any, name: str) -> Any:
@@ -58,7 +70,7 @@ def exact_array(value: Any, name: str) -> Any:
         value = value.compute()
     if (batch := columns.as_batch(value, name, exact_array)) is not None:
         return batch
-    if parts := _columns_of(value):
+    if parts := foreign.columns_of(value):
         return np.moveaxis(_stacked(parts, name), 0, 1)
     if not is_nested(type(value)):
         return as_any_array(_from_column(value, name), name)
@@ -68,7 +80,7 @@ def exact_array(value: Any, name: str) -> Any:
     array = as_any_array(value, name)
     if array.dtype.kind in "mM":  # in one unit, some may have overflowed
         return _stacked(value, name)
-    return np.array(value, object) if _may_round(array, "f") else array
+    return np.array(value, object) if may_round(array, "f") else array
 
 
 def _has_no_order(name: str, found: str) -> TypeError:
@@ -77,7 +89,7 @@ def _has_no_order(name: str, found: str) -> TypeError:
     )
 
 
-def _may_round(array: Any, kinds: str) -> bool:
+def may_round(array: Any, kinds: str) -> bool:
     return array.dtype.kind in kinds and bool(np.any((array >= _EXACT) | (array <= -_EXACT)))
 
 
@@ -97,23 +109,12 @@ def _stacked(items: Any, name: str) -> Any:
     return np.ma.stack(arrays)
 
 
-def _columns_of(value: Any) -> list[Any]:
-    if foreign.is_instance(value, "pandas", "DataFrame"):
-        return [column for _, column in value.items()]
-    if foreign.is_instance(value, "polars", "DataFrame"):
-        return list(value.get_columns())
-    is_table = foreign.is_instance(value, "pyarrow", "Table", "RecordBatch")
-    return list(value.columns) if is_table else []
-
-
 def _from_column(value: Any, name: str) -> Any:
     """Left to itself, each library turns integers with gaps into floats."""
     if labels.is_labelled(value) and not isinstance(value.dtype, np.dtype):
         value = value.data  # one of pandas' arrays
-    if foreign.is_pandas(value) and hasattr(value.dtype, "pyarrow_dtype"):
-        value = sys.modules["pyarrow"].array(value)
-    if foreign.is_instance(value, "pyarrow", "Array", "ChunkedArray"):
-        types = sys.modules["pyarrow"].types
+    if (held := foreign.in_arrow(value)) is not None:
+        value, types = held, sys.modules["pyarrow"].types
         if types.is_dictionary(value.type):
             value = _codes(value, name) if value.type.ordered else value.cast(value.type.value_type)
         if types.is_time(value.type):
@@ -160,13 +161,11 @@ def _ranks(array: Array) -> Array:
 
 
 def _ranks_of_objects(array: Array, missing: Array, name: str) -> Array:
-    pandas = sys.modules.get("pandas")
-    kinds = *_TIMES, getattr(pandas, "Period", ()), getattr(pandas, "Interval", ())
     result, places, entries = np.full(array.size, np.nan), [], []
     for k, entry in enumerate(array.flat):
         if missing.flat[k] or foreign.is_null(entry):
             continue
-        if not is_real(entry) and not isinstance(entry, kinds):
+        if not (is_real(entry) or times.is_time(entry) or foreign.is_interval(entry)):
             raise _has_no_order(name, f"{type(entry).__name__} {entry!r}")
         if is_real(entry) and isinstance(entry, np.generic):
             entry = entry.item()  # Python compares an integer with a float exactly
@@ -179,17 +178,10 @@ def _ranks_of_objects(array: Array, missing: Array, name: str) -> Array:
     try:
         if len(set(map(is_real, entries))) > 1:
             raise TypeError("it holds both numbers and times")
-        _check_range([x for x in entries if isinstance(x, np.datetime64 | np.timedelta64)], name)
+        times.check_range(
+            [x for x in entries if isinstance(x, np.datetime64 | np.timedelta64)], name
+        )
         result[places] = _ranks(np.array(entries, object))
     except TypeError as error:
         raise TypeError(f"{name} cannot be put in order: {error}") from error
     return result.reshape(array.shape)
-
-
-def _check_range(times: list[Any], name: str) -> None:
-    """NumPy compares times in the finer unit, where they may overflow in silence."""
-    if len(units := {time.dtype for time in times}) > 1:
-        finest = np.result_type(*units)
-        for time in times:
-            if time.astype(finest).astype(time.dtype) != time:
-                raise ValueError(f"{name} has {time}, which its finest unit, {finest}, cannot hold")

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .arrays import Array
-from .errors import warn
+from .errors import batch_index, index_text, warn
 from .options import vector_axis
 
 A = TypeVar("A", bound=Any)
@@ -114,6 +114,16 @@ def check_out(out: Any, shape: tuple[int, ...], dtype: np.dtype) -> None:
         raise ValueError("out is read-only; pass an array that can be written")
     if not out.flags.forc and _overlaps_itself(out):
         raise ValueError(f"out's entries overlap (strides {out.strides}); pass an ordinary array")
+
+
+def overwrites_weights() -> ValueError:
+    return ValueError("out overlaps weights, which are never written to; pass another array")
+
+
+def first_place(truths: Array) -> str:
+    """Where the first is true, for a message."""
+    index = batch_index(int(truths.argmax()), truths.shape)
+    return f"entry {index_text(index or (0,))}"
 
 
 def overlap(a: Array, b: Array) -> bool:

@@ -1,0 +1,146 @@
+"""From a fit's arguments to the knots of its curves."""
+
+from contextlib import nullcontext, suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._core.curves.knots import knot_search
+from .._inputs import by as by_columns
+from .._inputs import foreign, labels, positions, shapes, times
+from .._inputs.arrays import Array, real_array
+from .._inputs.offsets import offsets_array
+from .._inputs.ordinals import entries_of, ordinals_of
+from . import groups, tables
+from .request import Described, takes
+from .route import run
+
+
+class Knots(NamedTuple):
+    """Curves, end to end. Those of a batch come in C order, each vector's groups together."""
+
+    x: Array
+    levels: Array
+    offsets: Array
+
+    def take(self, curves: Array) -> "Knots":
+        starts = self.offsets[curves]
+        index, offsets = _ranges(starts, self.offsets[curves + 1] - starts)
+        return Knots(self.x[index], self.levels[index], offsets)
+
+    def stall(self) -> int | None:
+        """The first knot that does not lie beyond the one before it in its curve, if any."""
+        stalls = np.append(False, ~(self.x[1:] > self.x[:-1]))[: len(self.x)]
+        stalls[self.offsets[self.offsets < len(stalls)]] = False
+        return int(stalls.argmax()) if stalls.any() else None
+
+
+class Fitted(NamedTuple):
+    """All that is kept of a fit. Pickles hold these fields by name."""
+
+    knots: Knots
+    batch: tuple[int, ...]
+    axis: int  # of the vectors, counted from the end
+    labels: tuple[Array, ...]  # of the groups: an array for each column, and none without groups
+    categories: Array | None  # of x, whose positions are then their numbers
+    unit: str | None  # of x, if it was a quantity
+
+    @property
+    def groups(self) -> int:
+        return len(self.labels[0]) if self.labels else 1
+
+
+def fit(
+    inputs: dict[str, Any], by: Any, offsets: Any, options: groups.Options, axis: Any
+) -> Fitted:
+    """`inputs` has y and x, and may have weights."""
+    table = None if by is None else tables.table_of(by, inputs, options.skipna, axis)
+    labels.warn_if_reordered(inputs, axis)
+    inputs = labels.by_name(inputs, axis)
+    given = inputs.pop("x")
+    arrays = {name: real_array(value, name, options.skipna) for name, value in inputs.items()}
+    arrays["x"], entries, categories = _read_x(given, options.skipna)
+
+    # x goes along twice: in a form that has its order, and as it is, to pick the knots from.
+    arrays = shapes.columns_as_vectors(arrays, axis)
+    shape, position, _ = shapes.joint_shape({k: x.shape for k, x in arrays.items()}, axis)
+    if len(shape) == 2:
+        shapes.warn_if_column(shape, axis, "y")
+    if entries is not None:
+        arrays["entries"] = entries.reshape(arrays["x"].shape)
+    arrays = shapes.together(arrays, axis)
+    distinct: tuple[Array, ...] = ()
+    if table is not None:
+        arrays = {name: table.together(x) for name, x in arrays.items()}
+        offsets, distinct = table.offsets, table.labels
+    elif offsets is not None:
+        offsets = offsets_array(offsets)
+        distinct = (np.arange(len(offsets) - 1),)
+    entries = arrays.pop("entries", arrays["x"])
+
+    with nullcontext() if table is None else table.naming_faults(arrays, options):
+        knots = _knots_of(arrays, entries, offsets, options)
+    batch = shape[:position] + shape[position + 1 :]
+    unit = str(foreign.unit_of(given)) if foreign.is_quantity(given) else None
+    fitted = Fitted(knots, batch, position - len(shape), distinct, categories, unit)
+    return fitted if table is None else _in_order_of_labels(fitted)
+
+
+def _read_x(x: Any, gaps: bool) -> tuple[Array, Any, Array | None]:
+    """Its ordinals; its entries, unless those are the same; and any categories."""
+    entries = entries_of(times.since_midnight(x), "x", gaps)
+    ordinals, data = ordinals_of(entries, "x"), np.asarray(entries)
+    present = data[~np.isnan(ordinals)] if data.dtype == object else np.empty(0)
+    if len(present) and foreign.is_interval(present[0]):  # their ranks number them
+        return ordinals, None, np.unique(present)
+    is_same = ordinals.dtype == data.dtype != object
+    return ordinals, None if is_same else data, positions.categories_of(x, "x")
+
+
+def _knots_of(
+    arrays: dict[str, Array], entries: Array, offsets: Array | None, options: groups.Options
+) -> Knots:
+    """The arrays have their vectors along the last axis."""
+    marks = groups.marks_of(arrays["x"], offsets, options)
+    given = {name: x for name, x in arrays.items() if name != "x"} | {"marks": marks}
+    fits = groups.fit_arrays(tuple(given), offsets, options, *given.values(), axis=-1, out=None)
+
+    n = fits.shape[-1]
+    offsets = np.array([0, n]) if offsets is None else offsets.astype(np.int64, copy=False)
+    found, counts = run(_knot_search, (), -1, False, None, fits, marks, offsets)
+    in_each_row = counts.sum(-1).reshape(-1)
+    rows = np.arange(len(in_each_row)) * n
+    index = found.reshape(-1)[_ranges(rows, in_each_row)[0]] + rows.repeat(in_each_row)
+    x = np.broadcast_to(entries, fits.shape).flat[index]
+    knots = Knots(
+        positions.positions_of(x, "x"), fits.reshape(-1)[index], np.append(0, counts.cumsum())
+    )
+    if (k := knots.stall()) is not None:
+        raise ValueError(
+            f"x has {x[k - 1]!r} and {x[k]!r}, which are too close for 64 bits to tell apart; "
+            "measure x from a nearer origin"
+        )
+    return knots
+
+
+def _ranges(starts: Array, counts: Array) -> tuple[Array, Array]:
+    """The integers of several ranges, end to end; and their offsets."""
+    offsets = np.append(0, counts.cumsum())
+    return np.arange(offsets[-1]) + (starts - offsets[:-1]).repeat(counts), offsets
+
+
+def _in_order_of_labels(fitted: Fitted) -> Fitted:
+    """Labels that cannot be compared stay in the order that they first appeared in."""
+    with suppress(TypeError):
+        keys: list[Any] = by_columns.hashable(fitted.labels)
+        order = np.array(sorted(range(len(keys)), key=keys.__getitem__), np.int64)
+        firsts = np.arange(np.prod(fitted.batch, dtype=int)) * fitted.groups
+        knots = fitted.knots.take((firsts[:, None] + order).reshape(-1))
+        return fitted._replace(knots=knots, labels=tuple(x[order] for x in fitted.labels))
+    return fitted
+
+
+@takes("fit", "marks", "offsets", reals=False)
+def _knot_search(fit: Array, marks: Array, offsets: Array, axis: int) -> Described:
+    operation = knot_search(fit.shape[-1], len(offsets) - 1, fit.dtype)
+    return operation, {"fit": fit, "marks": marks, "offsets": offsets}

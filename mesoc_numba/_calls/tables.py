@@ -1,0 +1,160 @@
+"""Fits with `by`: bring each label's entries together, fit those as groups, and put them back."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._core.groups.by_label import counting, numbering
+from .._inputs import by as by_columns
+from .._inputs import group_faults, labels, shapes
+from .._inputs.arrays import Array
+from .._inputs.by import Column
+from .._inputs.errors import BadVectorError
+from . import groups
+from .arguments import call_now_or_lazily
+from .request import Described, takes
+from .route import run
+
+
+class Numbered(NamedTuple):
+    numbers: Array  # of each entry's label. Where that is missing, it is the count of the labels
+    labels: tuple[Array, ...]  # for each column, in the order of their numbers
+
+
+class Table(NamedTuple):
+    """Where the entries go, for each label's to lie together. Those with no label come last."""
+
+    places: Array
+    offsets: Array
+    labels: tuple[Array, ...]
+
+    def together(self, x: Array) -> Array:
+        if x.shape[-1] != len(self.places):
+            raise ValueError(
+                f"by has {len(self.places)} labels, but the vectors have {x.shape[-1]} entries"
+            )
+        moved = np.empty(x.shape, x.dtype)
+        moved[(..., self.places) if x.ndim > 1 else self.places] = x
+        return moved[..., : self.offsets[-1]]
+
+    def back(self, fit: Array) -> Array:
+        if skipped := len(self.places) - fit.shape[-1]:
+            fit = np.concatenate([fit, np.full((*fit.shape[:-1], skipped), np.nan, fit.dtype)], -1)
+        return fit.take(self.places, -1)
+
+    @contextmanager
+    def naming_faults(self, inputs: dict[str, Array], options: groups.Options) -> Iterator[None]:
+        """An error in these inputs, which lie together, names its entry as the caller knows it."""
+        try:
+            yield
+        except BadVectorError as error:
+            inputs = inputs | {"offsets": self.offsets}
+            try:
+                group_faults.check(inputs, options.skipna, options.check_finite, self._place)
+            except BadVectorError as named:
+                error.args = named.args
+                error.argument, error.index = named.argument, named.index
+            raise
+
+    def _place(self, place: int) -> str:
+        group = int(np.searchsorted(self.offsets, place, "right")) - 1
+        entry = (self.places == place).argmax()
+        return f"entry {entry}, whose label is {by_columns.text_of(self.labels, group)}"
+
+
+def fit(inputs: dict[str, Any], by: Any, options: groups.Options, axis: Any, out: Any) -> Any:
+    table = table_of(by, inputs, options.skipna, axis)
+    function = partial(_fit_arrays, tuple(inputs), table, options)
+    return call_now_or_lazily(function, inputs, axis, out, partial(groups.read, options.skipna))
+
+
+def _fit_arrays(
+    names: tuple[str, ...],
+    table: Table,
+    options: groups.Options,
+    *arrays: Array,
+    axis: Any,
+    out: Array | None,
+) -> Array:
+    inputs = shapes.columns_as_vectors(dict(zip(names, arrays, strict=True)), axis)
+    shape, position, _ = shapes.joint_shape({k: x.shape for k, x in inputs.items()}, axis)
+    moved = {name: table.together(x) for name, x in shapes.together(inputs, axis).items()}
+    with table.naming_faults(moved, options):
+        fits = groups.fit_arrays(names, table.offsets, options, *moved.values(), axis=-1, out=None)
+    result = np.moveaxis(table.back(fits), -1, position)
+    if out is None:
+        return result
+    shapes.check_out(out, shape, result.dtype)
+    if "weights" in inputs and shapes.overlap(inputs["weights"], out):
+        raise shapes.overwrites_weights()
+    np.copyto(out, result)
+    return out
+
+
+def table_of(by: Any, inputs: dict[str, Any], skipna: bool, axis: Any) -> Table:
+    """`inputs` are the other arguments, with which the labels must line up."""
+    given = by_columns.split(by)
+    for column in given:
+        labels.check_along(column, "by", inputs, axis)
+    columns = [_as_vector(column) for column in given]
+    if len(lengths := {len(column.entries) for column in columns}) != 1:
+        raise ValueError(f"by must have columns of one length, not of {sorted(lengths)}")
+    numbers, distinct = numbered(columns, "by", skipna)
+    places, offsets = run(_counting, (len(distinct[0]) + 1,), -1, False, None, numbers)
+    return Table(places, offsets[:-1], distinct)
+
+
+def _as_vector(given: Any) -> Column:
+    column = by_columns.column_of(given, "by")
+    shape = column.entries.shape
+    if not shape:
+        raise TypeError(
+            f"by must be a label for each entry, such as a table's column, not {given!r}"
+        )
+    if shape[1:] not in ((), (1,)):
+        raise ValueError(f"by must be a vector, or a tuple of vectors, not of shape {shape}")
+    return Column(column.entries.reshape(-1), column.missing.reshape(-1), column.categories)
+
+
+def numbered(columns: Sequence[Column], name: str, skipna: bool) -> Numbered:
+    """Number the labels of columns that have one shape, in the order that they first appear."""
+    missing, present = np.logical_or.reduce([column.missing for column in columns]), None
+    if missing.any():
+        if not skipna:
+            raise ValueError(
+                f"{name} is missing at {shapes.first_place(missing)}; "
+                "a label may be missing only with skipna=True"
+            )
+        present = np.flatnonzero(~missing)
+
+    keys = [
+        column.keys().reshape(-1)[slice(None) if present is None else present] for column in columns
+    ]
+    numbers, firsts = _number(keys[0])
+    for own, own_firsts in map(_number, keys[1:]):
+        numbers, firsts = _number(numbers * len(own_firsts) + own)
+
+    if present is not None:
+        numbers, own, firsts = np.full(missing.size, len(firsts)), numbers, present[firsts]
+        numbers[present] = own
+    distinct = tuple(column.labels_at(firsts) for column in columns)
+    return Numbered(numbers.reshape(missing.shape), distinct)
+
+
+def _number(keys: Array) -> tuple[Array, Array]:
+    """Each key's number, and the first entry that has each number."""
+    numbers, firsts, count = run(_numbering, (), -1, False, None, keys)
+    return numbers, firsts[: count[0]]
+
+
+@takes("by", reals=False)
+def _numbering(keys: Array, axis: int) -> Described:
+    return numbering(len(keys)), {"by": keys}
+
+
+@takes("by", reals=False)
+def _counting(numbers: Array, axis: int, count: int) -> Described:
+    return counting(len(numbers), count), {"by": numbers}

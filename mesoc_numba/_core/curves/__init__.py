@@ -1,0 +1,1 @@
+"""Fitted curves: the knots of a fit, and the lines between them."""

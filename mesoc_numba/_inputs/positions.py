@@ -1,0 +1,105 @@
+"""x as positions on a line, which a curve needs and a fit does not: they have distances too.
+
+Positions are float64, 64-bit integers or times. An ordered category's is its number.
+"""
+
+from contextlib import suppress
+from fractions import Fraction
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from . import by, categories, foreign, times
+from .arrays import Array, is_real
+from .ordinals import check_ordered, may_round
+
+
+def categories_of(x: Any, name: str) -> Array | None:
+    """Those of a column of ordered categories, or of a table of such columns."""
+    found = [categories.ordered_categories(column) for column in foreign.columns_of(x) or [x]]
+    if all(own is None for own in found):
+        return None
+    columns = [None if own is None else by.column_of(own, name) for own in found]
+    labels = [None if own is None else own.labels_at(slice(None)) for own in columns]
+    if any(own is None or not np.array_equal(own, labels[0]) for own in labels):  # type: ignore[arg-type]
+        raise ValueError(f"{name} has columns with different categories; give them the same")
+    return labels[0]
+
+
+def gaps_in(entries: Any) -> Array:
+    data, missing = np.asarray(entries), np.ma.getmask(entries)
+    if data.dtype == object:
+        gaps = np.fromiter(map(by.is_missing, data.flat), bool, data.size).reshape(data.shape)
+    else:
+        gaps = np.isnan(data) if data.dtype.kind in "fmMV" else np.zeros(data.shape, bool)
+    return np.asarray(gaps if missing is np.ma.nomask else gaps | missing)
+
+
+def positions_of(entries: Array, name: str) -> Array:
+    """For a vector with no gaps. Only numbers that are too long for any of the types are rounded."""
+    if entries.dtype == object:
+        entries = _from_objects(entries.tolist(), name)
+    check_ordered(entries.dtype, name)
+    if entries.dtype.kind in "mM":
+        return times.evenly(entries)
+    if entries.dtype.kind in "biu":
+        return entries.astype(np.uint64 if entries.dtype.str[1:] == "u8" else np.int64, copy=False)
+    with np.errstate(over="ignore"):
+        return entries.astype(np.float64, copy=False)
+
+
+def _from_objects(entries: list[Any], name: str) -> Array:
+    if entries and all(map(times.is_time, entries)):
+        return times.from_objects(entries, name)
+    for entry in entries:
+        if not is_real(entry):
+            raise TypeError(f"{name} must hold numbers or else times, not {entry!r}")
+    if all(isinstance(entry, Integral) for entry in entries):
+        integers = [*map(int, entries)]
+        with suppress(OverflowError):
+            return np.array(integers, np.uint64 if min(integers, default=0) >= 0 else np.int64)
+    try:
+        return np.array(entries, np.float64)
+    except OverflowError:
+        raise ValueError(f"{name} holds a number that is too large for float64") from None
+
+
+def for_the_kernel(knots: Array) -> Array:
+    """Floats, if those hold the knots exactly and a new x has no other unit; or else integers."""
+    if knots.dtype.kind in "mM":
+        return knots.view(np.int64)
+    return knots if may_round(knots, "iu") else knots.astype(np.float64, copy=False)
+
+
+def beside(knots: np.dtype, searched: np.dtype, x: Array, name: str) -> dict[str, Array]:
+    """New positions in the knots' unit, as the kernel takes them: `x`, and perhaps its `parts`."""
+    (measure, size), (own_measure, own_size) = _unit_of(knots), _unit_of(x.dtype)
+    if own_measure != measure:
+        raise TypeError(f"{name} holds {own_measure}, but the curves were fitted on {measure}")
+    if searched.kind == "f":
+        return {"x": x.astype(np.float64, copy=False)}
+    if x.dtype.kind == "f":
+        wholes = np.floor(np.clip(x, -(2.0**65), 2.0**65))
+        return _saturated(wholes, np.clip(x - wholes, 0.0, 1.0), searched)
+    ticks, ratio = x.view(np.int64) if x.dtype.kind in "mM" else x, Fraction(own_size) / size
+    if ratio == 1:
+        return {"x": ticks} if ticks.dtype == searched else _saturated(ticks, 0.0, searched)
+    largest = max(-int(ticks.min(initial=0)), int(ticks.max(initial=1)))
+    may_overflow = max(largest * ratio.numerator, ratio.denominator) >= 2**63
+    scaled = (ticks.astype(object) if may_overflow else ticks) * ratio.numerator
+    parts = scaled % ratio.denominator / ratio.denominator
+    return _saturated(scaled // ratio.denominator, parts.astype(np.float64), searched)
+
+
+def _unit_of(dtype: np.dtype) -> tuple[str, Any]:
+    return times.unit_of(dtype) if dtype.kind in "mM" else ("numbers", 1)
+
+
+def _saturated(wholes: Array, parts: Any, dtype: np.dtype) -> dict[str, Array]:
+    """What the type cannot hold lies beyond every knot, so an end of its range will do."""
+    least, most = np.iinfo(dtype).min, np.iinfo(dtype).max
+    below, above = wholes < least, wholes >= most
+    x = np.where(below | above, 0, wholes).astype(dtype)
+    x[below], x[above] = least, most
+    return {"x": x, "parts": np.where(below, 0.0, parts)}

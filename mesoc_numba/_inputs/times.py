@@ -1,0 +1,77 @@
+"""Dates, durations and times of day, as NumPy's own types, and the sizes of their units."""
+
+import datetime
+import sys
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from . import foreign
+from .arrays import Array
+
+_TYPES = datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64
+_SECONDS = {"W": 604_800, "D": 86_400, "h": 3600, "m": 60, "s": 1, "generic": 1} | {
+    prefix + "s": Fraction(1, 1000**power) for power, prefix in enumerate("munpfa", 1)
+}
+_MONTHS = {"Y": 12, "M": 1}
+
+
+def is_time(entry: object) -> bool:
+    return isinstance(entry, _TYPES) or foreign.is_instance(entry, "pandas", "Period")
+
+
+def from_objects(entries: list[Any], name: str) -> Array:
+    """In the finest of their units. Those with a zone count in UTC, and a period is its start."""
+    times = [*map(_as_numpy, entries)]
+    if len({time.dtype.kind for time in times}) > 1:
+        raise TypeError(f"{name} holds both dates and durations")
+    check_range(times, name)
+    return np.array(times)
+
+
+def _as_numpy(entry: Any) -> Any:
+    entry = getattr(entry, "start_time", entry)
+    if hasattr(entry, "to_numpy"):  # pandas' own have nanoseconds
+        return entry.to_numpy()
+    if isinstance(entry, datetime.time):
+        since = datetime.datetime.combine(datetime.date.min, entry, None) - datetime.datetime.min
+        entry = since - (entry.utcoffset() or datetime.timedelta())
+    if isinstance(entry, datetime.datetime) and entry.tzinfo:
+        return np.datetime64(entry.replace(tzinfo=None)) - np.timedelta64(entry.utcoffset())
+    is_date = isinstance(entry, datetime.date | np.datetime64)
+    return np.datetime64(entry) if is_date else np.timedelta64(entry)
+
+
+def check_range(times: list[Any], name: str) -> None:
+    """NumPy compares times in the finer unit, where they may overflow in silence."""
+    if len(units := {time.dtype for time in times}) > 1:
+        finest = np.result_type(*units)
+        for time in times:
+            if time.astype(finest).astype(time.dtype) != time:
+                raise ValueError(f"{name} has {time}, which its finest unit, {finest}, cannot hold")
+
+
+def since_midnight(column: Any) -> Any:
+    """A column of times of day, in Arrow or polars, as durations. Anything else stays as it is."""
+    if foreign.is_instance(column, "polars", "Series") and str(column.dtype) == "Time":
+        return column.to_physical().cast(sys.modules["polars"].Duration("ns"))
+    held = foreign.in_arrow(column)
+    if held is not None and (arrow := sys.modules["pyarrow"]).types.is_time(held.type):
+        ticks = held.cast(f"int{held.type.bit_width}").cast("int64")
+        return ticks.cast(arrow.duration(held.type.unit))
+    return column
+
+
+def evenly(times: Array) -> Array:
+    """Dates in months or years become days, since those are all of one length."""
+    in_months = times.dtype.kind == "M" and np.datetime_data(times.dtype)[0] in _MONTHS
+    return times.astype("M8[D]" if in_months else times.dtype.newbyteorder("="), copy=False)
+
+
+def unit_of(dtype: np.dtype) -> tuple[str, Any]:
+    """What times of an even unit measure, and the size of that unit, exactly."""
+    unit, count = np.datetime_data(dtype)
+    if unit in _MONTHS:
+        return "durations in months", count * _MONTHS[unit]
+    return "dates" if dtype.kind == "M" else "durations", count * _SECONDS[unit]

@@ -1,0 +1,216 @@
+"""Isotonic fits as curves, which can be applied to new x."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._calls import groups, knots
+from ._calls.interpolation import UNKNOWN, Interpolator
+from ._calls.knots import Fitted, Knots
+from ._inputs.arrays import Array
+from ._inputs.options import bounds, flag
+
+__all__ = ["IsotonicCurves", "isotonic_curves"]
+
+_VERSION = 1  # of what a pickle holds
+
+
+def isotonic_curves(
+    y: ArrayLike,
+    *,
+    x: ArrayLike,
+    weights: ArrayLike | None = None,
+    by: Any = None,
+    offsets: ArrayLike | None = None,
+    skipna: bool = False,
+    increasing: bool = True,
+    y_min: float | None = None,
+    y_max: float | None = None,
+    axis: int = -1,
+) -> "IsotonicCurves":
+    """Fit a monotone curve to each vector, or to each group of one, to be applied to new x.
+
+    A curve joins the points of `isotonic_regression` by straight lines, and is level beyond them.
+
+    Parameters
+    ----------
+    y, x, weights, by, offsets, skipna, increasing, y_min, y_max, axis
+        As in `isotonic_regression`. A Dask array is computed.
+
+    Returns
+    -------
+    IsotonicCurves
+        Call it with new x.
+
+    Examples
+    --------
+    >>> curve = mn.isotonic_curves([0, 3, 1, 6], x=[1, 2, 3, 5])
+    >>> curve([0, 1.5, 2.5, 4, 9])
+    array([0., 1., 2., 4., 6.])
+    >>> curves = mn.isotonic_curves([1, 0, 3, 8], x=[0, 0, 4, 4], by=["a", "b", "a", "b"])
+    >>> curves([2, 2], by=["b", "a"])
+    array([4., 2.])
+    """
+    if x is None:
+        raise TypeError("x must be given: a curve is a function of it")
+    groups.check_one_grouping(by, offsets)
+    given = {"y": y} | ({} if weights is None else {"weights": weights}) | {"x": x}
+    direction, gaps = flag(increasing, "increasing"), flag(skipna, "skipna")
+    options = groups.Options(direction, *bounds(y_min, y_max), gaps, check_finite=True)
+    return _holding(knots.fit(given, by, offsets, options, axis))
+
+
+class IsotonicCurves:
+    """The curves that `isotonic_curves` fitted. They keep only their knots, and cannot be changed.
+
+    ``curves(x_new)`` applies them. ``curves[index]`` picks from a batch as in NumPy; and where there
+    is no batch, or none is left, it picks a group by its label, or by its number in the offsets.
+
+    Examples
+    --------
+    >>> curves = mn.isotonic_curves([[0, 3, 1, 6], [1, 1, 1, 1]], x=[1, 2, 3, 5])
+    >>> curves
+    <IsotonicCurves: 2 curves, 6 knots>
+    >>> curves[1].knots, curves[1].levels
+    (array([1, 5]), array([1., 1.]))
+    """
+
+    __slots__ = ("__weakref__", "_fitted", "_interpolator")
+    _fitted: Fitted
+    _interpolator: Interpolator
+
+    def __init__(self) -> None:
+        raise TypeError("curves are made by isotonic_curves")
+
+    def __call__(self, x_new: ArrayLike, *, by: Any = None, skipna: bool = False) -> Any:
+        """The curves' values at new x.
+
+        Parameters
+        ----------
+        x_new : array_like
+            One x or one vector for all curves, or a batch that broadcasts against that of the
+            fit, with its vectors along the same axis. One curve takes any shape.
+        by : array_like or tuple of array_like, optional
+            For curves that were fitted in groups: each new x's label, or its group's number in
+            the offsets. It broadcasts against `x_new`, so one label may serve for all.
+        skipna : bool
+            Give NaN, not an error, for a missing x, a label that is missing or unknown, or a
+            curve with no points.
+
+        Returns
+        -------
+        ndarray
+            In the dtype of the levels; a scalar for one x on one curve.
+        """
+        return self._interpolator(x_new, by, flag(skipna, "skipna"))
+
+    @property
+    def knots(self) -> Array:
+        """The x at which the curves bend or end, in rising order, one curve after another."""
+        x, categories = self._fitted.knots.x, self._fitted.categories
+        return x.view() if categories is None else _frozen(categories[x.astype(np.int64)])
+
+    @property
+    def levels(self) -> Array:
+        """The value at each knot."""
+        return self._fitted.knots.levels.view()
+
+    @property
+    def offsets(self) -> Array:
+        """Curve k, in the C order of `shape`, has ``knots[offsets[k]:offsets[k + 1]]``."""
+        return self._fitted.knots.offsets.view()
+
+    @property
+    def labels(self) -> Array | tuple[Array, ...] | None:
+        """The groups' labels or numbers, sorted. Several columns give a tuple, and no groups None."""
+        columns = tuple(column.view() for column in self._fitted.labels)
+        return columns[0] if len(columns) == 1 else columns or None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of the batch, and then the number of groups, if there are groups."""
+        return self._fitted.batch + ((self._fitted.groups,) if self._fitted.labels else ())
+
+    def __len__(self) -> int:
+        if not self.shape:
+            raise TypeError("one curve has no length")
+        return self.shape[0]
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __getitem__(self, index: Any) -> "IsotonicCurves":
+        if self._fitted.batch:
+            return self._from_batch(np.asarray(self._interpolator.curves[index]))
+        if not self._fitted.labels:
+            raise TypeError("one curve cannot be indexed")
+        group = self._interpolator.groups_of(index, skipna=True)
+        if group.ndim or group == UNKNOWN:
+            raise KeyError(f"{index!r} is no group of the fit")
+        return self._of_group(int(group))
+
+    def __iter__(self) -> Iterator["IsotonicCurves"]:
+        return map(self.__getitem__ if self._fitted.batch else self._of_group, range(len(self)))
+
+    def _from_batch(self, firsts: Array) -> "IsotonicCurves":
+        fitted = self._fitted
+        chosen = fitted.knots.take((firsts[..., None] + np.arange(fitted.groups)).reshape(-1))
+        axis = max(fitted.axis, -firsts.ndim - 1)
+        return _holding(fitted._replace(knots=chosen, batch=firsts.shape, axis=axis))
+
+    def _of_group(self, group: int) -> "IsotonicCurves":
+        chosen = self._fitted.knots.take(np.array([group]))
+        return _holding(self._fitted._replace(knots=chosen, labels=()))
+
+    def __repr__(self) -> str:
+        counts = [(" x ".join(map(str, self.shape)) or "1", "curve"), (len(self.levels), "knot")]
+        parts = [f"{count} {noun}{'' if str(count) == '1' else 's'}" for count, noun in counts]
+        return f"<IsotonicCurves: {', '.join(parts)}>"
+
+    def __setattr__(self, name: str, value: object = None) -> NoReturn:
+        raise AttributeError("curves cannot be changed")
+
+    __delattr__ = __setattr__
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Only arrays and Python's own types, so that no private name is stored."""
+        fields = self._fitted._asdict()
+        return {"version": _VERSION, **fields.pop("knots")._asdict(), **fields}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["version"] > _VERSION:
+            raise ValueError(
+                "these curves were stored by a later mesoc-numba; upgrade to open them"
+            )
+        stored = Knots(*(state[name] for name in Knots._fields))
+        self._hold(Fitted(stored, *(state[name] for name in Fitted._fields[1:])))
+        # The kernel trusts the offsets, and would read beyond the arrays.
+        x, levels, offsets = self._fitted.knots
+        is_whole = offsets.shape == (math.prod(self.shape) + 1,) and offsets[0] == 0
+        if not (
+            is_whole and offsets[-1] == len(x) == len(levels) and (np.diff(offsets) >= 0).all()
+        ):
+            raise ValueError("the stored curves are damaged: their offsets do not fit their knots")
+
+    def _hold(self, fitted: Fitted) -> None:
+        arrays, labels = Knots(*map(_frozen, fitted.knots)), tuple(map(_frozen, fitted.labels))
+        categories = None if fitted.categories is None else _frozen(fitted.categories)
+        fitted = fitted._replace(knots=arrays, labels=labels, categories=categories)
+        object.__setattr__(self, "_fitted", fitted)
+        object.__setattr__(self, "_interpolator", Interpolator(fitted))
+
+
+def _holding(fitted: Fitted) -> IsotonicCurves:
+    curves = object.__new__(IsotonicCurves)
+    curves._hold(fitted)
+    return curves
+
+
+def _frozen(array: Array) -> Array:
+    """A copy that nothing else refers to. NumPy will not make a view of it writeable."""
+    copy = np.array(array, array.dtype.newbyteorder("="))
+    copy.flags.writeable = False
+    return copy
