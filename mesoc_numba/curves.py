@@ -66,8 +66,8 @@ def isotonic_curves(
 class IsotonicCurves:
     """The curves that `isotonic_curves` fitted. They keep only their knots, and cannot be changed.
 
-    ``curves(x_new)`` applies them. ``curves[index]`` picks from a batch as in NumPy; and where there
-    is no batch, or none is left, it picks a group by its label, or by its number in the offsets.
+    ``curves(x_new)`` applies them. ``curves[index]`` picks from a batch as in NumPy; where no
+    batch is left, it picks a group by its label, or by its number in the offsets.
 
     Examples
     --------
@@ -125,7 +125,7 @@ class IsotonicCurves:
 
     @property
     def labels(self) -> Array | tuple[Array, ...] | None:
-        """The groups' labels or numbers, sorted. Several columns give a tuple, and no groups None."""
+        """The groups' labels or numbers, sorted: a tuple for several columns, or None."""
         columns = tuple(column.view() for column in self._fitted.labels)
         return columns[0] if len(columns) == 1 else columns or None
 

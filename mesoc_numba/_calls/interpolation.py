@@ -14,7 +14,7 @@ from .._inputs.arrays import Array
 from .._inputs.errors import batch_index, index_text
 from .._inputs.ordinals import entries_of
 from . import tables
-from .knots import Fitted
+from .knots import Fitted, Knots
 from .request import Described, Description, takes
 from .route import run
 
@@ -62,8 +62,14 @@ class Interpolator:
         return (np.arange(math.prod(batch)) * self.fitted.groups).reshape(batch)
 
     @cached_property
-    def _searched(self) -> Array:
-        return positions.for_the_kernel(self.fitted.knots.x)
+    def _searched(self) -> Knots:
+        """The knots as the kernel takes them. A curve with none gets one, whose level is NaN."""
+        x, levels, offsets = self.fitted.knots
+        x = positions.for_the_kernel(x)
+        if self._is_empty is None:
+            return Knots(x, levels, offsets)
+        places, added = offsets[:-1][self._is_empty], np.append(0, self._is_empty.cumsum())
+        return Knots(np.insert(x, places, 0), np.insert(levels, places, np.nan), offsets + added)
 
     @cached_property
     def _is_empty(self) -> Array | None:
@@ -91,12 +97,14 @@ class Interpolator:
         return self._labels.numbers(columns, skipna)
 
     def __call__(self, x_new: Any, by: Any, skipna: bool) -> Any:
-        given, gaps = self._read(x_new, skipna)
+        given, missing = self._read(x_new, skipna)
+        gaps = [missing]
         if self.fitted.labels or by is not None:
             for column in by_columns.split(by, len(self.fitted.labels)):
                 labels.check_along(column, "by", {"x_new": x_new}, self.fitted.axis)
             groups = self.groups_of(by, skipna)
-            given["groups"], gaps["groups"] = np.maximum(groups, 0), groups == UNKNOWN
+            given["groups"] = np.asarray(np.maximum(groups, 0))
+            gaps.append(np.asarray(groups == UNKNOWN))
 
         lined_up = {name: self._axis_last(x) for name, x in given.items()}
         shape = self._shape_of_result(lined_up, given)
@@ -104,15 +112,15 @@ class Interpolator:
         if not skipna and 0 not in shape:
             self._check_points(curves, lined_up.get("groups", 0))
         result = self._interpolate(curves, lined_up, shape)
-        for gap in gaps.values():
+        for gap in filter(np.any, gaps) if skipna else ():
             np.copyto(result, np.nan, where=self._axis_last(gap))
         if all(x.ndim == 0 for x in given.values()):
             return result[..., 0][()]
         return result if self.fitted.axis == -1 else np.moveaxis(result, -1, self.fitted.axis)
 
-    def _read(self, x: Any, skipna: bool) -> tuple[dict[str, Array], dict[str, Array]]:
-        """The new x as the kernel takes them, and where they are missing, if any is."""
-        unit, knots = self.fitted.unit, self.fitted.knots.x.dtype
+    def _read(self, x: Any, skipna: bool) -> tuple[dict[str, Array], Array]:
+        """The new x as the kernel takes them, and where they are missing."""
+        unit, knots = self.fitted.unit, self.fitted.knots.x
         if unit is not None and foreign.is_quantity(x) and str(foreign.unit_of(x)) != unit:
             raise ValueError(f"x_new is in {foreign.unit_of(x)}, but x was in {unit}; convert it")
         entries = entries_of(times.since_midnight(x), "x_new", True)
@@ -121,22 +129,20 @@ class Interpolator:
         if has_gaps and not skipna:
             raise ValueError(f"x_new is missing at {shapes.first_place(gaps)}; {_OR_NAN}")
 
-        present = data[~gaps] if has_gaps else data.reshape(-1)
-        if (categories := positions.categories_of(x, "x_new")) is not None:
-            present = categories[present.astype(np.int64)]
+        if (categories := positions.categories_of(x, "x_new")) is not None and categories.size:
+            data = categories[np.where(gaps, 0, data).astype(np.int64)]
         if self.fitted.categories is not None:
-            present = self._categories.numbers([present], skipna)
-            present = np.where(present == UNKNOWN, np.nan, present)
-        if not present.size or not self._searched.size:
-            present = np.zeros(present.shape, knots)  # whatever their type, there is no value
-        found = positions.beside(
-            knots, self._searched.dtype, positions.positions_of(present, "x_new"), "x_new"
-        )
+            data = self._categories.numbers([np.ma.masked_array(data, gaps)], skipna)
+            return {"x": data.astype(np.float64)}, np.asarray(data == UNKNOWN)
+
+        present = data[~gaps] if has_gaps else data.reshape(-1)
+        if not present.size or not knots.size:  # then there are no types that must agree
+            present = np.zeros(present.shape, knots.dtype)
+        new = positions.positions_of(present, "x_new")
+        found = positions.beside(knots.dtype, self._searched.x.dtype, new, "x_new")
         if has_gaps:
-            found = {name: _with_gaps(x, gaps) for name, x in found.items()}
-        return {name: x.reshape(gaps.shape) for name, x in found.items()}, {
-            "x": gaps
-        } if has_gaps else {}
+            return {name: _with_gaps(x, gaps) for name, x in found.items()}, gaps
+        return {name: x.reshape(gaps.shape) for name, x in found.items()}, gaps
 
     def _axis_last(self, x: Array) -> Array:
         """One vector lies along the axis of the fit. Anything larger has that axis."""
@@ -155,8 +161,8 @@ class Interpolator:
         except ValueError:
             by = f" and by of shape {given['groups'].shape}" if "groups" in given else ""
             raise ValueError(
-                f"x_new of shape {given['x'].shape}{by} cannot be broadcast to curves in a batch of "
-                f"shape {self.fitted.batch}, with vectors along axis {self.fitted.axis}"
+                f"x_new of shape {given['x'].shape}{by} cannot be broadcast to a batch of curves "
+                f"of shape {self.fitted.batch}, with vectors along axis {self.fitted.axis}"
             ) from None
 
     def _check_points(self, curves: Array, groups: Any) -> None:
@@ -173,7 +179,7 @@ class Interpolator:
             raise ValueError(f"{name} has no points; {_OR_NAN}")
 
     def _interpolate(self, curves: Array, given: dict[str, Array], shape: tuple[int, ...]) -> Array:
-        _, levels, offsets = self.fitted.knots
+        knots, levels, offsets = self._searched
         total, m = math.prod(shape), shape[-1]
         if not total or not levels.size:
             return np.full(shape, np.nan, levels.dtype)
@@ -182,7 +188,7 @@ class Interpolator:
         strides = (m * (len(flat.get(name, ())) > m) for name in ("x", "groups"))
         arrays = {
             "starts": np.arange(0, total, chunk)[:, None],
-            "knots": self._searched,
+            "knots": knots,
             "levels": levels,
             "offsets": offsets,
             "curves": _flat(curves, curves.shape),
@@ -209,9 +215,8 @@ def _flat(x: Array, shape: tuple[int, ...]) -> Array:
     """One vector, if all of the result's have the same; or else all of them, end to end."""
     if x.size == x.shape[-1]:
         x, shape = x.reshape(-1), shape[-1:]
-    return np.require(
-        x if x.shape == shape else np.broadcast_to(x, shape), None, ["C", "A"]
-    ).reshape(-1)
+    whole = x if x.shape == shape else np.broadcast_to(x, shape)
+    return np.require(whole, None, ["C", "A"]).reshape(-1)
 
 
 @cache

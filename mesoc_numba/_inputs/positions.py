@@ -37,7 +37,7 @@ def gaps_in(entries: Any) -> Array:
 
 
 def positions_of(entries: Array, name: str) -> Array:
-    """For a vector with no gaps. Only numbers that are too long for any of the types are rounded."""
+    """For a vector with no gaps. Only numbers that none of the types can hold are rounded."""
     if entries.dtype == object:
         entries = _from_objects(entries.tolist(), name)
     check_ordered(entries.dtype, name)

@@ -11,11 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._runtime.operation import Operation, Output
-from ..._simd.jit import helper, inline
+from ..._simd.jit import inline
 from ..._simd.loops import span
-from ..._simd.memory import Pointer, Rows, Strided, adjacent, at, float_size, row_of
+from ..._simd.memory import Pointer, Rows, at, float_size, load, row_of, store_within, view
+from ..._simd.vector import WIDTH, Vector, absolute, maximum, minimum, where
 
 CHUNK = 1 << 12  # the most entries of the result in one row of the job
+_STRIP = 64  # entries that go through each stage together
 
 
 class Sizes(NamedTuple):
@@ -36,7 +38,7 @@ class Interpolation(NamedTuple):
 
     sizes: Sizes
     starts: Rows  # where each chunk starts in the result
-    knots: Rows  # of all curves, end to end
+    knots: Rows  # of all curves, end to end. Each has at least one
     levels: Rows
     offsets: Rows
     curves: Rows  # for each vector, the number of its curve, or of its first group's
@@ -46,29 +48,94 @@ class Interpolation(NamedTuple):
     groups: Rows | None = None  # for each x, what to add to that number
 
 
+class _Search(NamedTuple):
+    """For each entry of a strip."""
+
+    place: Pointer  # of its x
+    left: Pointer  # the knot that its line starts at
+    last: Pointer  # the last knot of its curve
+
+
+class _Lines(NamedTuple):
+    """For each entry of a strip: the knots on either side of it, and their levels."""
+
+    x: Pointer
+    a: Pointer
+    b: Pointer
+    level_a: Pointer
+    level_b: Pointer
+
+
 def interpolation(sizes: Sizes, dtypes: dict[str, np.dtype]) -> Operation:
     """`dtypes` names the inputs, which are fields of Interpolation."""
 
     def job(*rows: Rows) -> Interpolation:
         return Interpolation(sizes, **dict(zip([*dtypes, "out"], rows, strict=True)))
 
-    outputs = (Output(dtypes["levels"], sizes.chunk),)
-    return Operation(interpolate, job, tuple(dtypes.values()), outputs, 8 * sizes.chunk, 0, False)
+    inputs, outputs = tuple(dtypes.values()), (Output(dtypes["levels"], sizes.chunk),)
+    return Operation(interpolate, job, inputs, outputs, 8 * sizes.chunk, 8 * _STRIP, False)
 
 
 def interpolate(job: Interpolation, start: int, stop: int, work: Pointer) -> int:
-    total, m, chunk, x_stride, groups_stride = job.sizes
-    knots, levels, offsets = job.knots.data, job.levels.data, job.offsets.data
+    integers, x, levels = view(work, np.int64), at(work, 3 * _STRIP), at(work, 6 * _STRIP)
+    search = _Search(integers, at(integers, _STRIP), at(integers, 2 * _STRIP))
+    lines = _Lines(x, at(x, _STRIP), at(x, 2 * _STRIP), levels, at(levels, _STRIP))
     for row in span(start, stop):
-        first, out = row_of(job.starts, row)[0], adjacent(row_of(job.out, row))
-        vector, i = first // m, first % m
-        for done in span(chunk if first + chunk < total else total - first):
-            curve = job.curves.data[vector] + _entry(job.groups, vector * groups_stride + i, 0)
-            begin, end, place = offsets[curve], offsets[curve + 1], vector * x_stride + i
-            x, part = job.x.data[place], _entry(job.parts, place, 0.0)
-            out[done] = _value(at(knots, begin), at(levels, begin), end - begin, x, part)
-            vector, i = (vector, i + 1) if i + 1 < m else (vector + 1, 0)
+        first, out = row_of(job.starts, row)[0], row_of(job.out, row)
+        size = min(job.sizes.chunk, job.sizes.total - first)
+        for i in span(0, size, _STRIP):
+            count = min(_STRIP, size - i)
+            most_knots = _find_curves(job, first + i, count, search)
+            _bisect(job.knots.data, job.x.data, most_knots, count, search)
+            _find_lines(job, count, search, lines)
+            for j in span(0, count, WIDTH):
+                t = _fraction(load(lines.a, j), load(lines.b, j), load(lines.x, j))
+                value = _between(load(lines.level_a, j), load(lines.level_b, j), t)
+                store_within(out, i + j, size, value)
     return 0
+
+
+@inline
+def _find_curves(job: Interpolation, entry: int, count: int, search: _Search) -> int:
+    """For the entries of the result from this one on. Return the most knots that any has."""
+    _, m, _, x_stride, groups_stride = job.sizes
+    vector, i, most = entry // m, entry % m, 0
+    for j in span(count):
+        curve = job.curves.data[vector] + _entry(job.groups, vector * groups_stride + i, 0)
+        begin, end = job.offsets.data[curve], job.offsets.data[curve + 1]
+        search.place[j], search.left[j], search.last[j] = vector * x_stride + i, begin, end - 1
+        vector, i = (vector, i + 1) if i + 1 < m else (vector + 1, 0)
+        most = max(most, end - begin)
+    return most
+
+
+@inline
+def _bisect(knots: Pointer, x: Pointer, most_knots: int, count: int, search: _Search) -> None:
+    """Move each `left` to the last knot up to its x, if there is one.
+
+    The searches go in step. None then waits for its own load, or branches on what that brings.
+    """
+    while most_knots > 1:
+        step = most_knots >> 1
+        for j in span(count):
+            ahead = min(search.left[j] + step, search.last[j])
+            search.left[j] = ahead if knots[ahead] <= x[search.place[j]] else search.left[j]
+        most_knots -= step
+
+
+@inline
+def _find_lines(job: Interpolation, count: int, search: _Search, lines: _Lines) -> None:
+    """Integers are measured from the left knot. Their unsigned differences are exact."""
+    for j in span(count):
+        left, right = search.left[j], min(search.left[j] + 1, search.last[j])
+        a, b, x = job.knots.data[left], job.knots.data[right], job.x.data[search.place[j]]
+        lines.level_a[j], lines.level_b[j] = job.levels.data[left], job.levels.data[right]
+        if float_size(job.knots.data):
+            lines.a[j], lines.b[j], lines.x[j] = a, b, x
+        else:
+            past = np.float64(np.uint64(x) - np.uint64(a)) + _entry(job.parts, search.place[j], 0.0)
+            lines.a[j], lines.b[j] = 0.0, np.float64(np.uint64(b) - np.uint64(a))
+            lines.x[j] = past if x >= a else 0.0
 
 
 @inline
@@ -79,57 +146,22 @@ def _entry(flat: Rows | None, i: int, default: Any) -> Any:
 
 
 @inline
-def _value(knots: Strided, levels: Strided, n: int, x: Any, part: float) -> float:
-    if n == 0 or x != x:
-        return np.nan
-    left = _last_knot_up_to(knots, n, x)
-    right = left + (left + 1 < n)
-    if float_size(knots):
-        t = _fraction(knots[left], knots[right], x)
-    else:
-        t = _fraction_of_integers(knots[left], knots[right], x, part)
-    return _between(np.float64(levels[left]), np.float64(levels[right]), t)
+def _fraction(a: Vector, b: Vector, x: Vector) -> Vector:
+    """How far x lies from a to b. A slope would overflow where they are a subnormal apart.
+
+    Beside an infinite knot the finite one's level holds, and between two, their mean does.
+    """
+    scale = where(b - a < np.inf, 1.0, 0.5)
+    t = (scale * x - scale * a) / (scale * b - scale * a)
+    t = where((a == -np.inf) & (x > a), where(b == np.inf, 0.5, 1.0), t)
+    return maximum(t, 0.0)  # where x is not between them it may be anything, even NaN
 
 
 @inline
-def _last_knot_up_to(knots: Strided, n: int, x: Any) -> int:
-    """Or the first, if all lie beyond x. It is a bisection with no branch that depends on x."""
-    k = 0
-    while n > 1:
-        half = n >> 1
-        k, n = k + half * (knots[k + half] <= x), n - half
-    return k
-
-
-@inline
-def _fraction(a: float, b: float, x: float) -> float:
-    """How far x lies from a to b. A slope would overflow where they are a subnormal apart."""
-    return (x - a) / (b - a) if b - a < np.inf else _fraction_far_apart(a, b, x)
-
-
-@helper
-def _fraction_far_apart(a: float, b: float, x: float) -> float:
-    """Beside an infinite knot, the finite one's level holds. Between two, their mean does."""
-    if a == -np.inf and x > a:
-        return 0.5 if b == np.inf else 1.0
-    return (0.5 * x - 0.5 * a) / (0.5 * b - 0.5 * a)
-
-
-@inline
-def _fraction_of_integers(a: Any, b: Any, whole: Any, part: float) -> float:
-    """Unsigned differences are exact, however far apart the integers are."""
-    past, width = np.uint64(whole) - np.uint64(a), np.uint64(b) - np.uint64(a)
-    return (np.float64(past) + part) / np.float64(width) if whole >= a else 0.0
-
-
-@inline
-def _between(first: float, second: float, t: float) -> float:
-    """The level at a fraction t. Beyond a curve's ends t may be anything, and NaN counts as 0."""
-    t = t if t > 0.0 else 0.0
-    if abs(second - first) < np.inf:
-        value = first + t * (second - first)
-    else:
-        value = 2.0 * (0.5 * first + t * (0.5 * second - 0.5 * first))
-    low, high = (first, second) if first < second else (second, first)
-    value = low if value < low else high if value > high else value
-    return value if t < 1.0 else second
+def _between(first: Vector, second: Vector, t: Vector) -> Vector:
+    """The level at a fraction t of the way."""
+    is_far = absolute(second - first) == np.inf
+    scale = where(is_far, 0.5, 1.0)
+    value = where(is_far, 2.0, 1.0) * (scale * first + t * (scale * second - scale * first))
+    value = minimum(maximum(value, minimum(first, second)), maximum(first, second))
+    return where(t < 1.0, value, second)

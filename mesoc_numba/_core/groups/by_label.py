@@ -4,7 +4,7 @@ Both steps take linear time, and keep the entries of a group in their own order.
 """
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from ..._runtime.operation import Operation, Output
 from ..._simd.jit import inline
 from ..._simd.loops import span
 from ..._simd.memory import Pointer, Rows, view
-from ..._simd.vector import to_int
 
 KEYS = np.dtype(np.int64)
 _FREE = -1
@@ -73,7 +72,7 @@ def number_keys(job: Numbering, start: int, stop: int, work: Pointer) -> int:
 def _number_of(key: int, table: Pointer, size: int, unused: int) -> int:
     """Probe from the key's hash on. A key that is new is entered, with the unused number."""
     mixed = np.uint64(key) * _GOLDEN
-    slot = to_int(np.int64((mixed ^ mixed >> _HALF) * _GOLDEN >> _HALF)) & size - 1
+    slot: Any = np.int64((mixed ^ mixed >> _HALF) * _GOLDEN >> _HALF) & size - 1
     while table[2 * slot + 1] != _FREE:
         if table[2 * slot] == key:
             number: int = table[2 * slot + 1]
