@@ -17,8 +17,12 @@ SIGNATURES = {
     "project_monotone": f"(v, *, dual=False, {OPTIONS})",
     "project_monotone_nonneg": f"(v, *, dual=False, {OPTIONS})",
     "isotonic_regression": (
-        f"(y, *, x=None, weights=None, offsets=None, skipna=False, {BOUNDS}, {OPTIONS})"
+        f"(y, *, x=None, weights=None, by=None, offsets=None, skipna=False, {BOUNDS}, {OPTIONS})"
     ),
+    "isotonic_curves": (
+        f"(y, *, x, weights=None, by=None, offsets=None, skipna=False, {BOUNDS}, axis=-1)"
+    ),
+    "IsotonicCurves": None,
     "mesoc_case": "(v, p, *, axis=-1)",
     "project_esoc": f"(v, p, *, dual=False, {OPTIONS})",
     "prox_sorted_l1": f"(v, penalties, *, {OPTIONS})",

@@ -1,4 +1,4 @@
-"""`version_1.pickle` holds bytes that release 0.1.0 wrote. They must open in every later one."""
+"""The `.pickle` files hold bytes that earlier code wrote. They must open in every release."""
 
 import pickle
 from pathlib import Path
@@ -36,3 +36,10 @@ def test_portfolio():
     best = stored("portfolio")
     assert (type(best), best.scenario, best.self_consistent) == (mn.portfolio.Portfolio, 2, True)
     assert np.allclose([*best.weights, best.objective], [0.6, 0.4, 0.04])
+
+
+def test_curves():
+    curves = pickle.loads(Path(__file__).with_name("curves_1.pickle").read_bytes())
+    assert_array_equal(curves["batch"]([1.5, 4]), np.float32([[1, 1], [4, 1]]), strict=True)
+    assert curves["labelled"](np.datetime64(48, "h"), by=(["b", "a"], 7)).tolist() == [4, 2]
+    assert curves["categories"]("middle") == 2
