@@ -1,4 +1,4 @@
-"""Measure the published figures for whole jobs that sort.
+"""Measure the published figures for whole jobs.
 
     python -m asv_benchmarks.compare_jobs [--quick]
 
@@ -18,9 +18,26 @@ from .benchmarks.reference import race
 from .benchmarks.sorted_jobs import LENGTHS, WAYS, calls
 from .compare import check, extent, machine, number, speed_ups, table
 
-BEGIN, END = "<!-- sorted jobs -->", "<!-- end of sorted jobs -->"
+BEGIN, END = "<!-- whole jobs -->", "<!-- end of whole jobs -->"
 BY_HAND = "NumPy", "scalar"
 FEWER = 10  # the other libraries get this many times fewer entries, since they are slow
+
+# Each row of the second table: what is timed, against what, and the section and cases that do it.
+OTHER_JOBS = [
+    ("A FISTA solve in `@njit` code", "the same with a scalar prox", "Fista", ""),
+    ("A whole fit with an unsorted `x`", "`np.argsort` of `x` alone", "UnsortedOverArgsort", ""),
+    ("Soft ranks of patterns that trouble sorts", "those of noise", "PatternsOverNoise", ""),
+    ("`least_squares`, monotone splines", "a loop on `nnls`", "LeastSquaresOverLoop", "^splines"),
+    ("The same, stiff splines", "a loop on `nnls`", "LeastSquaresOverLoop", "^stiff"),
+    ("The same, over the MESOC", "a loop on Clarabel", "LeastSquaresOverLoop", "^MESOC"),
+    ("Projected gradient on columns, p ≤ 8", "a scalar solver", "SolveInColumns", r"^\([48],"),
+    ("The same, p = 32 and 100", "a scalar solver", "SolveInColumns", r"^\((32|100),"),
+    ("The same, p = 256", "a scalar solver", "SolveInColumns", r"^\(256,"),
+    ("2,000 curves of 200 points", "a loop on scikit-learn", "CurvesOverScikitLearn", "^200$"),
+    ("Curves of 10,000 and 2 million", "a loop on scikit-learn", "CurvesOverScikitLearn", "0000$"),
+    ("A fit `by` integers", "pandas' sort, then `offsets`", "LabelsOverSorting", "^integer"),
+    ("A fit `by` strings", "pandas' sort, then `offsets`", "LabelsOverSorting", "^string"),
+]
 
 
 def gains(job: str, n: int, entries: int, rounds: int) -> dict[str, float]:
@@ -55,24 +72,16 @@ def report(entries: int, rounds: int) -> str:
             if name not in BY_HAND and name in found[job][0]:
                 rows.append([job, name, *(number(x[name]) for x in found[job])])
     every = [x for ratios in best.values() for x in ratios]
-    fista, patterns, argsort = (
-        speed_ups(name, "", entries, rounds).values()
-        for name in ("Fista", "PatternsOverNoise", "UnsortedOverArgsort")
-    )
+    others = [
+        [what, against, extent(speed_ups(section, cases, entries, rounds).values())]
+        for what, against, section, cases in OTHER_JOBS
+    ]
     parts = [
-        f"{machine()}. How many times as fast, by the length of a vector:",
+        f"{machine()}. How many times as fast the jobs that sort are, by the length of a vector:",
         table(["Job", "Against", *(f"{n:,}" for n in LENGTHS)], rows, 2),
         f"Against the jobs by hand, the geometric mean is {number(geometric_mean(every))},"
         f" and the worst is {number(min(every))}.",
-        table(
-            ["What", "Against", "Times as fast"],
-            [
-                ["A FISTA solve in `@njit` code", "the same with a scalar prox", extent(fista)],
-                ["A whole fit with an unsorted `x`", "`np.argsort` of `x` alone", extent(argsort)],
-                ["Soft ranks of patterns that trouble sorts", "those of noise", extent(patterns)],
-            ],
-            2,
-        ),
+        table(["What", "Against", "Times as fast"], others, 2),
     ]
     return "\n\n".join([BEGIN, *parts, END])
 

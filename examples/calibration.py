@@ -1,4 +1,4 @@
-"""Calibrate three classifiers, with bootstrap bands: 3,000 isotonic fits in one call.
+"""Calibrate three classifiers, with bootstrap bands: 3,000 isotonic curves in one call.
 
 Needs the `examples` extra; the Wisconsin breast cancer data ship with scikit-learn. Saves
 calibration.png.
@@ -29,23 +29,23 @@ scores = np.array(
         for model in MODELS.values()
     ]
 )
-curves = mn.isotonic_regression(benign, x=scores)
+curves = mn.isotonic_curves(benign, x=scores)
+calibrated = curves(scores)
 
-# The weights are how often each case is drawn. A case that is not drawn comes back NaN.
+# The weights are how often each case is drawn. With `skipna`, a weight may be 0.
 n = len(benign)
 counts = np.random.default_rng(0).multinomial(n, np.full(n, 1 / n), (DRAWS, 1))
-draws = mn.isotonic_regression(benign, x=scores, weights=counts, skipna=True)
-low, high = np.nanquantile(draws, [0.05, 0.95], axis=0)
+grid = np.linspace(0, 1, 501)
+draws = mn.isotonic_curves(benign, x=scores, weights=counts, skipna=True)
+low, high = np.quantile(draws(grid), [0.05, 0.95], axis=0)
 
 figure, panels = plt.subplots(1, 3, figsize=(11, 4), sharey=True, layout="constrained")
 for k, (name, axes) in enumerate(zip(MODELS, panels, strict=True)):
-    before, after = (np.mean((x[k] - benign) ** 2) for x in (scores, curves))
+    before, after = (np.mean((x[k] - benign) ** 2) for x in (scores, calibrated))
     print(f"{name}: Brier score {before:.3f} -> {after:.3f}, on the cases that were fitted")
-    order = scores[k].argsort()
-    x = scores[k, order]
     axes.plot([0, 1], [0, 1], ":", color="gray", label="already calibrated")
-    axes.plot(x, curves[k, order], label="isotonic fit")
-    axes.fill_between(x, low[k, order], high[k, order], alpha=0.25, label="90% bootstrap band")
+    axes.plot(curves[k].knots, curves[k].levels, ".-", label="isotonic curve")
+    axes.fill_between(grid, low[k], high[k], alpha=0.25, label="90% bootstrap band")
     axes.set(title=name, xlabel="cross-validated score")
 panels[0].set_ylabel("share of tumours that are benign")
 panels[0].legend(frameon=False)

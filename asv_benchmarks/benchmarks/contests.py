@@ -14,7 +14,7 @@ from scipy import optimize
 import mesoc_numba as mn
 from mesoc_numba.solvers import least_squares, minimize_linear, project_intersection
 
-from . import compiled, peers, regressions, sorted_jobs
+from . import compiled, fits, peers, regressions, sorted_jobs
 from .inputs import HARD_KINDS, JOBS, KINDS, LENGTHS, SHAPES, coefficients, make
 from .reference import baseline, race, serial_baseline, stream, weighted_baseline
 
@@ -191,6 +191,18 @@ def groups(rival: str, entries: int) -> Contest:
     return Contest(partial(mn.isotonic_regression, y, offsets=offsets), even, agree=False)
 
 
+def curves(length: int, entries: int) -> Contest:
+    """At most 2,000 curves, since scikit-learn takes its time over each."""
+    length = min(length, entries // 6)
+    data = fits.scores(min(entries // 6 // length, 2000), length)
+    return Contest(partial(fits.calibrate, *data), partial(fits.calibrate_by_scikit_learn, *data))
+
+
+def labelled(kind: str, labels: int, entries: int) -> Contest:
+    table = fits.shuffled_table(kind, labels, entries // 6)
+    return Contest(partial(fits.fit_by_label, table), partial(fits.fit_by_sorting, table))
+
+
 def fit_option(name: str, length: int, entries: int) -> Contest:
     rng, y = np.random.default_rng(1), make("gaussian", length, entries=entries // 3)
     fit = partial(mn.isotonic_regression, y)
@@ -276,6 +288,8 @@ SECTIONS = {
     "BlocksOverBatch": _cases(block, FEW_SHAPES),
     "BlocksOverRows": _cases(block_over_rows, [(4, 4), *FEW_SHAPES[:2]]),
     "Groups": _cases(groups, ["even batch", "one huge group", "scikit-learn", "pandas"]),
+    "CurvesOverScikitLearn": _cases(curves, [200, 10_000, 2_000_000]),
+    "LabelsOverSorting": _cases(labelled, ["integer", "string"], [100, 100_000]),
     "OptionsOverWeights": _cases(fit_option, ["x", "tied x", "skipna"], [16, 100, 1000]),
     "SortedOverNumPy": _cases(sorted_job, sorted_jobs.WAYS, sorted_jobs.LENGTHS),
     "UnsortedOverArgsort": _cases(unsorted_x, sorted_jobs.LENGTHS),

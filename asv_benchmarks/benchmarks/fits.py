@@ -1,0 +1,49 @@
+"""Curves and tables: some data, and the same jobs done without `isotonic_curves` and `by`."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+import mesoc_numba as mn
+
+
+def scores(curves: int, n: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Outcomes, the scores that classifiers gave them, and as many new scores."""
+    rng = np.random.default_rng(0)
+    x, new = rng.standard_normal((2, curves, n))
+    return 1.0 * (rng.random(x.shape) < special.expit(x)), x, new
+
+
+def calibrate(y: np.ndarray, x: np.ndarray, new: np.ndarray) -> np.ndarray:
+    return mn.isotonic_curves(y, x=x)(new)
+
+
+def calibrate_by_scikit_learn(y: np.ndarray, x: np.ndarray, new: np.ndarray) -> np.ndarray:
+    from sklearn.isotonic import IsotonicRegression
+
+    model = IsotonicRegression(out_of_bounds="clip")
+    return np.array([model.fit(x[k], y[k]).predict(new[k]) for k in range(len(y))])
+
+
+def shuffled_table(kind: str, labels: int, rows: int) -> Any:
+    import pandas as pd
+
+    rng = np.random.default_rng(0)
+    x, noise = rng.standard_normal((2, rows))
+    label = pd.Series(rng.integers(10**12, size=labels)).astype(
+        "int64" if kind == "integer" else str
+    )
+    label = label.take(rng.integers(labels, size=rows)).reset_index(drop=True)
+    return pd.DataFrame({"label": label, "x": x, "y": x + noise})
+
+
+def fit_by_label(table: Any) -> np.ndarray:
+    return mn.isotonic_regression(table.y, x=table.x, by=table.label)
+
+
+def fit_by_sorting(table: Any) -> np.ndarray:
+    rows, fit = table.sort_values("label", kind="stable"), np.empty(len(table))
+    offsets = np.append(0, rows.groupby("label", sort=False).size().cumsum())
+    fit[rows.index] = mn.isotonic_regression(rows.y, x=rows.x, offsets=offsets)
+    return fit
