@@ -194,7 +194,7 @@ def chart(jobs: dict[str, float], path: Path) -> None:
     for n, column, colour in zip(LENGTHS, ratios.T, colours, strict=True):
         axes.scatter(column, places, s=55, color=colour, edgecolor="white", label=f"{n:,}")
     axes.axvline(1, color="black", linewidth=1)
-    for y, title in (places[1], "real jobs"), (places[-len(HARD_KINDS)], "built to be hard"):
+    for y, title in (places[1], "simulated jobs"), (places[-len(HARD_KINDS)], "built to be hard"):
         axes.axhline(y - 0.8, color="0.6", linewidth=0.6)
         where = axes.get_yaxis_transform()
         axes.text(0.995, y - 0.7, title, transform=where, ha="right", va="top", color="0.4")
@@ -203,7 +203,7 @@ def chart(jobs: dict[str, float], path: Path) -> None:
     axes.set_yticks(places, ["noise", *ROWS[1:]])
     axes.minorticks_off()
     axes.invert_yaxis()
-    axes.set_title(f"Batches of float64 vectors\n{machine()}")
+    axes.set_title(f"The pooling alone, on batches of float64 vectors\n{machine()}")
     figure.legend(loc="outside right center", title="length", frameon=False)
     figure.savefig(path, dpi=110)
 
