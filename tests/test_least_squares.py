@@ -4,7 +4,6 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
-import xarray as xr
 from numpy.linalg import norm
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
@@ -213,6 +212,7 @@ def test_dtypes_and_tables(rng):
     assert_same_bits(least_squares(cone, design, y.astype("f4")).x, want.astype("f4"))
     with pytest.warns(UserWarning, match="order"):
         least_squares(cone, pd.DataFrame(design), pd.Series(y[0])[::-1])
+    xr = pytest.importorskip("xarray")
     labelled = xr.DataArray(np.eye(3), dims=["time", "term"])
     with pytest.raises(ValueError, match="design"):
         least_squares(cone, labelled, xr.DataArray(np.eye(3), dims=["time", "pixel"]))
