@@ -117,6 +117,21 @@ def test_edges():
         curves_of([0, 1], x=[2**70, 2**70 + 1])
 
 
+def test_numbers_that_float64_cannot_hold():
+    wide = curves_of([1, 2, 4, 8], x=[-inf, 0, 1, inf])
+    new = [-inf, -(10**400), Fraction(1, 2), Decimal("1e400"), Decimal("inf")]
+    assert wide(new).tolist() == [1, 2, 3, 4, 8]
+    exact = curves_of([0, 4], x=[2**60, 2**60 + 4])
+    new = [-inf, 2**60 + Fraction(1, 2), Decimal(2**60) + Decimal("1.25"), np.int64(2**60 + 3), inf]
+    assert exact(new).tolist() == [0, 0.5, 1.25, 3, 4]
+    if np.finfo(np.longdouble).nmant >= 63:
+        assert exact(np.longdouble(2**60) + 1.5) == 1.5
+        assert wide(np.longdouble("1e400")) == 4
+    for huge in 10**400, Decimal("1e400"):
+        with pytest.raises(ValueError, match="x holds a number that is too large for float64"):
+            curves_of([0, 1], x=[0, huge])
+
+
 def test_only_knots_are_kept():
     y, x = [0, 0, 0, nan, 5, 3, 4, 9, 9], [1, 2, 3, 4, 5, 5, 6, 7, 7]
     curve = curves_of(y, x=x, skipna=True)

@@ -138,8 +138,7 @@ class Interpolator:
         present = data[~gaps] if has_gaps else data.reshape(-1)
         if not present.size or not knots.size:  # then there are no types that must agree
             present = np.zeros(present.shape, knots.dtype)
-        new = positions.positions_of(present, "x_new")
-        found = positions.beside(knots.dtype, self._searched.x.dtype, new, "x_new")
+        found = positions.beside(knots.dtype, self._searched.x.dtype, present, "x_new")
         if has_gaps:
             return {name: _with_gaps(x, gaps) for name, x in found.items()}, gaps
         return {name: x.reshape(gaps.shape) for name, x in found.items()}, gaps

@@ -3,6 +3,7 @@
 Positions are float64, 64-bit integers or times. An ordered category's is its number.
 """
 
+import sys
 from contextlib import suppress
 from fractions import Fraction
 from numbers import Integral
@@ -38,20 +39,38 @@ def gaps_in(entries: Any) -> Array:
 
 def positions_of(entries: Array, name: str) -> Array:
     """For a vector with no gaps. Only numbers that none of the types can hold are rounded."""
+    x = _unrounded(entries, name)
+    if not _is_longer(x.dtype):
+        return x
+    if (_within_float64(x) != x).any():
+        raise ValueError(f"{name} holds a number that is too large for float64")
+    return x.astype(np.float64)
+
+
+def _unrounded(entries: Array, name: str) -> Array:
+    """Positions; or else long doubles, or numbers as Python objects."""
     if entries.dtype == object:
-        entries = _from_objects(entries.tolist(), name)
+        return _from_objects(entries.tolist(), name)
     check_ordered(entries.dtype, name)
     if entries.dtype.kind in "mM":
         return times.evenly(entries)
     if entries.dtype.kind in "biu":
         return entries.astype(np.uint64 if entries.dtype.str[1:] == "u8" else np.int64, copy=False)
-    with np.errstate(over="ignore"):
-        return entries.astype(np.float64, copy=False)
+    return entries if _is_longer(entries.dtype) else entries.astype(np.float64, copy=False)
+
+
+def _is_longer(dtype: np.dtype) -> bool:
+    return dtype.kind == "O" or dtype.itemsize > 8
+
+
+def _within_float64(x: Array) -> Array:
+    """Finite numbers, clipped so that they stay finite when they are rounded."""
+    return np.where(abs(x) == np.inf, x, np.clip(x, -sys.float_info.max, sys.float_info.max))
 
 
 def _from_objects(entries: list[Any], name: str) -> Array:
     if entries and all(map(times.is_time, entries)):
-        return times.from_objects(entries, name)
+        return _unrounded(times.from_objects(entries, name), name)
     for entry in entries:
         if not is_real(entry):
             raise TypeError(f"{name} must hold numbers or else times, not {entry!r}")
@@ -59,10 +78,7 @@ def _from_objects(entries: list[Any], name: str) -> Array:
         integers = [*map(int, entries)]
         with suppress(OverflowError):
             return np.array(integers, np.uint64 if min(integers, default=0) >= 0 else np.int64)
-    try:
-        return np.array(entries, np.float64)
-    except OverflowError:
-        raise ValueError(f"{name} holds a number that is too large for float64") from None
+    return np.array([x.item() if isinstance(x, np.generic) else x for x in entries], object)
 
 
 def for_the_kernel(knots: Array) -> Array:
@@ -72,16 +88,18 @@ def for_the_kernel(knots: Array) -> Array:
     return knots if may_round(knots, "iu") else knots.astype(np.float64, copy=False)
 
 
-def beside(knots: np.dtype, searched: np.dtype, x: Array, name: str) -> dict[str, Array]:
-    """New positions in the knots' unit, as the kernel takes them: `x`, and perhaps its `parts`."""
+def beside(knots: np.dtype, searched: np.dtype, entries: Array, name: str) -> dict[str, Array]:
+    """New entries in the knots' unit, as the kernel takes them: `x`, and perhaps its `parts`."""
+    x = _unrounded(entries, name)
     (measure, size), (own_measure, own_size) = _unit_of(knots), _unit_of(x.dtype)
     if own_measure != measure:
         raise TypeError(f"{name} holds {own_measure}, but the curves were fitted on {measure}")
     if searched.kind == "f":
+        x = _within_float64(x) if _is_longer(x.dtype) else x
         return {"x": x.astype(np.float64, copy=False)}
-    if x.dtype.kind == "f":
+    if x.dtype.kind in "fO":
         wholes = np.floor(np.clip(x, -(2.0**65), 2.0**65))
-        return _saturated(wholes, np.clip(x - wholes, 0.0, 1.0), searched)
+        return _saturated(wholes, np.clip(x - wholes, 0.0, 1.0).astype(np.float64), searched)
     ticks, ratio = x.view(np.int64) if x.dtype.kind in "mM" else x, Fraction(own_size) / size
     if ratio == 1:
         return {"x": ticks} if ticks.dtype == searched else _saturated(ticks, 0.0, searched)
