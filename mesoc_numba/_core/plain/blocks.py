@@ -69,6 +69,15 @@ def stack_in(work: Pointer, depth: int, weights: object) -> Stack:
 
 
 @inline
+def stack_at(stack: Stack, k: int) -> Stack:
+    """The stack whose sentinel is item k of another."""
+    level, end, total, total_error, mass, mass_error = stack
+    return Stack(
+        at(level, k), at(end, k), at(total, k), at(total_error, k), at(mass, k), at(mass_error, k)
+    )
+
+
+@inline
 def fields_of(stack: Stack) -> int:
     return UNWEIGHTED_FIELDS if stack.mass is None else FIELDS
 

@@ -51,7 +51,7 @@ from ..plain.blocks import (
     Fit,
     Stack,
     clear,
-    fields_of,
+    stack_at,
     stack_in,
     stack_work,
     unit_block,
@@ -68,7 +68,11 @@ from .tail import row_norm, tail_share
 # threads share it. So its bits are the same either way.
 CHUNK = CELL * MOST_CELLS
 VERY_LONG = 4 * CHUNK
-CHUNK_WORK = SIEVE_WORK + stack_work(CHUNK)
+CHUNK_WORK = stack_work(CHUNK)  # of each thread that shares a row
+
+# On one thread, a chunk's stack lies this far above the top of the row's. Pushing it on the row's
+# stack may split one run in two, and writes up to PAD items beyond those that it has read.
+_GAP = PAD + 2
 
 # The row is smooth if it turns at most so often among the next so many entries. Each monotone
 # sequence costs about as much as sweeping 16 entries.
@@ -82,13 +86,19 @@ _LISTS = 3 * _LIST
 
 def row_work(p: int) -> int:
     """The float64 of scratch that any kernel may use for a row, unless threads share it."""
-    return FIELDS * (p + PAD) + (CHUNK_WORK if p >= VERY_LONG else 0)
+    return FIELDS * _depth(p)
 
 
 def unweighted_work(p: int) -> int:
-    """The same for a row with no weights, whose stacks have no masses."""
-    chunk = SIEVE_WORK + UNWEIGHTED_FIELDS * (CHUNK + PAD)
-    return UNWEIGHTED_FIELDS * (p + PAD) + (chunk if p >= VERY_LONG else 0)
+    """The same for a row with no weights, whose stack has no masses."""
+    return UNWEIGHTED_FIELDS * _depth(p)
+
+
+def _depth(p: int) -> int:
+    return p + PAD + _GAP * (p > CHUNK)
+
+
+_compiled_depth = inline(_depth)
 
 
 def kernel(finish: Finish, in_chunks: bool = False, sifts: bool = False) -> Kernel:
@@ -99,10 +109,10 @@ def kernel(finish: Finish, in_chunks: bool = False, sifts: bool = False) -> Kern
     def pool_rows(job: Job, start: int, stop: int, work: Pointer) -> int:
         p, flags = job.spec.p, 0
         for row in span(start, stop):
-            source, stack = source_of(job, row, pool_ties), stack_in(work, p + PAD, job.weights)
+            source = source_of(job, row, pool_ties)
+            stack = stack_in(work, _compiled_depth(p), job.weights)
             if in_chunks:
-                rest = at(work, fields_of(stack) * (p + PAD))
-                top, size = _pool_in_chunks(source, p, stack, rest, cells_in(rest, source, sieve))
+                top, size = _pool_in_chunks(source, p, stack, if_absent(job.weights, sieve))
             else:
                 top, size = pool_range(source, 0, p, stack, None)
             top, r, size = push_tail(job, source, stack, top, size)
@@ -152,12 +162,6 @@ def source_of(job: Job, row: int, pool_ties: bool | None) -> Source:
 
 
 @inline
-def cells_in(work: Pointer, source: Source, sieve: bool | None) -> Any:
-    """The sieve's scratch; or None, if there is no sieve or there are weights."""
-    return if_given(sieve, if_absent(source.weights, work))
-
-
-@inline
 def push_tail(
     job: Job, source: Source, stack: Stack, top: int, size: float
 ) -> tuple[int, float, float]:
@@ -185,37 +189,36 @@ def fit_of(job: Job, stack: Stack, top: int, r: float, size: float) -> Fit:
 
 
 @inline
-def _pool_in_chunks(
-    source: Source, p: int, stack: Stack, work: Pointer, cells: Pointer | None
-) -> tuple[int, float]:
-    top, size = pool_range(source, 0, CHUNK, stack, cells)
-    chunk = stack_in(at(work, SIEVE_WORK), CHUNK + PAD, source.weights)
+def _pool_in_chunks(source: Source, p: int, stack: Stack, sieve: bool | None) -> tuple[int, float]:
+    top, size = pool_range(source, 0, end_of_chunk(0, p), stack, sieve)
     for begin in span(CHUNK, p, CHUNK):
-        count, its_size = pool_range(source, begin, end_of_chunk(begin, p), chunk, cells)
+        chunk = stack_at(stack, top + _GAP)
+        count, its_size = pool_range(source, begin, end_of_chunk(begin, p), chunk, sieve)
         top, size = push_stack(stack, top, chunk, count, source), size + its_size
     return top, size
 
 
 @helper
 def pool_range(
-    source: Source, begin: int, end: int, stack: Stack, cells: Pointer | None
+    source: Source, begin: int, end: int, stack: Stack, sieve: bool | None
 ) -> tuple[int, float]:
     """Pool z[begin:end] on an empty stack. Return its top, and about sum |z|; or NaN to decline.
 
-    `cells` is scratch for the sieve, if there is to be one. Then the range alternates between
-    closed cells, which are one block, and open ones, which reach to `stop` and are pooled here.
+    `sieve` is True or None, and with weights it must be None. A range that is sifted alternates
+    between closed cells, which are one block, and open ones, which reach to `stop`.
     """
     lists = local(_LISTS, np.float64)
     blocks = BlockList(lists, if_given(source.weights, at(lists, _LIST)), at(lists, 2 * _LIST))
     origin, sifted, stop, size = begin, begin, end, 0.0
-    if cells is not None:
+    if sieve is not None:
+        cells = local(SIEVE_WORK, np.float64)
         sifted, size = sift(source, begin, end, cells, blocks, stack)
         stop = begin
 
     top, count = clear(stack, begin), 0
     most = MOST_SWEPT if source.weights is None else MOST_SWEPT_WEIGHTED
     while begin < end and size <= LARGE:
-        if cells is not None and begin == stop:
+        if sieve is not None and begin == stop:
             total, opening, closing = closed_cells(
                 cells, (begin - origin) // CELL, (sifted - origin) // CELL
             )

@@ -19,7 +19,7 @@ from ..._runtime.team import share
 from ..._simd.jit import inline
 from ..._simd.loops import span
 from ..._simd.memory import Pointer, address, at, view
-from ..._simd.records import replaced
+from ..._simd.records import if_absent, replaced
 from ..._simd.vector import to_int
 from ..plain.blocks import FIELDS, PAD, Fit, Stack, clear, fields_of, stack_in
 from .job import (
@@ -35,7 +35,6 @@ from .job import (
 from .merge import copy_items, push_stack
 from .runs import (
     CHUNK,
-    cells_in,
     end_of_chunk,
     fit_of,
     may_pool_ties,
@@ -44,7 +43,6 @@ from .runs import (
     row_finisher,
     source_of,
 )
-from .sieve import SIEVE_WORK
 from .stack import Source
 
 # The threads share these numbers for the row, and then those for each chunk. Addresses and
@@ -117,11 +115,11 @@ def pooling_kernel(finish: Finish, sifts: bool) -> Kernel:
 
     def pool_chunks(chunks: ChunksJob, start: int, stop: int, work: Pointer) -> int:
         source, p = source_of(chunks.job, chunks.row, pool_ties), chunks.job.spec.p
-        stack = stack_in(at(work, SIEVE_WORK), CHUNK + PAD, source.weights)
+        stack = stack_in(work, CHUNK + PAD, source.weights)
         for _ in span(start, stop):
             k = _add(chunks.numbers, _NEXT, 1)  # in order, whoever asks, so that few are parked
-            begin, cells = k * CHUNK, cells_in(work, source, sieve)
-            top, size = pool_range(source, begin, end_of_chunk(begin, p), stack, cells)
+            begin, end = k * CHUNK, end_of_chunk(k * CHUNK, p)
+            top, size = pool_range(source, begin, end, stack, if_absent(source.weights, sieve))
             _join_or_park(chunks.job, chunks.numbers, source, k, stack, top, size)
         return 0
 

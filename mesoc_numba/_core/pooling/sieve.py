@@ -32,6 +32,7 @@ from .stack import Source, entry
 
 CELL = 16
 MOST_CELLS = 1024
+SHORTEST = 4096  # on shorter rows, the sieve saves no more than it costs
 SIEVE_WORK = 2 * MOST_CELLS + 8  # each cell's sum, then its least depth under its chord
 
 # A cell's depth under its chord is a running sum of at most MOST_CELLS terms, none above twice

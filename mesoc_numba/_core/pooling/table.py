@@ -19,7 +19,7 @@ from ..._simd.jit import inline
 from ..._simd.memory import Pointer, Rows, pointer
 from ..._simd.target import JIT
 from ..spec import Spec
-from . import float32, largest_means, runs, shared_row, single_vector, sweeps
+from . import float32, largest_means, runs, shared_row, sieve, single_vector, sweeps
 from .esoc_newton import project_esoc_rows
 from .job import (
     DEFINITION,
@@ -79,7 +79,12 @@ TABLE = (
     ),
     Accelerator("sweeps", range(1, sweeps.LONGEST + 1), IN_A_BATCH, sweeps.kernel),
     Accelerator("shared_row", _VERY_LONG, HAVE_A_TEAM, shared_row.kernel),
-    Accelerator("sieve", _VERY_LONG, UNWEIGHTED, partial(runs.kernel, in_chunks=True, sifts=True)),
+    Accelerator(
+        "sieve",
+        range(sieve.SHORTEST, 2**62),
+        UNWEIGHTED,
+        partial(runs.kernel, in_chunks=True, sifts=True),
+    ),
     Accelerator("runs", _VERY_LONG, 0, partial(runs.kernel, in_chunks=True)),
     Accelerator("runs", range(runs.SHORTEST, runs.VERY_LONG), 0, runs.kernel),
     Accelerator("esoc_newton", _ANY_LENGTH, UNORDERED | PROJECTED, lambda _: project_esoc_rows),

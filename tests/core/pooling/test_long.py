@@ -23,6 +23,7 @@ SHAPES = {
     "walk": lambda t, z: z.cumsum(),
     "wave": lambda t, z: 2 - t + np.sin(20 * t),
     "chains": lambda t, z: 0.3 * (np.arange(len(t)) // 50 - np.arange(len(t)) % 50),
+    "a full stack": lambda t, z: 1.5 * (np.arange(len(t)) % 11 == 0) - np.arange(len(t)),
     "outlier": lambda t, z: np.r_[-t[1:], len(t) / 8],
     "offset": lambda t, z: 1e9 + 1e-5 * (z - 3 * t),
     "last bits": lambda t, z: 0.7 + np.rint(z) * 2.0**-53,
@@ -55,7 +56,9 @@ def test_rows_of_several_chunks(k):
     assert_same_bits(mn.project_monotone(x), x)
 
 
-@pytest.mark.parametrize("n", [2500, *(VERY_LONG + k for k in (-1, 0, 1, 33)), 9 * CHUNK + 5])
+@pytest.mark.parametrize(
+    "n", [2500, 4096, CHUNK + 1, *(VERY_LONG + k for k in (-1, 0, 1, 33)), 9 * CHUNK + 5]
+)
 @pytest.mark.parametrize("weighted", [False, True])
 def test_each_block_is_its_mean_and_could_not_be_split(weighted, n, rng):
     """These are the optimality conditions, in integers, where there is no rounding."""
