@@ -61,7 +61,7 @@ def _simplex(entries: int) -> Call:
 
 def _splines(entries: int) -> Call:
     cone, design, y, _ = regression("splines", 12, entries // 600)
-    return lambda: mn.solvers.least_squares(cone, design, y, tol=1e-14).x
+    return lambda: mn.solvers.least_squares(cone, design, y, tol=1e-12).x
 
 
 def _groups(length: int, entries: int) -> Call:

@@ -33,6 +33,8 @@ def test_each_agrees_with_the_definition(name, definition, monkeypatch):
     monkeypatch.setattr(table, "kernel_in", chosen := Mock(wraps=table.kernel_in))
     got, want = result_of(name), definition(name)
     tolerance = 2e-6 if got.dtype == np.float32 else 2e-12
+    if name == "admm":  # both methods stop at a tolerance of 1e-12 in the gradient, not in x
+        tolerance = 1e-9
     np.testing.assert_allclose(got, want, rtol=0, atol=tolerance * np.abs(want).max())
 
     line = next(line for line in table.TABLE if line.name == name)
