@@ -186,8 +186,10 @@ def _find_ends(marks: Pointer, n: int, ends: Pointer) -> bool:
 
 @inline
 def _take(source: Strided | None, marks: Pointer, n: int, into: Pointer) -> None:
+    """Also prefetch the groups that follow: the hardware cannot tell from reads in this order."""
     if source is not None:
         for i in span(n):
+            prefetch(address(source, i + AHEAD))
             into[i] = source[compiled_index_in(marks[i])]
 
 
