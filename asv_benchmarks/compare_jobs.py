@@ -25,7 +25,12 @@ FEWER = 10  # the other libraries get this many times fewer entries, since they 
 # Each row of the second table: what is timed, against what, and the section and cases that do it.
 OTHER_JOBS = [
     ("A FISTA solve in `@njit` code", "the same with a scalar prox", "Fista", ""),
-    ("A whole fit with an unsorted `x`", "`np.argsort` of `x` alone", "UnsortedOverArgsort", ""),
+    (
+        "A whole fit with an unsorted `x` and no ties",
+        "`np.argsort` of `x` alone",
+        "UnsortedOverArgsort",
+        "",
+    ),
     ("Soft ranks of patterns that trouble sorts", "those of noise", "PatternsOverNoise", ""),
     ("`least_squares`, monotone splines", "a loop on `nnls`", "LeastSquaresOverLoop", "^splines"),
     ("The same, stiff splines", "a loop on `nnls`", "LeastSquaresOverLoop", "^stiff"),

@@ -46,10 +46,19 @@ def split(by: Any, width: int = 1) -> list[Any]:
         and all(getattr(item, "ndim", 0) or _is_held(item) for item in by)
     ):
         return by
-    if _is_column(by) and len(by) and not foreign.is_lazy(by) and type(next(iter(by))) is tuple:
+    if _starts_with_a_tuple(by):
         with suppress(TypeError, ValueError):  # else they are read as they are, as objects
             return [*map(list, zip(*by, strict=True))]
     return [by]
+
+
+def _starts_with_a_tuple(by: Any) -> bool:
+    """Only Python objects are looked at. To give one category, pandas would decode them all."""
+    if not is_nested(type(by)) and str(getattr(by, "dtype", "")).lower() != "object":
+        return False
+    if not _is_column(by) or foreign.is_lazy(by):
+        return False
+    return type(next(iter(by), None)) is tuple
 
 
 def _is_held(item: Any) -> bool:

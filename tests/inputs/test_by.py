@@ -159,3 +159,11 @@ def test_labels_must_line_up():
     square = xr.DataArray(np.outer(Y, Y), dims=["row", "column"])
     with pytest.raises(ValueError, match="by has dimensions"):
         fit(square, by=xr.DataArray(CODES, dims="row"))
+
+
+def test_categories_are_not_decoded(monkeypatch):
+    by = pd.Series(["b", "a", "b", "a"], dtype="category")
+    for method in "__iter__", "__array__":
+        monkeypatch.setattr(pd.Categorical, method, None)
+    assert mn.isotonic_regression([4, 1, 2, 3], by=by).tolist() == [3, 1, 3, 3]
+    assert mn.isotonic_curves([4, 1, 2, 3], x=[0, 0, 1, 1], by=by)(1, by=by).tolist() == [3] * 4
