@@ -14,7 +14,7 @@ import mesoc_numba as mn
 from mesoc_numba._calls import route
 from mesoc_numba.solvers import SolverWarning, Status, least_squares
 
-from .support import assert_same_bits, clarabel, cvxpy_constraints, small_cones
+from .support import assert_same_bits, clarabel, cvxpy_constraints, python, small_cones
 
 DESIGNS = {
     "tall": lambda rng, n: rng.standard_normal((3 * n, n)),
@@ -257,3 +257,18 @@ def test_memory_does_not_grow_with_the_batch_and_the_design_is_not_kept(rng):
 def test_bad_arguments(change, error, message):
     with pytest.raises(error, match=message):
         least_squares(**{"cone": mn.MESOC(1, 1), "design": np.eye(2), "y": np.eye(2)} | change)
+
+
+def test_without_the_jit():
+    """NumPy then checks every access. The second design takes Newton's method."""
+    script = """
+import numpy as np, mesoc_numba as mn, scipy.optimize
+rng, steps = np.random.default_rng(0), np.triu(np.ones((4, 4)))
+design, y = rng.normal(size=(9, 4)), rng.normal(size=(11, 9))
+for a in design, design * [1, 1e3, 1, 1e-2]:
+    result = mn.solvers.least_squares(mn.MonotoneNonnegCone(4), a, y, tol=1e-12)
+    want = [steps @ scipy.optimize.nnls(a @ steps, row)[0] for row in y]
+    print(np.abs((result.x - want) @ a.T).max())
+"""
+    errors = python("-W", "error", "-c", script, NUMBA_DISABLE_JIT="1").split()
+    assert [float(error) < 1e-6 for error in errors] == [True, True]

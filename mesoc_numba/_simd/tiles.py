@@ -11,14 +11,12 @@ from .memory import (
     Pointer,
     Rows,
     address,
-    adjacent,
     at,
     gather,
     load,
     load_columns,
     local,
     prefetch,
-    row_of,
     store,
     store_columns,
 )
@@ -69,28 +67,28 @@ def look_ahead(ahead: Ahead, j: int) -> None:
 @inline
 def read_tile(rows: Rows, first: int, count: int, n: int, tile: Pointer, ahead: int) -> None:
     """Read n entries of `count` rows, and prefetch `ahead` rows on. Spare lanes repeat a row."""
-    a = row_of(rows, first)
+    a = at(rows.data, first * rows.stride)
     if count >= WIDTH and rows.step == 1:
         for j in span(0, n, 4):
-            _look_along(adjacent(a), rows, n, ahead, j)
-            c0, c1, c2, c3 = load_columns(at(adjacent(a), j), rows.stride, n - j)
+            _look_along(a, rows, n, ahead, j)
+            c0, c1, c2, c3 = load_columns(at(a, j), rows.stride, n - j)
             store(tile, j * WIDTH, c0)
             store(tile, (j + 1) * WIDTH, c1)
             store(tile, (j + 2) * WIDTH, c2)
             store(tile, (j + 3) * WIDTH, c3)
     elif count >= WIDTH and rows.stride == 1:
         for j in span(n):
-            prefetch(address(adjacent(a), j * rows.step + ahead))
-            store(tile, j * WIDTH, load(adjacent(a), j * rows.step))
+            prefetch(address(a, j * rows.step + ahead))
+            store(tile, j * WIDTH, load(a, j * rows.step))
     else:
         for j in span(n):
-            store(tile, j * WIDTH, gather(a, j, rows.stride, count))
+            store(tile, j * WIDTH, gather(a, j * rows.step, rows.stride, count))
 
 
 @inline
 def write_tile(tile: Pointer, rows: Rows, first: int, lanes: int, n: int, ahead: int) -> None:
     """Write n entries of each row whose bit is set in `lanes`."""
-    a = adjacent(row_of(rows, first))
+    a = at(rows.data, first * rows.stride)
     if lanes == ALL and rows.step == 1:
         for j in span(0, n, 4):
             _look_along(a, rows, n, ahead, j)
