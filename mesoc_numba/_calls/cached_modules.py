@@ -18,7 +18,7 @@ NAMED_IN_CACHES = {
     "_core.plain": "dual",
     "_core.pooling": "clip largest_means runs single_vector table tail",
     "_runtime": "lazy",
-    "_simd": "memory",
+    "_simd": "memory tiles",
 }
 
 

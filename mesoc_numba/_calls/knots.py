@@ -112,9 +112,8 @@ def _knots_of(
     rows = np.arange(len(in_each_row)) * n
     index = found.reshape(-1)[_ranges(rows, in_each_row)[0]] + rows.repeat(in_each_row)
     x = np.broadcast_to(entries, fits.shape).flat[index]
-    knots = Knots(
-        positions.positions_of(x, "x"), fits.reshape(-1)[index], np.append(0, counts.cumsum())
-    )
+    levels = fits.reshape(-1)[index] + 0.0  # a rising fit is a negated one, whose zeros may be -0
+    knots = Knots(positions.positions_of(x, "x"), levels, np.append(0, counts.cumsum()))
     if (k := knots.stall()) is not None:
         raise ValueError(
             f"x has {x[k - 1]!r} and {x[k]!r}, which are too close for 64 bits to tell apart; "
