@@ -12,7 +12,7 @@ from .._inputs import by as by_columns
 from .._inputs import foreign, labels, positions, shapes, times
 from .._inputs.arrays import Array
 from .._inputs.errors import batch_index, index_text
-from .._inputs.ordinals import entries_of
+from .._inputs.ordinals import entries_of, gaps_in
 from . import tables
 from .knots import Fitted, Knots
 from .request import Described, Description, takes
@@ -57,9 +57,7 @@ class Interpolator:
 
     @cached_property
     def curves(self) -> Array:
-        """For each vector of the batch, the number of its curve, or of its first group's."""
-        batch = self.fitted.batch
-        return (np.arange(math.prod(batch)) * self.fitted.groups).reshape(batch)
+        return self.fitted.first_curves()
 
     @cached_property
     def _searched(self) -> Knots:
@@ -124,7 +122,7 @@ class Interpolator:
         if unit is not None and foreign.is_quantity(x) and str(foreign.unit_of(x)) != unit:
             raise ValueError(f"x_new is in {foreign.unit_of(x)}, but x was in {unit}; convert it")
         entries = entries_of(times.since_midnight(x), "x_new", True)
-        data, gaps = np.asarray(entries), positions.gaps_in(entries)
+        data, gaps = np.asarray(entries), gaps_in(entries)
         has_gaps = bool(gaps.any())
         if has_gaps and not skipna:
             raise ValueError(f"x_new is missing at {shapes.first_place(gaps)}; {_OR_NAN}")

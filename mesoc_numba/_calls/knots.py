@@ -1,5 +1,6 @@
 """From a fit's arguments to the knots of its curves."""
 
+import math
 from contextlib import nullcontext, suppress
 from typing import Any, NamedTuple
 
@@ -48,6 +49,10 @@ class Fitted(NamedTuple):
     @property
     def groups(self) -> int:
         return len(self.labels[0]) if self.labels else 1
+
+    def first_curves(self) -> Array:
+        """For each vector of the batch, the number of its curve, or of its first group's."""
+        return (np.arange(math.prod(self.batch)) * self.groups).reshape(self.batch)
 
 
 def fit(
@@ -133,8 +138,7 @@ def _in_order_of_labels(fitted: Fitted) -> Fitted:
     with suppress(TypeError):
         keys: list[Any] = by_columns.hashable(fitted.labels)
         order = np.array(sorted(range(len(keys)), key=keys.__getitem__), np.int64)
-        firsts = np.arange(np.prod(fitted.batch, dtype=int)) * fitted.groups
-        knots = fitted.knots.take((firsts[:, None] + order).reshape(-1))
+        knots = fitted.knots.take((fitted.first_curves()[..., None] + order).reshape(-1))
         return fitted._replace(knots=knots, labels=tuple(x[order] for x in fitted.labels))
     return fitted
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from . import categories, foreign, times
 from .arrays import Array, is_nested
-from .ordinals import exact_array
+from .ordinals import exact_array, gaps_in
 
 
 class Column(NamedTuple):
@@ -74,12 +74,11 @@ def column_of(value: Any, name: str) -> Column:
     if (coded := categories.codes_of(value)) is not None:
         return decoded(coded[0], plain_array(coded[1], name), name)
     array = plain_array(value, name)
-    data, missing = np.asarray(array), np.ma.getmaskarray(array)
+    data = np.asarray(array)
     if data.dtype.kind in "biumM" or (data.dtype.kind == "f" and data.dtype.itemsize <= 8):
-        data = times.evenly(data) if data.dtype.kind in "mM" else data
-        return Column(data, missing | np.isnan(data) if data.dtype.kind in "fmM" else missing)
+        return Column(times.evenly(data) if data.dtype.kind in "mM" else data, gaps_in(array))
     codes, distinct = _factorised(data, name)
-    return decoded(np.where(missing, -1, codes), distinct, name)
+    return decoded(np.where(np.ma.getmaskarray(array), -1, codes), distinct, name)
 
 
 def plain_array(value: Any, name: str) -> Any:
@@ -105,20 +104,13 @@ def _factorised(objects: Array, name: str) -> tuple[Array, Array]:
 
 def decoded(codes: Array, distinct: Any, name: str) -> Column:
     """A code is missing if it is -1, or stands for something that is."""
-    data, gaps = np.asarray(distinct), np.ma.getmaskarray(distinct)
+    data, gaps = np.asarray(distinct), gaps_in(distinct)
     if data.dtype == object:
-        gaps = gaps | np.fromiter(map(is_missing, data), bool, len(data))
         data = _narrowed(data, gaps, name)
-    elif data.dtype.kind in "fmM":
-        gaps = gaps | np.isnan(data)
     missing = np.append(gaps, True)[codes] if gaps.any() else codes < 0
     if data.dtype.kind not in "biufmM" or not data.size:
         return Column(codes, missing, data.astype(object, copy=False))
     return Column(np.asarray(column_of(data, name).entries[codes]), missing)
-
-
-def is_missing(entry: Any) -> bool:
-    return type(entry) is not str and (foreign.is_null(entry) or bool(entry != entry))
 
 
 def _narrowed(objects: Array, gaps: Array, name: str) -> Array:

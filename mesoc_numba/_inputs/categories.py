@@ -11,7 +11,7 @@ from .arrays import Array
 
 def ordered_categories(value: Any) -> Any:
     """In their order, as the column's library holds them; None if it has no such categories."""
-    if (held := foreign.in_arrow(value := _unlabelled(value))) is not None:
+    if (held := foreign.in_arrow(value := labels.extension_array(value))) is not None:
         chunks = getattr(held, "chunks", [held])
         return chunks[0].dictionary if chunks and getattr(held.type, "ordered", False) else None
     dtype: Any = getattr(value, "dtype", None)
@@ -24,7 +24,7 @@ def codes_of(column: Any) -> tuple[Array, Any] | None:
 
     None if the column has no codes, and is not one of text.
     """
-    if (held := foreign.in_arrow(column := _unlabelled(column))) is not None:
+    if (held := foreign.in_arrow(column := labels.extension_array(column))) is not None:
         return _from_arrow(held)
     if foreign.is_instance(column, "polars", "Series"):
         return _from_polars(column)
@@ -36,12 +36,6 @@ def codes_of(column: Any) -> tuple[Array, Any] | None:
             codes, texts = array.factorize()
             return codes, texts
     return None
-
-
-def _unlabelled(value: Any) -> Any:
-    """xarray may hold one of pandas' arrays."""
-    is_held = labels.is_labelled(value) and not isinstance(value.dtype, np.dtype)
-    return value.data if is_held else value
 
 
 def _from_arrow(column: Any) -> tuple[Array, Any] | None:

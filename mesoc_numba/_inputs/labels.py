@@ -5,12 +5,20 @@ from collections.abc import Callable, Sequence
 from itertools import combinations
 from typing import Any
 
+import numpy as np
+
 from .errors import warn
 from .foreign import is_instance, is_quantity, unit_of
 
 
 def is_labelled(value: object) -> bool:
     return is_instance(value, "xarray", "DataArray", "Variable")
+
+
+def extension_array(value: Any) -> Any:
+    """xarray may hold one of pandas' arrays. Anything else stays as it is."""
+    is_held = is_labelled(value) and not isinstance(value.dtype, np.dtype)
+    return value.data if is_held else value
 
 
 def by_name(inputs: dict[str, Any], axis: Any) -> dict[str, Any]:

@@ -57,6 +57,20 @@ def ordinals_of(entries: Any, name: str) -> Array:
     return np.where(missing, np.nan, _ranks(data) if may_round(data, "iu") else data)
 
 
+def gaps_in(entries: Any) -> Array:
+    """Where they are masked, null, NaN or NaT."""
+    data, missing = np.asarray(entries), np.ma.getmask(entries)
+    if data.dtype == object:
+        gaps = np.fromiter(map(_is_missing, data.flat), bool, data.size).reshape(data.shape)
+    else:
+        gaps = np.isnan(data) if data.dtype.kind in "fmMV" else np.zeros(data.shape, bool)
+    return np.asarray(gaps if missing is np.ma.nomask else gaps | missing)
+
+
+def _is_missing(entry: Any) -> bool:
+    return type(entry) is not str and (foreign.is_null(entry) or bool(entry != entry))
+
+
 def check_ordered(dtype: np.dtype, name: str) -> None:
     if dtype.kind not in "biufmMV":
         raise _has_no_order(name, f"values of dtype {dtype}")
@@ -111,8 +125,7 @@ def _stacked(items: Any, name: str) -> Any:
 
 def _from_column(value: Any, name: str) -> Any:
     """Left to itself, each library turns integers with gaps into floats."""
-    if labels.is_labelled(value) and not isinstance(value.dtype, np.dtype):
-        value = value.data  # one of pandas' arrays
+    value = labels.extension_array(value)
     if (held := foreign.in_arrow(value)) is not None:
         value, types = held, sys.modules["pyarrow"].types
         if types.is_dictionary(value.type):

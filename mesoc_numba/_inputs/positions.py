@@ -3,7 +3,6 @@
 Positions are float64, 64-bit integers or times. An ordered category's is its number.
 """
 
-import sys
 from contextlib import suppress
 from fractions import Fraction
 from numbers import Integral
@@ -11,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from .._core.limits import LARGEST
 from . import by, categories, foreign, times
 from .arrays import Array, is_real
 from .ordinals import check_ordered, may_round
@@ -26,15 +26,6 @@ def categories_of(x: Any, name: str) -> Array | None:
     if any(own is None or not np.array_equal(own, labels[0]) for own in labels):  # type: ignore[arg-type]
         raise ValueError(f"{name} has columns with different categories; give them the same")
     return labels[0]
-
-
-def gaps_in(entries: Any) -> Array:
-    data, missing = np.asarray(entries), np.ma.getmask(entries)
-    if data.dtype == object:
-        gaps = np.fromiter(map(by.is_missing, data.flat), bool, data.size).reshape(data.shape)
-    else:
-        gaps = np.isnan(data) if data.dtype.kind in "fmMV" else np.zeros(data.shape, bool)
-    return np.asarray(gaps if missing is np.ma.nomask else gaps | missing)
 
 
 def positions_of(entries: Array, name: str) -> Array:
@@ -65,7 +56,7 @@ def _is_longer(dtype: np.dtype) -> bool:
 
 def _within_float64(x: Array) -> Array:
     """Finite numbers, clipped so that they stay finite when they are rounded."""
-    return np.where(abs(x) == np.inf, x, np.clip(x, -sys.float_info.max, sys.float_info.max))
+    return np.where(abs(x) == np.inf, x, np.clip(x, -LARGEST, LARGEST))
 
 
 def _from_objects(entries: list[Any], name: str) -> Array:
