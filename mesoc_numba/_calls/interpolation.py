@@ -9,7 +9,7 @@ import numpy as np
 
 from .._core.curves.interpolate import CHUNK, Sizes, interpolation
 from .._inputs import by as by_columns
-from .._inputs import foreign, labels, positions, shapes, times
+from .._inputs import foreign, labels, positions, shapes
 from .._inputs.arrays import Array
 from .._inputs.errors import batch_index, index_text
 from .._inputs.ordinals import entries_of, gaps_in
@@ -121,7 +121,7 @@ class Interpolator:
         unit, knots = self.fitted.unit, self.fitted.knots.x
         if unit is not None and foreign.is_quantity(x) and str(foreign.unit_of(x)) != unit:
             raise ValueError(f"x_new is in {foreign.unit_of(x)}, but x was in {unit}; convert it")
-        entries = entries_of(times.since_midnight(x), "x_new", True)
+        entries = entries_of(x, "x_new", True)
         data, gaps = np.asarray(entries), gaps_in(entries)
         has_gaps = bool(gaps.any())
         if has_gaps and not skipna:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._core.curves.knots import knot_search
 from .._inputs import by as by_columns
-from .._inputs import foreign, labels, positions, shapes, times
+from .._inputs import foreign, labels, positions, shapes
 from .._inputs.arrays import Array, real_array
 from .._inputs.offsets import offsets_array
 from .._inputs.ordinals import entries_of, ordinals_of
@@ -93,7 +93,7 @@ def fit(
 
 def _read_x(x: Any, gaps: bool) -> tuple[Array, Any, Array | None]:
     """Its ordinals; its entries, unless those are the same; and any categories."""
-    entries = entries_of(times.since_midnight(x), "x", gaps)
+    entries = entries_of(x, "x", gaps)
     ordinals, data = ordinals_of(entries, "x"), np.asarray(entries)
     present = data[~np.isnan(ordinals)] if data.dtype == object else np.empty(0)
     if len(present) and foreign.is_interval(present[0]):  # their ranks number them

@@ -87,7 +87,7 @@ def plain_array(value: Any, name: str) -> Any:
         return np.array(value, object)
     if getattr(getattr(value, "dtype", None), "names", None):
         raise TypeError(f"{name} is an array of records; pass a tuple of its fields")
-    return exact_array(times.since_midnight(value), name)
+    return exact_array(value, name)
 
 
 def _factorised(objects: Array, name: str) -> tuple[Array, Array]:

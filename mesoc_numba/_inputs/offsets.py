@@ -15,7 +15,7 @@ _HUGE = 1 << 17  # entries; no shorter group is worth sharing among threads
 
 
 def offsets_array(value: Any) -> Array:
-    array = exact_array(value, "offsets")
+    array = exact_array(value, "offsets", durations=False)
     if array.ndim != 1 or not array.size:
         raise ValueError(f"offsets must be a vector that starts at 0, not of shape {array.shape}")
     missing, array = np.ma.getmaskarray(array), np.asarray(array)

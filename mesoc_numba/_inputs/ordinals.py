@@ -6,6 +6,7 @@ What NumPy has no type for is replaced by its rank.
 
 import datetime
 import sys
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -28,16 +29,16 @@ _EXACT = 2**53  # float64 holds every integer below this
 
 def ordinal_array(value: Any, name: str, gaps: bool = False) -> Array:
     """Numbers or times, with NaN or NaT for what is missing. A mask needs `gaps`."""
-    return ordinals_of(entries_of(value, name, gaps), name)
+    return ordinals_of(entries_of(value, name, gaps, durations=False), name)
 
 
-def entries_of(value: Any, name: str, gaps: bool) -> Any:
+def entries_of(value: Any, name: str, gaps: bool, durations: bool = True) -> Any:
     """As `exact_array`, but lists that are held as objects become an axis."""
     if gaps and is_nested(type(value)):
         value = fill_null_lists(value, None)
-    array = value if type(value) is np.ndarray else exact_array(value, name)
+    array = value if type(value) is np.ndarray else exact_array(value, name, durations)
     if array.dtype == object and holds_lists(np.asarray(array)):
-        return entries_of(fill_null_lists(np.asarray(array).tolist(), None), name, gaps)
+        return entries_of(fill_null_lists(np.asarray(array).tolist(), None), name, gaps, durations)
     if not gaps and np.ma.isMaskedArray(value) and array.dtype != object and np.ma.is_masked(array):
         raise masked(name)
     return array
@@ -78,22 +79,27 @@ def check_ordered(dtype: np.dtype, name: str) -> None:
         result_dtype(dtype, name)
 
 
-def exact_array(value: Any, name: str) -> Any:
-    """An array, which may be masked, in which nothing has been rounded."""
+def exact_array(value: Any, name: str, durations: bool = True) -> Any:
+    """An array, which may be masked, in which nothing has been rounded.
+
+    Times of day in Arrow or polars become `durations` since midnight. Otherwise they are integers
+    with no unit, which have the same order, and may stand in a table beside columns of numbers.
+    """
     if foreign.is_lazy(value):
         value = value.compute()
-    if (batch := columns.as_batch(value, name, exact_array)) is not None:
+    read = partial(exact_array, durations=durations)
+    if (batch := columns.as_batch(value, name, read)) is not None:
         return batch
     if parts := foreign.columns_of(value):
-        return np.moveaxis(_stacked(parts, name), 0, 1)
+        return np.moveaxis(_stacked(parts, name, durations), 0, 1)
     if not is_nested(type(value)):
-        return as_any_array(_from_column(value, name), name)
+        return as_any_array(_from_column(value, name, durations), name)
     if not is_plain(value):
         labels.check_alike(value, name)
-        return _stacked(value, name)
+        return _stacked(value, name, durations)
     array = as_any_array(value, name)
     if array.dtype.kind in "mM":  # in one unit, some may have overflowed
-        return _stacked(value, name)
+        return _stacked(value, name, durations)
     return np.array(value, object) if may_round(array, "f") else array
 
 
@@ -107,10 +113,10 @@ def may_round(array: Any, kinds: str) -> bool:
     return array.dtype.kind in kinds and bool(np.any((array >= _EXACT) | (array <= -_EXACT)))
 
 
-def _stacked(items: Any, name: str) -> Any:
+def _stacked(items: Any, name: str, durations: bool) -> Any:
     if not any(getattr(item, "ndim", 1) and hasattr(item, "__len__") for item in items):
         return np.array([None if item is np.ma.masked else item for item in items], object)
-    arrays = [exact_array(item, name) for item in items]
+    arrays = [exact_array(item, name, durations) for item in items]
     if len({x.shape for x in arrays}) > 1:
         raise ValueError(f"{name} {columns.RAGGED}")
     if len({x.dtype for x in arrays}) > 1:  # `astype(object)` would turn times into numbers
@@ -123,15 +129,17 @@ def _stacked(items: Any, name: str) -> Any:
     return np.ma.stack(arrays)
 
 
-def _from_column(value: Any, name: str) -> Any:
+def _from_column(value: Any, name: str, durations: bool) -> Any:
     """Left to itself, each library turns integers with gaps into floats."""
     value = labels.extension_array(value)
     if (held := foreign.in_arrow(value)) is not None:
-        value, types = held, sys.modules["pyarrow"].types
+        value, arrow = held, sys.modules["pyarrow"]
+        types = arrow.types
         if types.is_dictionary(value.type):
             value = _codes(value, name) if value.type.ordered else value.cast(value.type.value_type)
         if types.is_time(value.type):
-            value = value.cast(f"int{value.type.bit_width}")
+            ticks = value.cast(f"int{value.type.bit_width}").cast("int64")
+            value = ticks.cast(arrow.duration(value.type.unit)) if durations else ticks
         if value.null_count and types.is_integer(value.type):
             return np.ma.masked_array(np.asarray(value.fill_null(0)), np.asarray(value.is_null()))
         return value
@@ -141,6 +149,8 @@ def _from_column(value: Any, name: str) -> Any:
                 f"{name} is a polars Categorical, which has no order. For bins, pass the "
                 "'breakpoint' field that include_breaks=True gives; or cast it to an Enum"
             )
+        if durations and str(value.dtype) == "Time":
+            value = value.to_physical().cast(sys.modules["polars"].Duration("ns"))
         value = value.to_physical() if str(value.dtype).startswith(("Time", "Enum")) else value
         if str(value.dtype).endswith("Int128"):
             return np.array(value.to_list(), object)

@@ -1,7 +1,6 @@
 """Dates, durations and times of day, as NumPy's own types, and the sizes of their units."""
 
 import datetime
-import sys
 from fractions import Fraction
 from typing import Any
 
@@ -50,17 +49,6 @@ def check_range(times: list[Any], name: str) -> None:
         for time in times:
             if time.astype(finest).astype(time.dtype) != time:
                 raise ValueError(f"{name} has {time}, which its finest unit, {finest}, cannot hold")
-
-
-def since_midnight(column: Any) -> Any:
-    """A column of times of day, in Arrow or polars, as durations. Anything else stays as it is."""
-    if foreign.is_instance(column, "polars", "Series") and str(column.dtype) == "Time":
-        return column.to_physical().cast(sys.modules["polars"].Duration("ns"))
-    held = foreign.in_arrow(column)
-    if held is not None and (arrow := sys.modules["pyarrow"]).types.is_time(held.type):
-        ticks = held.cast(f"int{held.type.bit_width}").cast("int64")
-        return ticks.cast(arrow.duration(held.type.unit))
-    return column
 
 
 def evenly(times: Array) -> Array:

@@ -79,3 +79,14 @@ def test_quantities_must_keep_their_unit():
     assert curve(1.5 * units.m) == 3
     with pytest.raises(ValueError, match="x_new is in centimeter"):
         curve(np.ones(2) * units.cm)
+
+
+def test_several_columns_of_times_of_day_keep_their_unit():
+    ends, one = [datetime.time(0), datetime.time(4)], [datetime.time(1)]
+    seconds, new = pa.array(ends, pa.time32("s")), pa.array(one, pa.time64("us"))
+    assert mn.isotonic_curves([0, 4], x=[seconds] * 2)([new] * 2).tolist() == [[1], [1]]
+    assert mn.isotonic_curves([0, 4], x=seconds.dictionary_encode())(new).tolist() == [1]
+    for table in pl.DataFrame({"a": ends, "b": ends}), pa.table({"a": seconds, "b": ends}):
+        assert mn.isotonic_curves([0, 4], x=table, axis=0)(one).tolist() == [[1, 1]]
+    beside_numbers = pa.table({"a": seconds, "b": [2, 1]})
+    assert mn.isotonic_regression([4, 0], x=beside_numbers, axis=0).tolist() == [[2, 4], [2, 0]]
