@@ -31,6 +31,7 @@ from ._calls.operators import (
     Operator,
 )
 from ._inputs.arrays import Array, real_array, result_dtype
+from ._inputs.errors import counts_to, warn_of_rounded_ranks
 from ._inputs.options import bounds, flag, positive, vector_axis
 from ._inputs.shapes import columns_as_vectors, joint_shape
 from .cones import Cone, _check_cone
@@ -202,7 +203,10 @@ def soft_rank(v: Any, *, strength: float = 1.0, axis: int = -1) -> jax.Array:
     >>> print(soft_rank(jax.numpy.array([0.5, 9.0, 0.0])))
     [1.75 3.   1.25]
     """
-    return _with_ranks(SOFT_RANK, v, strength, axis)
+    ranks = _with_ranks(SOFT_RANK, v, strength, axis)
+    if ranks.shape[axis] > (most := counts_to(float(jnp.finfo(ranks.dtype).eps))):
+        warn_of_rounded_ranks(str(ranks.dtype), most)
+    return ranks
 
 
 def soft_sort(v: Any, *, strength: float = 1.0, axis: int = -1) -> jax.Array:

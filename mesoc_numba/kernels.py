@@ -11,7 +11,7 @@ import numpy as np
 
 from ._calls.cached_modules import stand_in_for_moved_modules
 from ._calls.compiled import project
-from ._calls.compiled_arrays import fill_with_nan, length, work_size
+from ._calls.compiled_arrays import LONGEST, fill_with_nan, length, work_size
 from ._calls.compiled_sorted import sort_and_pool
 from ._core.limits import LARGEST
 from ._core.operations.njit_sorted import PERMUTAHEDRON, PROX
@@ -55,6 +55,8 @@ def workspace(n: int) -> Array:
     longest = to_int(n + 0)  # whatever its type of integer
     if longest < 0 or longest != n:
         raise ValueError("n must be an integer, at least 0")
+    if longest > LONGEST:
+        raise ValueError("n is too large: no machine has the memory for such a workspace")
     return np.empty(work_size(longest))
 
 

@@ -12,11 +12,15 @@ from ._core.operations.sorted_l1 import prox_rows
 from ._core.operations.sorted_rows import sorted_operation
 from ._inputs import faults, shapes
 from ._inputs.arrays import Array, result_dtype
+from ._inputs.errors import counts_to, warn_of_rounded_ranks
 from ._inputs.foreign import is_table
 from ._inputs.options import positive
 from ._runtime.jobs import Kernel
+from ._runtime.operation import FLOAT32, FLOAT64
 
 __all__ = ["project_permutahedron", "prox_sorted_l1", "soft_rank", "soft_sort"]
+
+_FLOAT32_RANKS = counts_to(2.0**-23)
 
 
 def prox_sorted_l1(
@@ -122,7 +126,10 @@ def soft_rank(
     >>> mn.soft_rank([7, 2, 7], strength=1e-9)
     array([2.5, 1. , 2.5])
     """
-    return _soften(v, "v", strength, axis, out, check_finite)
+    ranks = _soften(v, "v", strength, axis, out, check_finite)
+    if ranks.shape[axis] > _FLOAT32_RANKS and ranks.itemsize == 4:
+        warn_of_rounded_ranks("float32", _FLOAT32_RANKS)
+    return ranks
 
 
 def soft_sort(
@@ -187,14 +194,22 @@ def _permutahedron(v: Array, vertex: Array, axis: Any) -> Described:
 
 
 def _of_two(kernel: Kernel, given: dict[str, Array], axis: Any) -> Described:
-    v, w = (result_dtype(x.dtype, name) for name, x in given.items())
+    result, w = (result_dtype(x.dtype, name) for name, x in given.items())
+    v = _unrounded(given["v"].dtype) if kernel is permutahedron_rows else result
     inputs = shapes.together(given, axis)
-    return sorted_operation(kernel, inputs["v"].shape[-1], v, v=v, w=w), inputs
+    w = w if v == FLOAT32 else FLOAT64
+    return sorted_operation(kernel, inputs["v"].shape[-1], result, v=v, w=w), inputs
+
+
+def _unrounded(dtype: np.dtype) -> np.dtype:
+    """What the permutahedron's kernel reads v as. float64 would tie integers of 64 bits."""
+    is_long = dtype.kind in "iu" and dtype.itemsize == 8
+    return np.dtype(f"{dtype.kind}8") if is_long else result_dtype(dtype, "v")
 
 
 @takes("v")
 def _with_ranks(v: Array, axis: Any, role: str, strength: float) -> Described:
     """The array has the role of "v" or of "w" in the kernel, and the ranks have the other."""
     v, dtype = shapes.vectors(v, "v", axis), result_dtype(v.dtype, "v")
-    dtypes: Any = {role: dtype}
+    dtypes: Any = {role: _unrounded(v.dtype) if role == "v" else dtype}
     return sorted_operation(permutahedron_rows, v.shape[-1], dtype, strength, **dtypes), {"v": v}

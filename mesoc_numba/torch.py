@@ -30,6 +30,7 @@ from ._calls.operators import (
     Operator,
 )
 from ._inputs.arrays import Array, real_array
+from ._inputs.errors import counts_to, warn_of_rounded_ranks
 from ._inputs.options import bounds, flag, positive, vector_axis
 from ._inputs.shapes import columns_as_vectors, joint_shape
 from .cones import Cone, _check_cone
@@ -44,6 +45,7 @@ __all__ = [
 ]
 
 _FLOATS = torch.float16, torch.bfloat16, torch.float32, torch.float64
+_is_exporting = getattr(torch.compiler, "is_exporting", lambda: False)  # it is new in PyTorch 2.7
 
 
 def project(cone: Cone, tensor: torch.Tensor, *, dim: int = -1) -> torch.Tensor:
@@ -195,7 +197,8 @@ def soft_rank(v: torch.Tensor, *, strength: float = 1.0, dim: int = -1) -> torch
     Returns
     -------
     torch.Tensor
-        As from `mesoc_numba.soft_rank`.
+        As from `mesoc_numba.soft_rank`, in the dtype of `v`. Under autocast it is at least
+        float32, since bfloat16 can count only to 256, and float16 to 2,048.
 
     Examples
     --------
@@ -204,7 +207,13 @@ def soft_rank(v: torch.Tensor, *, strength: float = 1.0, dim: int = -1) -> torch
     >>> soft_rank(torch.tensor([0.5, 9.0, 0.0]))
     tensor([1.7500, 3.0000, 1.2500])
     """
-    return _with_ranks(SOFT_RANK, v, strength, dim)
+    _check(v, "v")
+    if v.element_size() < 4 and torch.is_autocast_enabled("cpu"):
+        v = v.float()
+    ranks = _with_ranks(SOFT_RANK, v, strength, dim)
+    if ranks.shape[dim] > (most := counts_to(torch.finfo(v.dtype).eps)):
+        _warn_of_rounded_ranks(v.dtype, most)
+    return ranks
 
 
 def soft_sort(v: torch.Tensor, *, strength: float = 1.0, dim: int = -1) -> torch.Tensor:
@@ -232,6 +241,11 @@ def soft_sort(v: torch.Tensor, *, strength: float = 1.0, dim: int = -1) -> torch
     tensor([0.0000, 1.7500, 3.7500])
     """
     return _with_ranks(SOFT_SORT, v, strength, dim)
+
+
+@torch.compiler.assume_constant_result  # so it runs while compiling, and breaks no graph
+def _warn_of_rounded_ranks(dtype: torch.dtype, most: int) -> None:
+    warn_of_rounded_ranks(str(dtype).removeprefix("torch."), most)
 
 
 def _with_ranks(operator: Operator, v: torch.Tensor, strength: Any, dim: int) -> torch.Tensor:
@@ -289,15 +303,27 @@ def _along(
     dtype, last = tensors[0].dtype, dim == tensors[0].ndim - 1
     wide = torch.float64 if any(x.dtype == torch.float64 for x in tensors) else torch.float32
     tensors = [x.to(wide) if shape is None else x.to(wide).expand(shape) for x in tensors]
+    if torch.compiler.is_compiling() and not _is_exporting():
+        options = tuple([_as_tensor(x) if isinstance(x, float) else x for x in options])
     result = _bind(operator.name, *[x if last else x.movedim(dim, -1) for x in tensors], *options)
     return (result if last else result.movedim(-1, dim)).to(dtype)
+
+
+def _as_tensor(number: float) -> torch.Tensor:
+    """A float that an operator takes is compiled in, and each new value compiles the graph again.
+
+    A product is one of the few ways to a tensor that leave the number free to vary.
+    """
+    return torch.ones((), dtype=torch.float64, device="cpu") * number
 
 
 # A registered operator cannot have a forward derivative, so calls go through a Function that adds
 # it. The compiler's front end refuses such a Function; the stage after it traces it well.
 @torch.compiler.allow_in_graph
 def _bind(name: str, *arguments: Any) -> torch.Tensor:
-    return _FUNCTIONS[name].apply(*arguments)
+    count = _ARRAY_COUNTS[name]
+    is_dynamic = any(isinstance(option, torch.Tensor) for option in arguments[count:])
+    return (_DYNAMIC if is_dynamic else _FUNCTIONS)[name].apply(*arguments)
 
 
 _TORCH = Framework(torch, torch.cat, lambda operator, *arguments: _bind(operator.name, *arguments))
@@ -317,14 +343,22 @@ def _view(tensor: torch.Tensor) -> Array:
     return np.asarray(SimpleNamespace(__array_interface__=interface, owner=tensor))
 
 
-def _register(operator: Operator) -> Any:
-    """Make it `torch.ops.mesoc_numba.<name>`, and return its Function."""
-    count = len(operator.arrays)
+def _register(operator: Operator, dynamic: bool = False) -> Any:
+    """Make it `torch.ops.mesoc_numba.<name>`, and return its Function.
+
+    The operator `<name>_dynamic` takes each of its float options as a tensor of no dimensions.
+    """
+    count, name = len(operator.arrays), operator.name + "_dynamic" * dynamic
+    schema = dict.fromkeys(operator.arrays, "Tensor") | {
+        option: "Tensor" if dynamic and kind is float else kind.__name__
+        for option, kind in operator.options.items()
+    }
 
     def compute(*arguments: Any) -> torch.Tensor:
         arrays = [_view(x.resolve_neg()) for x in arguments[:count]]
         result = arguments[0].new_empty(np.broadcast(*arrays).shape)
-        operators.apply(operator, (*arrays, *arguments[count:]), _view(result), True)
+        options = [x.item() if isinstance(x, torch.Tensor) else x for x in arguments[count:]]
+        operators.apply(operator, (*arrays, *options), _view(result), True)
         return result
 
     def fake(*arguments: Any) -> torch.Tensor:
@@ -339,30 +373,33 @@ def _register(operator: Operator) -> Any:
         return call(*tensors, *arguments[count:]), 0
 
     def setup_context(ctx: Any, inputs: tuple[Any, ...], output: torch.Tensor) -> None:
-        ctx.save_for_backward(*inputs[:count])
-        ctx.save_for_forward(*inputs[:count])
-        ctx.options = inputs[count:]
+        tensors = [x for x in inputs if isinstance(x, torch.Tensor)]
+        ctx.save_for_backward(*tensors)
+        ctx.save_for_forward(*tensors)
+        ctx.others = [None if isinstance(x, torch.Tensor) else x for x in inputs]
         ctx.set_materialize_grads(False)
 
+    def saved(ctx: Any) -> list[Any]:
+        tensors = iter(ctx.saved_tensors)
+        return [next(tensors) if x is None else x for x in ctx.others]
+
     def backward(ctx: Any, gradient: torch.Tensor) -> Any:
-        arguments = *ctx.saved_tensors, *ctx.options
-        return tuple(pull_back(_TORCH, operator, arguments, gradient, ctx.needs_input_grad))
+        return tuple(pull_back(_TORCH, operator, saved(ctx), gradient, ctx.needs_input_grad))
 
     def jvp(ctx: Any, *tangents: torch.Tensor) -> torch.Tensor:
         # PyTorch turns forward mode off here, and an enclosing `jvp` would take this for constant.
-        primals = [forward_ad.unpack_dual(x, level=0).primal for x in ctx.saved_tensors]
+        arguments = saved(ctx)
+        primals = [forward_ad.unpack_dual(x, level=0).primal for x in arguments[:count]]
         with forward_ad._set_fwd_grad_enabled(True):
-            tangent = push_forward(_TORCH, operator, (*primals, *ctx.options), tangents)
+            tangent = push_forward(_TORCH, operator, (*primals, *arguments[count:]), tangents)
         return torch.zeros_like(primals[-1]) if tangent is None else tangent
 
-    fields = [f"Tensor {name}" for name in operator.arrays]
-    fields += [f"{kind.__name__} {name}" for name, kind in operator.options.items()]
     registered = torch.library.custom_op(
-        f"mesoc_numba::{operator.name}",
+        f"mesoc_numba::{name}",
         compute,
         mutates_args=(),
         device_types="cpu",
-        schema=f"({', '.join(fields)}) -> Tensor",
+        schema=f"({', '.join(f'{kind} {field}' for field, kind in schema.items())}) -> Tensor",
     )
     registered.register_fake(fake)
     registered.register_vmap(partial(vmap, registered))
@@ -380,7 +417,9 @@ def _register(operator: Operator) -> Any:
         "vmap": partial(vmap, partial(_bind, operator.name)),
     }
     static = {name: staticmethod(method) for name, method in methods.items()}
-    return type(operator.name, (torch.autograd.Function,), static)
+    return type(name, (torch.autograd.Function,), static)
 
 
 _FUNCTIONS = {operator.name: _register(operator) for operator in OPERATORS}
+_DYNAMIC = {x.name: _register(x, dynamic=True) for x in OPERATORS if float in x.options.values()}
+_ARRAY_COUNTS = {operator.name: len(operator.arrays) for operator in OPERATORS}

@@ -12,7 +12,7 @@ import mesoc_numba.jax as ours
 from mesoc_numba.jax import isotonic_regression as fit
 from mesoc_numba.jax import project
 
-from .support import SIZES, assert_same_bits, mixed, python, small_cones
+from .support import SIZES, assert_same_bits, count_passes, mixed, small_cones
 
 CONE = mn.MESOC(3, 2)
 
@@ -167,7 +167,7 @@ def test_bad_arguments_are_refused_while_tracing(call, error, message):
 
 def test_on_two_devices():
     flags = "--xla_force_host_platform_device_count=2"
-    assert " passed" in python("-m", "pytest", "-q", "tests/on_two_devices.py", XLA_FLAGS=flags)
+    assert count_passes(["tests/on_two_devices.py"], XLA_FLAGS=flags) >= 1
 
 
 def test_another_platform_is_named(monkeypatch):
@@ -181,3 +181,16 @@ def test_another_platform_is_named(monkeypatch):
 
 def test_a_column_of_weights_beside_one_vector():
     assert fit([3, 1], weights=[[1], [3]]).tolist() == [1.5, 1.5]
+
+
+@pytest.mark.parametrize("strength", [1e-40, 1e-50, 5e-324])
+def test_a_strength_beyond_float32_leaves_the_gradient_zero(strength):
+    v, rank = jnp.array([3, 1, 2, 7], jnp.float32), partial(ours.soft_rank, strength=strength)
+    for jacobian in jax.jacrev(rank), jax.jit(jax.jacfwd(rank)):
+        assert jacobian(v).tolist() == [[0] * 4] * 4
+
+
+def test_ranks_that_a_narrow_dtype_cannot_count():
+    assert ours.soft_rank(jnp.arange(256, dtype=jnp.bfloat16), strength=0.1)[-2] == 255
+    with pytest.warns(UserWarning, match="bfloat16 holds whole numbers only up to 256"):
+        assert ours.soft_rank(jnp.ones(257, jnp.bfloat16)).dtype == jnp.bfloat16

@@ -169,6 +169,12 @@ def test_a_wrong_size_raises_and_leaves_no_plausible_result(p, length, room, mes
     assert np.isnan(out).all()
 
 
+@pytest.mark.parametrize("n", [2**56 + 1, 2**60, 2**61, 2**63 - 1, np.uint64(2**63)])
+def test_a_workspace_whose_size_would_overflow(n):
+    with pytest.raises(ValueError, match=r"too large|at least 0"):
+        kernels.workspace(n)
+
+
 def test_work_of_another_dtype():
     with pytest.raises(ValueError, match="workspace"):
         kernels.project_monotone(np.ones(4), np.ones(4), np.empty(99, np.int64))

@@ -131,7 +131,8 @@ def patterns(n, rng):
 def test_a_tiny_strength_gives_exact_ranks_and_the_sort(n, rng):
     v = np.array([*patterns(n, rng)])
     wide = np.delete(v, 7, axis=0)  # no strength is tiny beside subnormal gaps
-    assert_array_equal(mn.soft_rank(wide, strength=1e-300), rankdata(wide, axis=1))
+    for strength in 1e-300, 5e-324:
+        assert_array_equal(mn.soft_rank(wide, strength=strength), rankdata(wide, axis=1))
     assert_array_equal(mn.soft_sort(v[:-1], strength=1e-300), np.sort(v[:-1]))
 
 
@@ -152,6 +153,65 @@ print(rising[1:4].tolist(), sorted((order >> 1)[2:4].tolist()), (order & argsort
 """
     output = python("-c", script, NUMBA_DISABLE_JIT="1").splitlines()
     assert output == ["True", "[2.0, 3.0, 3.0] [1, 3] [0, 0, 0, 1, 0]"]
+
+
+def test_values_that_differ_only_where_the_tags_of_an_enormous_row_lie():
+    """This gives a short row the tags of one with 2**31 entries, and takes heapsort away."""
+    script = """
+import numpy as np
+from mesoc_numba._core.sorting import argsort
+
+argsort._sort_plainly = None
+for sign, tags in (1, 2**27 - 1), (-1, 2**27 - 1), (1, 2**31 - 1), (-1, 2**31 - 1):
+    v = sign * (1 + 2.0**-52 * (tags - np.random.default_rng(0).permutation(300)))
+    row = argsort.Sort(300, np.append(v, [0] * 8), np.zeros(308), np.zeros(308, np.int64))
+    spare = np.zeros(308)
+    argsort._sort_keys(row, tags, spare)
+    assert not argsort._read_keys(row, 0, 300, tags)
+    argsort._mend(row, tags, spare)
+    print((row.order[:300] == 2 * v.argsort()).all())
+"""
+    assert python("-c", script, NUMBA_DISABLE_JIT="1").split() == ["True"] * 4
+
+
+STAMP = 1_700_000_000_000_000_000
+
+
+@pytest.mark.parametrize(
+    ("v", "strength", "want"),
+    [
+        ([1e15 + 0.625, 1e15 + 0.75, 1e15 + 2.75], 1.0, [1.4375, 1.5625, 3]),
+        ([5e-324, 0, 1e-323, 1], 5e-324, [2, 1, 3, 4]),
+        ([5e-324, 0, -LARGEST, LARGEST], 1e-323, [2.75, 2.25, 1, 4]),
+        ([LARGEST, -LARGEST, 0], LARGEST, [3, 1, 2]),
+        (STAMP + np.array([2, 0, 1]), 1e-9, [3, 1, 2]),
+        (np.array([2**64 - 1, 0, 2**64 - 2], ">u8"), 2.0, [2.75, 1, 2.25]),
+        (np.array([2**63 - 1, -(2**63), 1 - 2**63]), 2.0, [3, 1.25, 1.75]),
+    ],
+)
+def test_known_ranks_at_any_offset_and_scale(v, strength, want):
+    assert mn.soft_rank(v, strength=strength).tolist() == want
+
+
+@pytest.mark.parametrize("n", [2, 9, 40, 140, 1000])
+@pytest.mark.parametrize("strength", [1.0, 0.3, 7.0, 1e-8, 1e-300])
+def test_ranks_of_distant_clusters(n, strength, rng):
+    k, spreads = exact.rational(ranks(n)), np.array([[0.1], [1], [n / 8], [n]])
+    noise = spreads * rng.standard_normal((4, n))
+    floats = strength * (rng.choice([0, 1e4, 1e9, 3e12, 1e15, -1e15], (4, n)) + noise)
+    chain = strength * (n / 2 * (np.arange(n) // 2) + noise[:1])  # no gap is as wide as all ranks
+    stamps = rng.choice([0, STAMP, -STAMP], (4, n)) + noise.astype(np.int64)
+    for v in floats, chain, strength * (1e15 + noise), stamps:
+        for row, got in zip(v.tolist(), mn.soft_rank(v, strength=strength), strict=True):
+            want = exact.permutahedron([Fraction(x) / Fraction(strength) for x in row], k)
+            assert exact.error(got, want, k) <= 1e-14
+    assert_array_equal(mn.project_permutahedron(stamps, ranks(n)), mn.soft_rank(stamps))
+
+
+def test_float32_cannot_count_the_ranks_of_an_enormous_vector():
+    with pytest.warns(UserWarning, match="float32 holds whole numbers only up to 16,777,216"):
+        mn.soft_rank(np.empty((0, 2**24 + 1), np.float32))
+    assert mn.soft_rank(np.empty((2**24 + 1, 0), np.float32)).shape == (2**24 + 1, 0)
 
 
 def test_a_huge_strength_gives_the_mean():

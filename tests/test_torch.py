@@ -202,6 +202,55 @@ def test_compile_with_any_cone_and_under_transforms():
         torch.testing.assert_close(compile(transform(layer))(v[0, :5]), transform(layer)(v[0, :5]))
 
 
+@pytest.mark.parametrize("backend", ["aot_eager", "inductor"])
+def test_numbers_that_change_at_each_step_compile_once(backend):
+    def annealed(v, number):
+        ranks, rising = ours.soft_rank(v, strength=number), ours.soft_sort(v, strength=number)
+        return ranks * rising + fit(v, y_min=-number) + fit(v, weights=v.exp(), y_max=number)
+
+    torch._dynamo.reset()
+    compiled = torch.compile(annealed, fullgraph=True, dynamic=True, backend=backend)
+    v = randn(3, 6).requires_grad_()
+    with torch._dynamo.config.patch(error_on_recompile=True):
+        for number in [0.7**k for k in range(1, 12)] + [1e-50]:
+            got, want = compiled(v, number), annealed(v, number)
+            torch.testing.assert_close(got, want, rtol=1e-14, atol=1e-14)
+            torch.testing.assert_close(*(torch.autograd.grad(x.sum(), v) for x in (got, want)))
+
+
+@pytest.mark.parametrize("offset", [0, 1e9, -1e15])
+@pytest.mark.parametrize("jacobian", [torch.func.jacrev, torch.func.jacfwd])
+def test_no_offset_changes_the_jacobian_of_ranks(offset, jacobian):
+    v = torch.tensor([offset, 5e15, offset], dtype=torch.float64)
+    within = torch.tensor([[0.5, 0, -0.5], [0, 0, 0], [-0.5, 0, 0.5]], dtype=torch.float64)
+    assert torch.equal(jacobian(partial(ours.soft_rank, strength=1e-8))(v), within / 1e-8)
+    onto = partial(ours.project_permutahedron, vertex=[0, 1e-9, 1])
+    assert torch.equal(jacobian(onto)(v), within)
+
+
+@pytest.mark.parametrize("strength", [1e-40, 1e-50, 5e-324, 1e50])
+@pytest.mark.parametrize("dtype", [torch.float32, torch.bfloat16])
+def test_a_strength_beyond_the_dtype_leaves_the_gradient_zero(strength, dtype):
+    v = torch.tensor([3, 1, 2, 7], dtype=dtype)
+    for jacobian in torch.func.jacrev, torch.func.jacfwd:
+        assert jacobian(partial(ours.soft_rank, strength=strength))(v).tolist() == [[0] * 4] * 4
+
+
+@pytest.mark.parametrize(("dtype", "n"), [(torch.bfloat16, 512), (torch.float16, 4096)])
+def test_ranks_that_a_narrow_dtype_cannot_count(dtype, n):
+    v = (torch.arange(n, dtype=torch.int16) + 0x2000).view(dtype).requires_grad_()
+    rank = partial(ours.soft_rank, strength=1e-30)
+    compiled = torch.compile(lambda v: rank(v), fullgraph=True, backend="aot_eager")
+    for call in rank, compiled:
+        with torch.autocast("cpu", dtype):
+            ranks = call(v)
+        assert (ranks.dtype, ranks.tolist()) == (torch.float32, [*range(1, n + 1)])
+        assert torch.autograd.grad(ranks.sum(), v)[0].dtype == dtype
+        with pytest.warns(UserWarning, match=f"holds whole numbers only up to {n // 2:,}"):
+            assert call(v).dtype == dtype
+    assert rank(v[: n // 2]).tolist() == [*range(1, n // 2 + 1)]
+
+
 @pytest.mark.parametrize("operator", OPERATORS, ids=lambda operator: operator.name)
 def test_opcheck(operator):
     cones = [(cone.dim, cone._text) for cone in small_cones()]

@@ -13,6 +13,7 @@ from .._simd.tiles import copy_rows, rows_from
 from .._simd.vector import WIDTH
 
 _STAGED_ROWS, _STAGED_ENTRIES = 16, 4096  # at a time, of a block that needs converting
+LONGEST = 1 << 56  # entries in a vector; the bytes of any more scratch would overflow 64 bits
 
 
 @inline
@@ -36,7 +37,7 @@ def fill_with_nan(v: Array, out: Array) -> None:
 
 @inline
 def check_scratch_and_out(v: Array, out: Array, work: Array, n: int) -> None:
-    if len(work) < work_size(n) or not is_plain(work):
+    if n > LONGEST or len(work) < work_size(n) or not is_plain(work):
         fill_with_nan(v, out)
         raise ValueError("work must come from workspace(n), with n at least the vector's length")
     if n and not float_size(out):

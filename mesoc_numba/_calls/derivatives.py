@@ -14,10 +14,11 @@ from .operators import (
     BLOCK_RATIO,
     FIT,
     FIT_JVP,
-    PERMUTAHEDRON,
     PROJECT,
     PROJECT_JVP,
     PROX,
+    SOFT_RANK,
+    SOFT_RANK_JVP,
     SOFT_SORT,
     WEIGHTED_FIT,
     Operator,
@@ -85,9 +86,10 @@ def _terms(
             return [jacobian]
         is_flat = all(factor.n == factor.p for _, factor in read_text(*options))
         return [None if is_flat else _Term(partial(_curvature, framework, *arguments)), jacobian]
-    if operator in (FIT, FIT_JVP):
-        average = _Term(partial(call, FIT_JVP, arrays[0]))
-        return [average] if operator is FIT else [None, average]
+    for job, linear in (FIT, FIT_JVP), (SOFT_RANK, SOFT_RANK_JVP):
+        if operator in (job, linear):
+            jacobian = _Term(partial(call, linear, arrays[0]))
+            return [jacobian] if operator is job else [None, jacobian]
 
     if operator.average or operator.has_sides:
         return _sorted_terms(framework, operator, arrays, options)
@@ -104,7 +106,7 @@ def _sorted_terms(
 ) -> list[_Term | None]:
     """With A the average over blocks, the prox has dx = A(dv) - A(d penalties).
 
-    The permutahedron has dx = (dv - A(dv)) / strength + A(dw). Both are piecewise linear.
+    The permutahedron has dx = dv - A(dv) + A(dw). Both are piecewise linear.
     """
 
     def term(average: Operator, given: Sequence[Tensor], *options: Any) -> _Term:
@@ -118,11 +120,7 @@ def _sorted_terms(
     of_v, of_w = (term(operator.average, arrays, *options, side, True) for side in (True, False))
     if operator is PROX:
         return [of_v, of_w._replace(factor=lambda: -1.0)]
-    [strength] = options or [1.0]
-    within_blocks = _Term(lambda d: (d - of_v.linear(d)) / strength)
-    if operator is PERMUTAHEDRON:
-        return [within_blocks, of_w]
-    return [of_w if operator is SOFT_SORT else within_blocks]
+    return [of_w] if operator is SOFT_SORT else [_Term(lambda d: d - of_v.linear(d)), of_w]
 
 
 def _curvature(framework: Framework, v: Tensor, a: Tensor, cone: str, b: Tensor) -> Tensor:

@@ -1,7 +1,7 @@
 """Isotonic regression with x, offsets or gaps: the steps that come before the route."""
 
 import math
-from functools import cache, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from .._inputs.arrays import Array, real_array, result_dtype
 from .._inputs.foreign import is_lazy
 from .._inputs.offsets import cuts_of, offsets_array
 from .._inputs.ordinals import ordinal_array
+from .._runtime.memo import memoized
 from .arguments import call_now_or_lazily
 from .layout import as_numbers
 from .request import Described, Description, Request, takes
@@ -103,7 +104,7 @@ def _explain(inputs: dict[str, Array], request: Request) -> None:
     group_faults.check(inputs, options.skipna, options.check_finite)
 
 
-@cache
+@memoized
 def _ranking_of(*names: str) -> Description:
     @takes(*names, explain=_explain, reals=False)
     def describe(x: Array, *others: Any) -> Described:
@@ -114,7 +115,7 @@ def _ranking_of(*names: str) -> Description:
     return describe
 
 
-@cache
+@memoized
 def _fit_of(*names: str) -> Description:
     @takes(*names, explain=_explain, reals=False)
     def describe(*arguments: Any) -> Described:

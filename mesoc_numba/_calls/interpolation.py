@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from .._inputs import foreign, labels, positions, shapes
 from .._inputs.arrays import Array
 from .._inputs.errors import batch_index, index_text
 from .._inputs.ordinals import entries_of, gaps_in
+from .._runtime.memo import memoized
 from . import tables
 from .knots import Fitted, Knots
 from .request import Described, Description, takes
@@ -216,7 +217,7 @@ def _flat(x: Array, shape: tuple[int, ...]) -> Array:
     return np.require(whole, None, ["C", "A"]).reshape(-1)
 
 
-@cache
+@memoized
 def _description(*names: str) -> Description:
     @takes(*names, reals=False)
     def describe(*arguments: Any) -> Described:

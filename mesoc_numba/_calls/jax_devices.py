@@ -4,7 +4,6 @@ Only `mesoc_numba.jax` imports this. Arrays here have the vector axis last.
 """
 
 from collections.abc import Callable, Sequence
-from functools import cache
 from typing import Any
 
 import jax
@@ -14,6 +13,8 @@ from jax.extend.mlir import ir
 from jax.interpreters import mlir
 from jax.sharding import PartitionSpec
 from jaxlib import xla_client
+
+from .._runtime.memo import memoized
 
 # XLA's handler behind `jax.experimental.buffer_callback`. It lends Python the buffers themselves,
 # where `pure_callback` would copy every array, and can deadlock in making JAX arrays of them.
@@ -95,7 +96,7 @@ def _reshard_vectors(x: Any, mesh_axes: Any) -> Any:
     return jax.sharding.reshard(x, jax.NamedSharding(mesh, PartitionSpec(*rows, mesh_axes)))
 
 
-@cache
+@memoized
 def _target() -> str:
     """The handler under a name of our own, since whether XLA may split a call goes by its name."""
     name = "mesoc_numba_rows"

@@ -81,13 +81,15 @@ def _pooled(arrays: dict[str, Array], target: Target) -> Operation:
     return pooling_operation(DERIVATIVE if "dv" in dtypes else PROJECTION, target, **dtypes)
 
 
-def _sorted(kernel: Kernel, roles: list[str], options: list[str]) -> Callable[..., Operation]:
+def _sorted(
+    kernel: Kernel, roles: list[str], options: list[str], **fixed: Any
+) -> Callable[..., Operation]:
     """`roles` says which field of the kernel's job each array is."""
 
     def operation(arrays: dict[str, Array], *values: Any) -> Operation:
         v = arrays["v"]
         given: Any = dict.fromkeys(roles, v.dtype) | dict(zip(options, values, strict=True))
-        return sorted_operation(kernel, v.shape[-1], v.dtype, **given)
+        return sorted_operation(kernel, v.shape[-1], v.dtype, **given, **fixed)
 
     return operation
 
@@ -124,9 +126,18 @@ PROX = _with_average("prox_sorted_l1", (prox_rows, prox_derivative_rows), {}, v=
 PERMUTAHEDRON = _with_average("permutahedron", _KERNELS, {}, v="v", vertex="w")
 SOFT_RANK = _with_average("soft_rank", _KERNELS, _STRENGTH, v="v")
 SOFT_SORT = _with_average("soft_sort", _KERNELS, _STRENGTH, v="w")
+# It divides by the strength in float64, where a framework's own arithmetic might round that to 0.
+SOFT_RANK_JVP = Operator(
+    "soft_rank_jvp",
+    ("v", "dv"),
+    _STRENGTH,
+    _sorted(permutahedron_derivative_rows, ["v", "d"], ["strength"], complement=True),
+    True,
+)
 
 _JOBS = PROJECT, FIT, WEIGHTED_FIT, PROX, PERMUTAHEDRON, SOFT_RANK, SOFT_SORT
-OPERATORS = *_JOBS, PROJECT_JVP, FIT_JVP, BLOCK_RATIO, *[x.average for x in _JOBS if x.average]
+_LINEAR = PROJECT_JVP, FIT_JVP, BLOCK_RATIO, SOFT_RANK_JVP
+OPERATORS = *_JOBS, *_LINEAR, *[x.average for x in _JOBS if x.average]
 
 
 def _explain(inputs: dict[str, Array], request: Request) -> None:

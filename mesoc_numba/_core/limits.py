@@ -1,5 +1,7 @@
 """The range in which plain float64 arithmetic is safe. Rows outside it are rescaled first."""
 
+import struct
+
 # Sums of entries, times counts or sums of weights, stay far from overflow and underflow.
 SMALL, LARGE = 2.0**-400, 2.0**400
 LIGHT, HEAVY = 2.0**-200, 2.0**200  # for weights
@@ -15,4 +17,7 @@ WEIGHTED_CHAIN = 40
 CANCELLED = 2.0**-13
 
 EPS = 2.0**-52
+WHOLE = 2.0**53  # below this, a float holds any integer
 LARGEST = 1.7976931348623157e308
+# 2**-1074, from its bits. A thread that flushes subnormal numbers would read a literal as zero.
+SMALLEST: float = struct.unpack("d", struct.pack("q", 1))[0]

@@ -6,23 +6,16 @@ vector. This reads one pointer from each array; a plan has checked the rest.
 
 import ctypes
 from collections.abc import Callable
-from functools import cache
 
 import numpy as np
 
 from .._simd.emit import INT
 from .._simd.memory import Pointer, at, local, view
 from .compile import address_of, c_function
+from .float_state import enter_ieee, leave_ieee
 from .jobs import WORDS, invoke, pack, unpack
-from .machine import (
-    BYTES_OFFSET,
-    DATA_OFFSET,
-    acquire_gil,
-    clear_float_mode,
-    python_integer,
-    release_gil,
-    restore_float_mode,
-)
+from .machine import BYTES_OFFSET, DATA_OFFSET, acquire_gil, python_integer, release_gil
+from .memo import memoized
 from .team import share
 from .walk import HEADER, Batch, walk
 
@@ -57,7 +50,7 @@ def bind(plan: bytes) -> Callable[..., int]:
     return function
 
 
-@cache
+@memoized
 def _method() -> tuple[_MethodDef, bytes]:
     array, text = np.empty(1), b"contents"
     found = ctypes.c_int64.from_address(id(array) + DATA_OFFSET).value
@@ -77,13 +70,13 @@ def _enter(bound: int, arrays: Pointer, count: int) -> int:
     if count > header.arrays:
         work = view(addresses[header.arrays], np.float64)
 
-    state, mode = release_gil(), clear_float_mode()
+    thread, floats = release_gil(), enter_ieee()
     if count > header.arrays + 1:
         flags = share(
             view(addresses[header.arrays + 1], np.int64), walk_address, batch, header.rows
         )
     else:
         flags = invoke(walk_address, batch, 0, header.rows, work)
-    restore_float_mode(mode)
-    acquire_gil(state)
+    leave_ieee(floats)
+    acquire_gil(thread)
     return python_integer(flags)  # type: ignore[no-any-return]

@@ -11,7 +11,7 @@ new thread also has a stack that is large enough for the compiler, which a pool'
 
 import ctypes
 from collections.abc import Callable, Sequence
-from functools import cache, partial
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -24,6 +24,7 @@ from .._simd.memory import Pointer, pointer
 from .._simd.target import JIT
 from .compile import address_of
 from .jobs import WORDS, Kernel, flatten
+from .memo import memoized
 from .operation import FAILED
 
 # `load(lock)` puts the kernel's address in `loaded`, unless it fails, and releases the lock.
@@ -133,7 +134,7 @@ def _load(find: Callable[[], int], table: Pointer, loaded: Pointer, k: int, lock
         _release_lock(lock)
 
 
-@cache
+@memoized
 def _load_and_call() -> Callable[..., int]:
     for name in (f"PyThread_{name}" for name in _THREAD_FUNCTIONS):
         binding.add_symbol(

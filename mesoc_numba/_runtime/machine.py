@@ -1,12 +1,11 @@
-"""What kernels need of the machine: its floating-point mode, atomics, the heap and CPython."""
+"""What kernels need of the machine: atomics, the heap and CPython."""
 
 import mmap
 import sys
 from typing import Any
 
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
 from .._simd.emit import (
@@ -22,59 +21,13 @@ from .._simd.emit import (
     compiled_as,
     operation,
 )
-from .._simd.jit import inline
 from .._simd.memory import Pointer
 
-_ARCHITECTURE = binding.get_process_triple().partition("-")[0]
-_X86, _ARM = _ARCHITECTURE == "x86_64", _ARCHITECTURE in ("aarch64", "arm64")
 _POINTER = I8.as_pointer()
 _MADV_HUGEPAGE, _HUGE_PAGES_FROM = 14, 1 << 22  # bytes
 
-# The bits for flushing subnormal numbers to zero, and for rounding other than to nearest.
-UNUSUAL_MODES = 0xE040 if _X86 else 0x1C00001 if _ARM else 0
 DATA_OFFSET = object.__basicsize__  # of an ndarray's pointer; NumPy's C API fixes it
 BYTES_OFFSET = bytes.__basicsize__ - 1  # of the contents of a `bytes`
-
-
-@operation(INT)
-def _float_mode(builder: Builder) -> Value:
-    if _X86:
-        word = cgutils.alloca_once(builder, I32)
-        call(builder, "llvm.x86.sse.stmxcsr", ir.VoidType(), builder.bitcast(word, _POINTER))
-        return builder.zext(builder.load(word), I64)
-    if _ARM:
-        return call(builder, "llvm.aarch64.get.fpcr", I64)
-    return I64(0)
-
-
-@compiled_as(_float_mode)
-def float_mode() -> int:
-    """The thread's control word. With the JIT off it is left alone."""
-    return 0
-
-
-@operation(VOID, INT)
-def set_float_mode(builder: Builder, mode: Value) -> None:
-    if _X86:
-        word = cgutils.alloca_once_value(builder, builder.trunc(mode, I32))
-        call(builder, "llvm.x86.sse.ldmxcsr", ir.VoidType(), builder.bitcast(word, _POINTER))
-    elif _ARM:
-        call(builder, "llvm.aarch64.set.fpcr", ir.VoidType(), mode)
-
-
-@inline
-def clear_float_mode() -> int:
-    """Some libraries leave a thread flushing subnormal numbers to zero. Return its mode."""
-    mode = float_mode()
-    if mode & UNUSUAL_MODES:
-        set_float_mode(mode & ~UNUSUAL_MODES)
-    return mode
-
-
-@inline
-def restore_float_mode(mode: int) -> None:
-    if mode & UNUSUAL_MODES:
-        set_float_mode(mode)
 
 
 @operation(INT, MEMORY, INT)

@@ -4,7 +4,7 @@ Kernels are C functions, so they rest on little of Numba but its API for extensi
 no upper pin, and a change in it must give an error, not a wrong number.
 """
 
-from functools import cache, partial
+from functools import partial
 from typing import NamedTuple
 
 import numba
@@ -14,6 +14,7 @@ from numba.core.errors import NumbaError
 from .._simd.memory import Pointer, Rows, load_within, row_of, store_within
 from .._simd.vector import where
 from .launch import Form, Launch
+from .memo import memoized
 from .operation import FLOAT64, Operation
 
 # What a change in Numba would raise. A warning, an interrupt or a lack of memory is not its fault.
@@ -38,7 +39,7 @@ class _Job(NamedTuple):
     wanted: bool
 
 
-@cache
+@memoized
 def check() -> None:
     v = np.array([[1.0, np.nan, 3.0], [np.nan, 2.0**60, 5.0]])
     job = partial(_Job, missing=None, large=2.0**60, flags=2**40, wanted=True)

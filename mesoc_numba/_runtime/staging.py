@@ -3,7 +3,6 @@
 Each thread does this for its own rows, a few at a time, so the copy never leaves its cache.
 """
 
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +24,7 @@ from .._simd.memory import (
 from .._simd.vector import WIDTH
 from .jobs import Kernel
 from .machine import peek, poke
+from .memo import memoized
 
 _COLUMNS_AHEAD = 8
 
@@ -57,7 +57,7 @@ def copier(
     return scatter_rows if is_output else gather_rows, job
 
 
-@cache
+@memoized
 def _meanings(dtype: np.dtype) -> Pointer:
     with np.errstate(invalid="ignore"):
         patterns = np.arange(256**dtype.itemsize, dtype=f"u{dtype.itemsize}")

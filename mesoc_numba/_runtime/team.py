@@ -4,7 +4,6 @@ It calls the kernel by address. Numba would otherwise link each kernel into a lo
 and optimise it three times more.
 """
 
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -14,8 +13,10 @@ from numpy.typing import NDArray
 from .._simd.jit import inline
 from .._simd.memory import Pointer, address, at, view
 from .compile import c_function
+from .float_state import enter_ieee, leave_ieee
 from .jobs import SIGNATURE, invoke, words_of
-from .machine import clear_float_mode, fetch_add, fetch_or, restore_float_mode
+from .machine import fetch_add, fetch_or
+from .memo import memoized
 
 LINE = 8  # float64 in a cache line
 
@@ -41,7 +42,7 @@ def share(team: Pointer, kernel: int, job: Any, count: int) -> int:
     return invoke(team[_LOOP], team, 0, count, scratch)
 
 
-@cache
+@memoized
 def _loop() -> int:
     return c_function(share_out, SIGNATURE, parallel=True)
 
@@ -54,7 +55,7 @@ def share_out(words: Pointer, start: int, stop: int, work: Pointer) -> int:
     """
     shared, scratch = address(words, 0), address(work, 0)  # a pointer cannot enter the loop
     for thread in prange(words[_THREADS]):
-        team, mode = view(shared, np.int64), clear_float_mode()
+        team, floats = view(shared, np.int64), enter_ieee()
         chunk, mine = team[_CHUNK], at(view(scratch, np.float64), np.int64(thread) * team[_ROOM])
         chunks = (stop - start + chunk - 1) // chunk
         claim = fetch_add(at(team, _CLAIMS), 1)
@@ -64,5 +65,5 @@ def share_out(words: Pointer, start: int, stop: int, work: Pointer) -> int:
             flags = invoke(team[_KERNEL], view(team[_JOB], np.int64), first, last, mine)
             fetch_or(at(team, _FLAGS), flags)
             claim = fetch_add(at(team, _CLAIMS), 1)
-        restore_float_mode(mode)
+        leave_ieee(floats)
     return int(words[_FLAGS])

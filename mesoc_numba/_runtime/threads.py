@@ -26,6 +26,12 @@ _last_call, _streak = -math.inf, 0
 _launching = threading.Lock()
 _serial = ContextVar("serial", default=False)
 
+_MODULES = {
+    "omp": "numba.np.ufunc.omppool",
+    "tbb": "numba.np.ufunc.tbbpool",
+    "workqueue": "numba.np.ufunc.workqueue",
+}
+
 
 def may_pay(rows: int, row_cost: int) -> bool:
     """Whether a call is large enough that its rows could ever be shared among threads."""
@@ -95,15 +101,33 @@ def _start_pool() -> None:
 
 
 def _openmp_libraries() -> Iterator[ctypes.CDLL]:
-    """Where Numba's calls of OpenMP may end up: in the library it links, or in a global one."""
-    try:
-        linked = importlib.import_module("numba.np.ufunc.omppool").__file__
-    except ImportError:
+    """Where Numba's calls of OpenMP will end up: in the library it links, or in a global one.
+
+    Nothing is loaded that Numba would not load itself. On macOS a second OpenMP runtime aborts the
+    process, and people choose another layer to avoid just that.
+    """
+    for layer in _layers_to_try():
+        try:
+            linked = importlib.import_module(_MODULES[layer]).__file__
+        except ImportError:
+            continue
+        if layer == "omp":
+            for name in ["vcomp140"] if sys.platform == "win32" else [linked, None]:
+                with suppress(OSError):
+                    if hasattr(library := ctypes.CDLL(name), "omp_get_max_threads"):
+                        yield library
         return
-    for name in ["vcomp140"] if sys.platform == "win32" else [linked, None]:
-        with suppress(OSError):
-            if hasattr(library := ctypes.CDLL(name), "omp_get_max_threads"):
-                yield library
+
+
+def _layers_to_try() -> list[str]:
+    """Numba starts the first of these that it can import."""
+    wanted = str(numba.config.THREADING_LAYER).lower()
+    layers = {
+        "default": numba.config.THREADING_LAYER_PRIORITY,
+        "threadsafe": ["tbb", "omp"],
+        "forksafe": ["tbb"] if sys.platform == "linux" else ["tbb", "omp"],
+    }.get(wanted, [wanted])
+    return [layer for layer in layers if layer in _MODULES]
 
 
 def _pool_may_exist() -> bool:
@@ -118,6 +142,8 @@ def _pool_may_exist() -> bool:
 
 def _is_fork() -> bool:
     """Whether this process is a fork that has not called exec (Linux's PF_FORKNOEXEC)."""
+    if sys.platform != "linux":  # Wine and others have a /proc that describes some other process
+        return False
     try:
         fields = Path("/proc/self/stat").read_bytes().rpartition(b")")[2].split()
         return bool(int(fields[6]) & 0x40)

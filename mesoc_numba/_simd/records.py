@@ -57,3 +57,19 @@ def if_absent(a: object, value: Any) -> Any:
 def given_or(a: T | None, default: T) -> T:
     """a, or `default` if a is None."""
     return default if a is None else a
+
+
+@intrinsic
+def _if_integers(_: Any, rows: Any) -> Any:
+    is_whole = rows != types.none and isinstance(rows[0].dtype, types.Integer)
+
+    def lower(context: Any, builder: Builder, signature: Any, arguments: Any) -> Value:
+        return arguments[0] if is_whole else context.get_dummy_value()
+
+    return (rows if is_whole else types.none)(rows), lower
+
+
+@compiled_as(_if_integers)
+def if_integers(rows: Any) -> Any:
+    """The Rows, if they hold integers; otherwise None."""
+    return rows if rows is not None and rows.data.dtype.kind in "iu" else None

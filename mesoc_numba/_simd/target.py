@@ -2,10 +2,14 @@
 
 import os
 
+from llvmlite import binding
 from numba.core import config
 from numba.core.codegen import get_host_cpu_features
 
 JIT: bool = not config.DISABLE_JIT
+
+_ARCHITECTURE = binding.get_process_triple().partition("-")[0]
+X86, ARM = _ARCHITECTURE == "x86_64", _ARCHITECTURE in ("aarch64", "arm64")
 
 # NUMBA_CPU_NAME=generic arrives here as an empty list of features.
 FEATURES: str = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES

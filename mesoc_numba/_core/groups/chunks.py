@@ -1,12 +1,12 @@
 """The kernels that take groups through each stage, a chunk of them at a time, to stay in cache."""
 
 from collections.abc import Callable
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._runtime.jobs import Kernel
+from ..._runtime.memo import memoized
 from ..._runtime.operation import FAILED, REFUSED
 from ..._simd.jit import inline
 from ..._simd.loops import span
@@ -35,7 +35,7 @@ class Groups(NamedTuple):
     offsets: Rows | None = None
 
 
-@cache
+@memoized
 def rows_kernel(fit: Callable[..., tuple[int, int]]) -> Kernel:
     """The kernel whose range counts rows. `fit` does one chunk."""
 
@@ -52,7 +52,7 @@ def rows_kernel(fit: Callable[..., tuple[int, int]]) -> Kernel:
     return kernel
 
 
-@cache
+@memoized
 def chunks_kernel(fit: Callable[..., tuple[int, int]]) -> Kernel:
     """The kernel whose range counts the CHUNKs of one row's entries. It skips the long groups."""
 

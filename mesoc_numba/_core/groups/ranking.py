@@ -28,9 +28,8 @@ from ..._simd.memory import (
     store,
 )
 from ..._simd.vector import WIDTH, bits, count_set, maximum, minimum, where
-from ..limits import LARGEST
-from ..plain.heapsort import heapsort
-from ..sorting.argsort import LONGEST_IN_TILES, TIED, Sort, sort_slot
+from ..limits import LARGEST, WHOLE
+from ..sorting.argsort import LONGEST_IN_TILES, TIED, Sort, part_false_ties, sort_slot
 from .offsets import group_of, length_of
 
 # IN_ORDER: no entry of the group has moved, or is missing. Those whose x is MISSING come last.
@@ -39,7 +38,6 @@ IN_ORDER, MISSING = 1 << 61, 1 << 62
 _NOT_A_TIME = np.iinfo(np.int64).min
 _CLAMP = 2.0**1023  # larger floats are sorted as this, which leaves LARGEST for a missing x
 _TOGETHER = 2 * WIDTH  # short groups of one length that are sorted at a time
-_WHOLE = 2.0**53  # below this, a float holds any integer
 
 
 class Ranker(NamedTuple):
@@ -150,11 +148,11 @@ def _mark_by_sorting(
             marks[i] = 2 * (i % n) | MISSING
         return FAILED
 
-    flags, limit = 0, _CLAMP if float_size(x.data) else _WHOLE
+    flags, limit = 0, _CLAMP if float_size(x.data) else WHOLE
     for k in span(count):
         own, rising, present = at(marks, k * n), at(job.rising, k * n), n - missing[k]
         if present and not -limit < rising[0] <= rising[present - 1] < limit:
-            _part_false_ties(group_of(x, offsets, row, first + k), present, own)
+            part_false_ties(group_of(x, offsets, row, first + k), present, own)
         for i in span(present, n):
             own[i] = own[i] & ~TIED | MISSING
         flags |= REFUSED if present < n else 0
@@ -184,23 +182,6 @@ def _as_floats(x: Strided, n: int, ranker: Ranker, values: Pointer) -> int:
         values[i] = LARGEST if _is_missing(x[i], ranker) else distance
         missing += _is_missing(x[i], ranker)
     return missing
-
-
-@helper
-def _part_false_ties(x: Strided, n: int, order: Pointer) -> None:
-    """Look again at each range whose floats tied, and sort it by x itself if that differs."""
-    begin = 0
-    while begin < n:
-        end, differs = begin + 1, False
-        while end < n and order[end] & TIED:
-            end, differs = end + 1, differs | (x[order[end] >> 1] != x[order[begin] >> 1])
-        if differs:
-            for i in span(begin, end):
-                order[i] >>= 1
-            heapsort(at(order, begin), end - begin, x)
-            for i in span(begin, end):
-                order[i] = 2 * order[i] + (i > begin and x[order[i]] == x[order[i - 1] >> 1])
-        begin = end
 
 
 @inline

@@ -22,6 +22,7 @@ from ..._simd.vector import (
     where,
 )
 from ..lanes import Lanes, column, lanes_from, measure_lanes, norm_lanes, safe_scales, with_scale
+from ..limits import SMALLEST
 from ..magnitude import two_sum
 from ..spec import Factors, Spec, read_description, repeat_at
 
@@ -36,7 +37,7 @@ class Membership(NamedTuple):
 
 def membership(description: bytes, dtype: np.dtype, rtol: float) -> Operation:
     cone, *_ = read_description(description)
-    quantum = 0.0 if not rtol else 2.0**-149 if dtype.itemsize == 4 else 5e-324
+    quantum = 0.0 if not rtol else 2.0**-149 if dtype.itemsize == 4 else SMALLEST
     output = Output(np.dtype(bool), None, np.dtype(np.int8), blank=True)
     job = partial(Membership, cone, rtol, quantum)
     return Operation(contains_rows, job, (dtype,), (output,), cone.dim)

@@ -14,8 +14,8 @@ import numpy as np
 
 from ..._runtime import lazy, probe
 from ..._runtime.compile import address_of
+from ..._runtime.float_state import enter_ieee, leave_ieee
 from ..._runtime.jobs import NO_WORDS, invoke
-from ..._runtime.machine import clear_float_mode, restore_float_mode
 from ..._runtime.operation import FLOAT32, FLOAT64
 from ..._simd.jit import inline
 from ..._simd.memory import Pointer, Rows, at, float_size, pointer
@@ -61,9 +61,9 @@ def project_rows(arguments: Arguments, start: int, stop: int, work: Pointer) -> 
     kernels = at(slots, _VARIANT_COUNT + SLOTS * variant)
     no_team = kernels  # any pointer will do
     job = Job(spec, kernels, v, out, weights, dv=None, polar=None, team=no_team)
-    mode = clear_float_mode()
+    floats = enter_ieee()
     flags = invoke(kernels[slot], job, start, stop, work)
-    restore_float_mode(mode)
+    leave_ieee(floats)
     return flags
 
 
@@ -104,7 +104,9 @@ def project_vector(
 ) -> int:
     """Project float64 entries that are adjacent, and return the flags. `out` may be v."""
     if spec.p <= (_LONGEST_SINGLE if weights is None else _LONGEST_SINGLE_WEIGHTED):
+        floats = enter_ieee()
         size, result_size = single_vector.project_vector(v, weights, out, spec)
+        leave_ieee(floats)
         if single_vector.is_ordinary(size):
             if not (spec.dual and 0.0 < result_size < CANCELLED * size):
                 return 0

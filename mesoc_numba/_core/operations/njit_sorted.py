@@ -11,8 +11,8 @@ import numpy as np
 
 from ..._runtime import lazy, probe
 from ..._runtime.compile import address_of
+from ..._runtime.float_state import enter_ieee, leave_ieee
 from ..._runtime.jobs import NO_WORDS, Kernel, invoke
-from ..._runtime.machine import clear_float_mode, restore_float_mode
 from ..._runtime.operation import FLOAT64
 from ..._simd.jit import inline
 from ..._simd.memory import Pointer, Rows, at, pointer
@@ -48,10 +48,10 @@ def sorted_rows(arguments: SortedArguments, start: int, stop: int, work: Pointer
         at(slots, _POOLING),
         at(slots, _SORT),
     )
-    job = SortedJob(n, is_short, 1.0, pooling, sort, v, w, out, None, True, True)
-    mode = clear_float_mode()
+    job = SortedJob(n, is_short, 1.0, pooling, sort, v, w, out, None, True, True, False)
+    floats = enter_ieee()
     flags = invoke(slots[_FIRST_JOB + which], job, start, stop, work)
-    restore_float_mode(mode)
+    leave_ieee(floats)
     return flags
 
 

@@ -4,7 +4,8 @@ With s = v / strength and w both in rising order, the answer is s - t, where t i
 fit of s - w. That difference would cancel if s were large. So t serves only to find the blocks, and
 over each of them the answer is worked out as mean(w) + (s - mean(s)).
 
-Soft ranks are the case w = (1, ..., n), and the soft sort is v = (1, ..., n).
+Soft ranks are the case w = (1, ..., n), and the soft sort is v = (1, ..., n). v may hold integers
+of 64 bits, such as time stamps, which keep every digit.
 """
 
 import numpy as np
@@ -18,15 +19,20 @@ from ..._simd.memory import (
     address,
     at,
     load,
+    load_within,
     prefetch,
     row_of,
     store,
     store_within,
+    view,
 )
+from ..._simd.records import given_or, if_integers
 from ..._simd.vector import WIDTH
-from ..magnitude import HUGE, SHRINK, two_sum
-from ..sorting.argsort import GATHER_AHEAD
+from ..limits import WHOLE
+from ..magnitude import two_sum
+from ..sorting.argsort import GATHER_AHEAD, part_false_ties
 from ..spec import compiled_fit_spec
+from .differences import scales_for, step_in_s, subtract, subtract_by_steps
 from .sorted_rows import Chunk, SortedJob, index_of, is_shared, pool, read_row, sort, sorted_kernel
 
 
@@ -36,19 +42,22 @@ def _project(job: SortedJob, chunk: Chunk, w_is_new: bool) -> int:
     flags = _sort_and_subtract(job, chunk, w_is_new)
     flags |= pool(job, None, chunk, compiled_fit_spec(n, True, -np.inf, np.inf))
     for k in span(chunk.rows):
-        order, v, w = at(chunk.v_order, k * n), chunk.b, chunk.c
+        order, v, w = at(chunk.v_order, k * n), _typed_as(if_integers(job.v), chunk.b), chunk.c
         _gather(job.v, chunk.first + k, order, n, v)
         if k == 0 or not is_shared(job.w):
             _gather(job.w, chunk.first + k, _w_order(job, chunk, k), n, w)
-        _from_blocks(v, w, at(chunk.z, k * n), n, job.strength)
+        _from_blocks(v, w, at(chunk.z, k * n), n, job.strength, chunk.b)
         for i in span(n):  # in a loop of its own, these stores wait for memory together
-            chunk.a[k * n + index_of(order, i)] = v[i]
+            chunk.a[k * n + index_of(order, i)] = chunk.b[i]
     return flags
 
 
 @inline
 def _derivative(job: SortedJob, chunk: Chunk, w_is_new: bool) -> int:
-    """dx = ds - A(ds) + A(dw) in sorted order, where A averages each block. This applies A."""
+    """dx = ds - A(ds) + A(dw) in sorted order, where A averages each block.
+
+    This applies A; or for the job's `complement`, it takes dv to ds - A(ds).
+    """
     n = job.n
     flags = _sort_and_subtract(job, chunk, w_is_new)
     for k in span(chunk.rows):
@@ -61,6 +70,9 @@ def _derivative(job: SortedJob, chunk: Chunk, w_is_new: bool) -> int:
         order = at(chunk.v_order, k * n) if job.out_follows_v else _w_order(job, chunk, k)
         for i in span(n):
             chunk.a[k * n + index_of(order, i)] = chunk.d[k * n + i]
+        d, dx = row_of(job.d, chunk.first + k), at(chunk.a, k * n)
+        for i in span(0, n if job.complement else 0, WIDTH):
+            store_within(dx, i, n, (load_within(d, i, n) - load(dx, i)) / job.strength)
     return flags
 
 
@@ -72,20 +84,32 @@ permutahedron_rows, permutahedron_derivative_rows = (
 
 @inline
 def _sort_and_subtract(job: SortedJob, chunk: Chunk, w_is_new: bool) -> int:
-    """Find both orders, and put in `chunk.z` a multiple of s - w that cannot overflow."""
+    """Find both orders, and put in `chunk.z` a vector whose fit has the blocks of s - w."""
     n, flags, w = job.n, 0, chunk.c
     flags |= _sort(job, job.v, chunk, chunk.rows, chunk.z, chunk.v_order)
-    if w_is_new and (job.w is not None or job.d is not None):  # only d needs the ranks' order
+    # The ranks 1 to n are in order as they stand. Only a derivative looks that order up.
+    if w_is_new and (job.w is not None or job.d is not None):
         flags |= _sort(job, job.w, chunk, 1 if is_shared(job.w) else chunk.rows, w, chunk.w_order)
     else:
         _gather(job.w, chunk.first, chunk.w_order, n, w)
 
-    above, below = (job.strength, 1.0) if job.strength > 1.0 else (1.0, job.strength)
+    integers = if_integers(job.v)
     for k in span(chunk.rows):
         z, own = at(chunk.z, k * n), at(w, 0 if is_shared(job.w) else k * n)
-        for i in span(0, n, WIDTH):
-            store_within(z, i, n, 0.25 * load(z, i) / above - 0.25 * (below * load(own, i)))
+        v, scales = _typed_as(integers, z), scales_for(own, n, job.strength)
+        is_rounded = integers is not None and not -WHOLE < z[0] <= z[n - 1] < WHOLE
+        if is_rounded or not subtract(z, own, n, scales):
+            _gather_integers(integers, chunk.first + k, at(chunk.v_order, k * n), n, v)
+            subtract_by_steps(v, own, n, scales, z, chunk.b)
     return flags
+
+
+@inline
+def _gather_integers(rows: Rows | None, row: int, order: Pointer, n: int, into: Pointer) -> None:
+    """They were sorted as floats. Mend their order, and gather them with every digit."""
+    if rows is not None:
+        part_false_ties(row_of(rows, row), n, order)
+        _gather(rows, row, order, n, into)
 
 
 @inline
@@ -107,6 +131,12 @@ def _sort(
 
 
 @inline
+def _typed_as(integers: Rows | None, scratch: Pointer) -> Pointer:
+    """Scratch, as a place for those integers; or if there are none, for floats."""
+    return view(scratch, given_or(integers, Rows(scratch, 0, 0)).data)
+
+
+@inline
 def _w_order(job: SortedJob, chunk: Chunk, k: int) -> Pointer:
     return at(chunk.w_order, 0 if is_shared(job.w) else k * job.n)
 
@@ -116,7 +146,7 @@ def _gather(rows: Rows | None, row: int, order: Pointer, n: int, into: Pointer) 
     """A row in rising order. It is read again because a long row has no room to keep it."""
     if rows is None:
         for i in span(0, n, WIDTH):
-            store(into, i, load(LANE, 0) + (i + 1))
+            store(view(into, np.float64), i, load(LANE, 0) + (i + 1))
     else:
         entries = row_of(rows, row)
         for i in span(n):
@@ -126,32 +156,28 @@ def _gather(rows: Rows | None, row: int, order: Pointer, n: int, into: Pointer) 
 
 
 @inline
-def _from_blocks(v: Pointer, w: Pointer, fit: Pointer, n: int, strength: float) -> None:
-    """Work out the answer from v and w in rising order, and put it in place of v.
+def _from_blocks(v: Pointer, w: Pointer, fit: Pointer, n: int, strength: float, x: Pointer) -> None:
+    """Work out the answer x from v and w in rising order. x may lie on v.
 
-    Whatever the fit's rounding, tied entries share a block, and neighbours that are farther apart
-    than all of w do not. So a tiny strength gives exact ranks, and v is measured from the block's
-    first entry to keep them exact. The answer rises with v, and stays within the range of w.
+    Whatever the fit's rounding, tied entries share a block. s is measured from the block's first
+    entry, so a tiny strength gives exact ranks. x rises with v, and stays within the range of w.
     """
-    previous, highest = w[0], w[n - 1]
-    reach = strength * (highest - previous)
-    is_huge = highest > HUGE or previous < -HUGE
-    scale, unscale = (SHRINK, 1 / SHRINK) if is_huge else (0.5, 2.0)  # then no sum overflows
-    begin = 0
+    previous, highest, scales = w[0], w[n - 1], scales_for(w, n, strength)
+    unscale, begin = 1.0 / scales.w, 0
     while begin < n:
-        end, first, last, level = begin + 1, scale * v[begin], v[begin], fit[begin]
-        total, error, v[begin] = scale * w[begin], 0.0, 0.0  # from here on, v holds offsets in s
-        while end < n and ((v[end] == last) | (fit[end] == level) & (v[end] - last <= reach)):
+        end, last, level = begin + 1, v[begin], fit[begin]
+        total, error = scales.w * w[begin], 0.0
+        while end < n and ((v[end] == last) | (fit[end] == level)):
             last, level = v[end], fit[end]
-            v[end] = offset = (scale * last - first) / strength
-            total, lost = two_sum(total, scale * w[end] - offset)
+            x[end] = offset = step_in_s(v, begin, end, scales)
+            total, lost = two_sum(total, scales.w * w[end] - offset)
             error, end = error + lost, end + 1
         if end == begin + 1:
-            v[begin] = previous = w[begin] if w[begin] > previous else previous
+            x[begin] = previous = w[begin] if w[begin] > previous else previous
         else:
-            mean = (total + error) / (end - begin)
+            mean, x[begin] = (total + error) / (end - begin), 0.0
             for i in span(begin, end):
-                entry = (mean + v[i]) * unscale
+                entry = (mean + x[i]) * unscale
                 entry = entry if entry < highest else highest
-                v[i] = previous = entry if entry > previous else previous
+                x[i] = previous = entry if entry > previous else previous
         begin = end

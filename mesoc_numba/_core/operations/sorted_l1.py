@@ -34,7 +34,7 @@ from ..._simd.vector import (
     to_int,
     where,
 )
-from ..limits import LARGEST
+from ..limits import LARGEST, SMALLEST
 from ..pooling.table import is_on
 from ..sorting.argsort import TIED
 from ..spec import compiled_cone_spec
@@ -92,7 +92,7 @@ def _derivative(job: SortedJob, chunk: Chunk, penalties_are_new: bool) -> int:
         for i in span(first, first + n):
             chunk.d[i] = chunk.a[first + index_of(chunk.v_order, i) if job.d_follows_v else i]
     # A block at exactly zero counts as free. With no penalty the prox is smooth there, at v = 0.
-    spec = replaced(compiled_cone_spec(n, n, True, False, True), "floor", -5e-324)
+    spec = replaced(compiled_cone_spec(n, n, True, False, True), "floor", -SMALLEST)
     flags |= pool(job, job.d, chunk, spec)
     for first in span(0, chunk.rows * n, n):
         for i in span(first, first + n):

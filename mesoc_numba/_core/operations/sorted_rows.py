@@ -61,6 +61,7 @@ class SortedJob(NamedTuple):
     d: Any = None
     d_follows_v: bool = True
     out_follows_v: bool = True
+    complement: bool = False  # whether the result is what averaging takes off d, over the strength
 
 
 class Chunk(NamedTuple):
@@ -87,6 +88,7 @@ def sorted_operation(
     strength: float = 1.0,
     d_follows_v: bool = True,
     out_follows_v: bool = True,
+    complement: bool = False,
     **inputs: np.dtype,
 ) -> Operation:
     """`inputs` has the dtypes of whichever of v, w and d are given, in the arrays' order."""
@@ -102,7 +104,7 @@ def sorted_operation(
 
     def job(*arrays: Rows) -> SortedJob:
         fields: Any = {"v": None, "w": None} | dict(zip([*inputs, "out"], arrays, strict=True))
-        fields |= {"d_follows_v": d_follows_v, "out_follows_v": out_follows_v}
+        fields.update(d_follows_v=d_follows_v, out_follows_v=out_follows_v, complement=complement)
         return SortedJob(n, n <= LONGEST_SHORT, strength, kernels, sort_slot(np.uint32), **fields)
 
     work = sorted_work(n) + ("d" in inputs) * (n + WIDTH)

@@ -7,12 +7,12 @@ bits of its result.
 """
 
 from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 import numpy as np
 
 from ..._runtime.jobs import Kernel
+from ..._runtime.memo import memoized
 from ..._simd.jit import helper, inline
 from ..._simd.loops import span
 from ..._simd.memory import (
@@ -136,7 +136,7 @@ def may_pool_ties(finish: Finish) -> bool | None:
     return None if finish.needs_blocks else True
 
 
-@cache
+@memoized
 def row_finisher(finish: Finish) -> Callable[..., int]:
     """The finish's `row`, or the definition if the fit has no blocks."""
     finish_row: Any = finish.row

@@ -6,7 +6,7 @@ line, and what it gains.
 """
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from itertools import pairwise, starmap
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ import numpy as np
 from ..._runtime import lazy
 from ..._runtime.compile import WITHOUT, address_of
 from ..._runtime.jobs import NO_WORDS, Kernel
+from ..._runtime.memo import memoized
 from ..._simd.jit import inline
 from ..._simd.memory import Pointer, Rows, pointer
 from ..._simd.target import JIT
@@ -46,12 +47,20 @@ _ANY_LENGTH, _VERY_LONG = range(1, 2**62), range(runs.VERY_LONG, 2**62)
 
 
 class Accelerator(NamedTuple):
+    """A kernel that pools a batch."""
+
     name: str
     lengths: range  # the values of p that it takes
     needs: int
-    # Makes its kernel for a finish. A line that speeds up some other stage has instead the module
-    # of `_core` that holds its code, and that module's caller asks `is_on` or `longest_for`.
-    kernel: Callable[[Finish], Kernel] | str
+    kernel: Callable[[Finish], Kernel]  # makes its kernel for a finish
+
+
+class Shortcut(NamedTuple):
+    """An accelerator of some other stage. Its caller asks `is_on` or `longest_for`."""
+
+    name: str
+    lengths: range
+    function: str  # that does the work, within `_core`
 
 
 def _float32_kernel(_: Finish) -> Kernel:
@@ -88,18 +97,23 @@ TABLE = (
     Accelerator("runs", _VERY_LONG, 0, partial(runs.kernel, in_chunks=True)),
     Accelerator("runs", range(runs.SHORTEST, runs.VERY_LONG), 0, runs.kernel),
     Accelerator("esoc_newton", _ANY_LENGTH, UNORDERED | PROJECTED, lambda _: project_esoc_rows),
-    Accelerator("single_vector", range(1, single_vector.LONGEST + 1), 0, "pooling.single_vector"),
-    Accelerator("tiled_newton", range(1, 513), 0, "solvers.tiled_newton"),
-    Accelerator("admm", _ANY_LENGTH, 0, "least_squares.admm"),
-    Accelerator("batched_groups", range(1, sweeps.LONGEST + 1), 0, "groups.ragged"),
-    Accelerator("groups_in_place", _ANY_LENGTH, 0, "groups.chunks"),
-    Accelerator("short_ties", _ANY_LENGTH, 0, "groups.ties"),
-    Accelerator("shared_groups", _VERY_LONG, HAVE_A_TEAM, "groups.shared"),
-    Accelerator("sorting_network", range(1, 129), 0, "sorting.network"),
-    Accelerator("quicksort", _ANY_LENGTH, 0, "sorting.quicksort"),
-    Accelerator("screened_zeros", range(129, 2**62), 0, "operations.sorted_l1"),
 )
-NAMES = tuple(dict.fromkeys(line.name for line in TABLE))
+SHORTCUTS = (
+    Shortcut(
+        "single_vector", range(1, single_vector.LONGEST + 1), "pooling.single_vector.project_vector"
+    ),
+    Shortcut("tiled_newton", range(1, 513), "solvers.tiled_newton.iterate"),
+    Shortcut("admm", _ANY_LENGTH, "least_squares.admm._step"),
+    Shortcut("batched_groups", range(1, sweeps.LONGEST + 1), "groups.ragged._fit_list"),
+    Shortcut("groups_in_place", _ANY_LENGTH, "groups.chunks.fit_in_place"),
+    Shortcut("short_ties", _ANY_LENGTH, "groups.ties.pool_short_ties"),
+    Shortcut("shared_groups", _VERY_LONG, "groups.shared.fit_shared_rows"),
+    Shortcut("sorting_network", range(1, 129), "sorting.argsort._sort_keys_in_a_tile"),
+    Shortcut("quicksort", _ANY_LENGTH, "sorting.quicksort._partition"),
+    Shortcut("screened_zeros", range(129, 2**62), "operations.sorted_l1._screen_zeros"),
+)
+_LINES: tuple[Accelerator | Shortcut, ...] = (*TABLE, *SHORTCUTS)
+NAMES = tuple(dict.fromkeys(line.name for line in _LINES))
 _BUILT_ON_RUNS = "shared_row", "sieve"
 _COMPILED_ONLY = "float32_lanes", "shared_row", "shared_groups"  # they have no twin in NumPy
 
@@ -118,13 +132,12 @@ def is_on(name: str) -> bool:
 
 def longest_for(name: str) -> int:
     """The largest p that a line takes; 0 if it is off."""
-    return max(line.lengths[-1] for line in TABLE if line.name == name) if is_on(name) else 0
+    return max(line.lengths[-1] for line in _LINES if line.name == name) if is_on(name) else 0
 
 
-# The lines with kernels come first, so line k has the slot FIRST_ACCELERATOR + k.
-_LINES = [line for line in TABLE if callable(line.kernel)]
-_RULES = tuple((x.lengths.start, x.lengths.stop * is_on(x.name), x.needs) for x in _LINES)
-SLOTS = FIRST_ACCELERATOR + len(_LINES)
+# Line k of the table has the slot FIRST_ACCELERATOR + k.
+_RULES = tuple((x.lengths.start, x.lengths.stop * is_on(x.name), x.needs) for x in TABLE)
+SLOTS = FIRST_ACCELERATOR + len(TABLE)
 
 
 def slot_for(p: int, traits: int) -> int:
@@ -157,7 +170,7 @@ compiled_slot_for, compiled_traits_of = inline(slot_for), inline(traits_of)
 compiled_takes_any_step = inline(takes_any_step)
 
 
-@cache
+@memoized
 def lengths_like(octave: int) -> list[range]:
     """The lengths from 2**(octave - 1) up to 2**octave, cut wherever a line starts or stops.
 
@@ -169,12 +182,10 @@ def lengths_like(octave: int) -> list[range]:
     return [*starmap(range, pairwise(edges))]
 
 
-@cache
+@memoized
 def kernel_in(slot: int, finish: Finish) -> Kernel:
     if slot >= FIRST_ACCELERATOR:
-        make: Any = _LINES[slot - FIRST_ACCELERATOR].kernel
-        kernel: Kernel = make(finish)
-        return kernel
+        return TABLE[slot - FIRST_ACCELERATOR].kernel(finish)
     if slot == POOL_CHUNKS:
         return shared_row.pooling_kernel(finish, sifts=is_on("sieve"))
     if slot == FINISH_CHUNKS:
@@ -182,7 +193,7 @@ def kernel_in(slot: int, finish: Finish) -> Kernel:
     return shared_row.definition_on_the_heap if slot == DEFINITION_ON_THE_HEAP else finish.plain
 
 
-@cache
+@memoized
 def slots_for(finish: Finish, **dtypes: np.dtype) -> Pointer:
     """`Job.kernels`, for jobs whose Rows have these names and dtypes."""
     return lazy.slots([partial(compile_slot, slot, finish, dtypes) for slot in range(SLOTS)])

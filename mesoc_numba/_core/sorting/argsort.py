@@ -2,7 +2,7 @@
 
 Pairs of a value and an index would be slow to move. So an entry's index takes the place of the
 lowest bits of its value, and these *keys* are sorted as plain floats. Values that differ only in
-those bits may then be out of order. They are found afterwards, and sorted by their differences.
+those bits may then be out of order. They are found afterwards, and sorted by those bits.
 """
 
 from typing import NamedTuple
@@ -15,6 +15,7 @@ from ..._simd.loops import span
 from ..._simd.memory import (
     Pointer,
     Rows,
+    Strided,
     address,
     at,
     load,
@@ -26,7 +27,7 @@ from ..._simd.memory import (
     within,
 )
 from ..._simd.tiles import read_tile, write_tile
-from ..._simd.vector import ALL, WIDTH, bits, shift_in, splat, to_int, with_tags
+from ..._simd.vector import ALL, WIDTH, bits, count_set, shift_in, splat, to_int, with_tags
 from ..plain.heapsort import heapsort
 from ..pooling.table import is_on, longest_for
 from .network import sort_tile
@@ -34,6 +35,7 @@ from .quicksort import LEAF, quicksort
 
 TIED = 1  # an entry of `order` is twice an index, plus this if its value equals the one before
 GATHER_AHEAD = 64  # entries between reading a row out of order, and prefetching for that
+_KEY_BITS, _LEAST_KEY = 62, 1 << 52  # from this word on, so many bits are all normal floats
 
 LONGEST_IN_TILES = longest_for("sorting_network")
 _TILE, _QUICKSORT = (LONGEST_IN_TILES + 8) * WIDTH, is_on("quicksort")
@@ -119,10 +121,11 @@ def _read_keys(row: Sort, begin: int, end: int, tags: int) -> bool:
 def _mend(row: Sort, tags: int, spare: Pointer) -> None:
     """Sort again each range whose keys differed only in their tags, if it is out of order.
 
-    Differences within such a range are exact, and have so few digits that the tags hide none,
-    unless the row has over 2**26 entries.
+    A new key has the bits that the tag hid, and below those the tag. As a positive float, it
+    has room for both unless the row has over 2**31 entries.
     """
-    words, i = view(row.rising, np.int64), 1
+    words, width, i = view(row.rising, np.int64), count_set(tags), 1
+    dropped = 2 * width - _KEY_BITS if 2 * width > _KEY_BITS else 0
     while i < row.n:
         if row.rising[i] >= row.rising[i - 1]:
             i += 1
@@ -132,9 +135,9 @@ def _mend(row: Sort, tags: int, spare: Pointer) -> None:
             begin -= 1
         while end < row.n and words[end] & ~tags == leading:
             end += 1
-        for k in span(begin, end):  # a difference, counted in units of the last bit
-            row.rising[k] = (words[k] & tags) * (-1.0 if leading < 0 else 1.0) + 0.0
-            words[k] = words[k] & ~tags | to_int(row.order[k]) >> 1
+        for k in span(begin, end):
+            hidden = (~words[k] if leading < 0 else words[k]) & tags
+            words[k] = _LEAST_KEY + (hidden >> dropped << width | to_int(row.order[k]) >> 1)
         quicksort(at(row.rising, begin), spare, end - begin)
         if not _read_keys(row, begin, end, tags):
             _sort_plainly(row, begin, end)
@@ -150,3 +153,20 @@ def _sort_plainly(row: Sort, begin: int, end: int) -> None:
     for i in span(begin, end):
         row.rising[i] = row.values[row.order[i]]
         row.order[i] = 2 * row.order[i] + (i > begin and row.rising[i] == row.rising[i - 1])
+
+
+@helper
+def part_false_ties(x: Strided, n: int, order: Pointer) -> None:
+    """x was rounded to be sorted. Order each range of ties by x itself, if that differs."""
+    begin = 0
+    while begin < n:
+        end, differs = begin + 1, False
+        while end < n and order[end] & TIED:
+            end, differs = end + 1, differs | (x[order[end] >> 1] != x[order[begin] >> 1])
+        if differs:
+            for i in span(begin, end):
+                order[i] >>= 1
+            heapsort(at(order, begin), end - begin, x)
+            for i in span(begin, end):
+                order[i] = 2 * order[i] + (i > begin and x[order[i]] == x[order[i - 1] >> 1])
+        begin = end
