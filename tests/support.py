@@ -1,6 +1,7 @@
 """What several test modules share: sets with their exact projections, inputs, and subprocesses."""
 
 import os
+import re
 import subprocess
 import sys
 from collections.abc import Callable
@@ -97,6 +98,14 @@ def python(*arguments, cwd=ROOT, **environment):
     done = subprocess.run(command, cwd=cwd, env=env, capture_output=True, text=True, timeout=600)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
+
+
+def count_passes(files, chosen="", **environment):
+    """Run some tests in a new process. Return how many passed; none may fail or be skipped."""
+    output = python("-m", "pytest", "-q", *files, "-k", chosen, **environment)
+    summary = re.fullmatch(r"(\d+) passed(, \d+ deselected)? in .*", output.splitlines()[-1])
+    assert summary, output
+    return int(summary[1])
 
 
 def cvxpy_constraints(cone, x):

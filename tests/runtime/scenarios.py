@@ -3,12 +3,14 @@
 import concurrent.futures
 import contextlib
 import functools
+import gc
 import hashlib
 import importlib.util
 import multiprocessing
 import sys
 import threading
 import time
+from pathlib import Path
 
 import numba
 import numpy as np
@@ -32,6 +34,75 @@ def digest(_=None):
 def threads():
     with concurrent.futures.ThreadPoolExecutor(8) as pool:
         assert set(pool.map(digest, range(24))) == {digest()}
+
+
+def first_calls():
+    """One call of each kind whose plan holds an address, or whose kernel is made on first use."""
+    import mesoc_numba as mn
+
+    y = np.random.default_rng(0).integers(-9, 9, (4, 300))
+    product = mn.ProductCone([mn.MESOC(3, 2), mn.MonotoneCone(295)])
+    return [
+        lambda: mn.project_monotone(y[:, :9].astype("f2")),
+        lambda: mn.project_monotone(y > 0),
+        lambda: product.project(y),
+        lambda: mn.isotonic_regression(y, x=y[::-1]),
+        lambda: mn.isotonic_regression(y[0], by=y[1]),
+        lambda: mn.isotonic_curves(y[0], x=y[1])(y[2]),
+        lambda: mn.soft_rank(1.0 * y),
+    ]
+
+
+def racing_first_calls():
+    """Each memoized function waits for the other threads, so that all of them miss its cache."""
+    import mesoc_numba as mn
+
+    def dawdle(frame, event, _):
+        if frame.f_back.f_code.co_name == "first_result":
+            time.sleep(0.01)
+
+    def run(call):
+        start.wait()
+        return call()
+
+    mn.project_monotone(np.ones(9, "f4"))
+    calls, start = first_calls(), threading.Barrier(4)
+    sys.setswitchinterval(1e-6)
+    threading.settrace(dawdle)
+    with concurrent.futures.ThreadPoolExecutor(4) as pool:
+        raced = [[*pool.map(run, [call] * 4)] for call in calls]
+    gc.collect()
+    litter = [np.full(n, 7e7, "f4") for n in (256, 65_536) for _ in range(50)]
+    later = [call() for call in calls]
+    importlib.import_module("mesoc_numba._calls.route")._plans.clear()
+    for results, again, call in zip(raced, later, calls, strict=True):
+        assert all((x == call()).all() for x in [*results, again])
+    y = np.random.default_rng(0).integers(-9, 9, (4, 300))[:, :9]
+    assert np.allclose(later[0], mn.project_monotone(y), atol=1e-5)
+    del litter
+
+
+def small_stack():
+    """The manual promises that this much is enough, to compile and to run."""
+    import mesoc_numba as mn
+
+    def calls():
+        for n in 9, 128, 5000:
+            v = np.random.default_rng(n).standard_normal((40, n))
+            assert np.allclose(mn.soft_rank(v, strength=1e-9), v.argsort().argsort() + 1)
+            assert np.allclose(mn.isotonic_regression(v, x=v), v)
+
+    threading.stack_size(512 * 1024)
+    with concurrent.futures.ThreadPoolExecutor(1) as pool:
+        pool.submit(calls).result()
+    digest()
+
+
+def no_openmp():
+    digest()
+    assert "numba.np.ufunc.omppool" not in sys.modules
+    if sys.platform == "linux":
+        assert "omp" not in Path("/proc/self/maps").read_text().replace("comp", "")
 
 
 def in_workers(method):

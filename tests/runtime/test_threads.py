@@ -3,9 +3,14 @@
 import os
 import subprocess
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import numpy as np
 import pytest
+
+from mesoc_numba._runtime.memo import memoized
 
 from ..support import python
 
@@ -55,3 +60,33 @@ print(len(compiles.buffer), layer, extras & set(sys.modules))
 @pytest.mark.parametrize("scenario", ["serial_call", "parallel_call"])
 def test_a_call_leaves_the_process_as_it_was(scenario, layer):
     python("-m", "tests.runtime.scenarios", scenario, **layer)
+
+
+def test_racing_first_calls():
+    python("-m", "tests.runtime.scenarios", "racing_first_calls", "small_stack")
+
+
+def test_racing_threads_get_one_result():
+    start = threading.Barrier(4)
+
+    @memoized
+    def make(size, *, dtype):
+        start.wait()
+        return np.empty(size, dtype)
+
+    with ThreadPoolExecutor(4) as pool:
+        results = [*pool.map(lambda _: make(3, dtype=int), range(4))]
+    assert {*map(id, results)} == {id(make(3, dtype=int))}
+
+
+@pytest.mark.parametrize(
+    "choice",
+    [
+        {"NUMBA_THREADING_LAYER": "workqueue"},
+        {"NUMBA_THREADING_LAYER_PRIORITY": "workqueue omp tbb"},
+    ],
+    ids=["layer", "priority"],
+)
+def test_openmp_is_not_loaded_for_another_layer(choice):
+    used = python("-m", "tests.runtime.scenarios", "no_openmp", NUMBA_NUM_THREADS="2", **choice)
+    assert used.strip() == "workqueue"

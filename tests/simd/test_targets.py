@@ -4,12 +4,13 @@ import pytest
 
 from mesoc_numba._simd.target import WIDTH
 
-from ..support import python
+from ..support import count_passes
 
 TARGETS = {
     "generic": {"NUMBA_CPU_NAME": "generic"},
     "the other width": {"MESOC_NUMBA_WIDTH": str(12 - WIDTH)},
 }
+LEAST = {"generic": 1, "the other width": 1}  # tests that each must pass
 
 
 @pytest.mark.parametrize("target", TARGETS)
@@ -19,7 +20,7 @@ def test_other_targets(target):
     if target != "generic":
         files += ["tests/core/pooling/test_rounding.py", "tests/core/test_properties.py"]
         chosen = "(test_every_length and float64) or heavy or small_dual or any_spread"
-    assert " passed" in python("-m", "pytest", "-q", *files, "-k", chosen, **TARGETS[target])
+    assert count_passes(files, chosen, **TARGETS[target]) >= LEAST[target]
 
 
 def test_without_the_jit():
@@ -42,4 +43,4 @@ def test_without_the_jit():
         " or (exact_arithmetic and (9-rank or 129-prox or 33-permutahedron)) or convert_and_check"
     )
     files = [f"tests/{name}.py" for name in tests]
-    assert " passed" in python("-m", "pytest", "-q", *files, "-k", chosen, NUMBA_DISABLE_JIT="1")
+    assert count_passes(files, chosen, NUMBA_DISABLE_JIT="1") >= 1

@@ -1,6 +1,5 @@
 """Every line of the table of accelerators agrees with the definition, and can be switched off."""
 
-import importlib
 import os
 import subprocess
 import sys
@@ -11,10 +10,13 @@ import pytest
 
 from asv_benchmarks.benchmarks.accelerators import JOBS, worker
 from mesoc_numba._calls import route
+from mesoc_numba._core.groups.shared import fit_shared_rows
+from mesoc_numba._core.operations.projection import PROJECTION
 from mesoc_numba._core.pooling import table
 from mesoc_numba._core.pooling.job import FIRST_ACCELERATOR
+from mesoc_numba._runtime import launch
 
-from ...support import ROOT, python
+from ...support import ROOT, count_passes, python
 
 
 def result_of(name):
@@ -27,22 +29,40 @@ def definition():
         yield lambda name: process.submit(result_of, name).result()
 
 
+def shortcuts_that_run(names, **environment):
+    module = "tests.core.pooling.shortcuts"
+    return python("-m", module, *names, NUMBA_DISABLE_JIT="1", **environment).split()
+
+
+@pytest.fixture(scope="module")
+def traced():
+    """Compiled code shows no trace of a shortcut, but the same source does when the JIT is off."""
+    return shortcuts_that_run(set(table.NAMES) - {"shared_groups"})
+
+
 @pytest.mark.parametrize("name", table.NAMES)
-def test_each_agrees_with_the_definition(name, definition, monkeypatch):
+def test_each_runs_and_agrees_with_the_definition(name, definition, traced, monkeypatch):
     monkeypatch.setattr(route, "_plans", {})
-    monkeypatch.setattr(table, "kernel_in", chosen := Mock(wraps=table.kernel_in))
+    monkeypatch.setattr(route, "_vector_plans", {})
+    monkeypatch.setattr(launch, "address_of", launched := Mock(wraps=launch.address_of))
     got, want = result_of(name), definition(name)
     tolerance = 2e-6 if got.dtype == np.float32 else 2e-12
     if name == "admm":  # both methods stop at a tolerance of 1e-12 in the gradient, not in x
         tolerance = 1e-9
     np.testing.assert_allclose(got, want, rtol=0, atol=tolerance * np.abs(want).max())
 
-    line = next(line for line in table.TABLE if line.name == name)
-    if callable(line.kernel):
-        slots = [call.args[0] - FIRST_ACCELERATOR for call in chosen.call_args_list]
-        assert name in [table.TABLE[k].name for k in slots if k >= 0]
+    kernels = {call.args[0] for call in launched.call_args_list}
+    if slots := [FIRST_ACCELERATOR + k for k, line in enumerate(table.TABLE) if line.name == name]:
+        assert kernels & {table.kernel_in(slot, PROJECTION) for slot in slots}
+    elif name == "shared_groups":  # it needs threads, and so the JIT
+        assert fit_shared_rows in kernels
     else:
-        assert importlib.import_module(f"mesoc_numba._core.{line.kernel}")
+        assert name in traced
+
+
+def test_a_shortcut_that_is_switched_off_does_not_run():
+    names = {line.name for line in table.SHORTCUTS} - {"shared_groups"}
+    assert shortcuts_that_run(names, MESOC_NUMBA_WITHOUT=",".join(names)) == []
 
 
 def test_the_benchmark_and_the_manual_have_every_line():
@@ -88,6 +108,4 @@ def test_the_public_interface_is_right_on_the_definition_alone():
     names = "projections", "cones", "solvers", "core/test_numbers", "core/test_derivative"
     files = [f"tests/{name if '/' in name else 'test_' + name}.py" for name in names]
     chosen = "not float32 and not f4 and not millions"
-    assert " passed" in python(
-        "-m", "pytest", "-q", *files, "-k", chosen, MESOC_NUMBA_WITHOUT="all"
-    )
+    assert count_passes(files, chosen, MESOC_NUMBA_WITHOUT="all") >= 1
