@@ -1,7 +1,11 @@
 """Batched Euclidean projection onto the MESOC, the monotone cones and their duals."""
 
-from . import kernels, portfolio, solvers
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ._calls.cached_modules import stand_in_for_moved_modules
 from ._inputs.errors import BadVectorError
+from ._precompile import precompile
 from .cones import ESOC, MESOC, Cone, MonotoneCone, MonotoneNonnegCone, ProductCone
 from .curves import IsotonicCurves, isotonic_curves
 from .projections import (
@@ -13,6 +17,22 @@ from .projections import (
     project_monotone_nonneg,
 )
 from .sorting import project_permutahedron, prox_sorted_l1, soft_rank, soft_sort
+
+_IMPORTED_ON_USE = "kernels", "portfolio", "solvers"
+if TYPE_CHECKING:
+    from . import kernels, portfolio, solvers
+else:
+
+    def __getattr__(name: str) -> Any:
+        if name in _IMPORTED_ON_USE:
+            return import_module(f".{name}", __name__)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *_IMPORTED_ON_USE})
+
+
+stand_in_for_moved_modules()
 
 __version__ = "0.1.0"
 
@@ -30,6 +50,7 @@ __all__ = [
     "kernels",
     "mesoc_case",
     "portfolio",
+    "precompile",
     "project_esoc",
     "project_mesoc",
     "project_monotone",

@@ -9,7 +9,6 @@ is pooled by another method, so its last bits may differ from those that it gets
 import numba
 import numpy as np
 
-from ._calls.cached_modules import stand_in_for_moved_modules
 from ._calls.compiled import project
 from ._calls.compiled_arrays import LONGEST, fill_with_nan, length, work_size
 from ._calls.compiled_sorted import sort_and_pool
@@ -20,7 +19,6 @@ from ._inputs.arrays import Array
 from ._simd.jit import FLAGS
 from ._simd.vector import to_int
 
-stand_in_for_moved_modules()
 _public = numba.njit(nogil=True, **FLAGS | {"forceinline": True})
 
 __all__ = [

@@ -91,18 +91,20 @@ def assert_same_bits(a, b):
     assert a.tobytes() == b.tobytes()
 
 
-def python(*arguments, cwd=ROOT, **environment):
+def python(*arguments, timeout=600, cwd=ROOT, **environment):
     """Run Python in a new process, and return what it printed. None unsets a variable."""
     env = {key: value for key, value in (os.environ | environment).items() if value is not None}
     command = [sys.executable, *map(str, arguments)]
-    done = subprocess.run(command, cwd=cwd, env=env, capture_output=True, text=True, timeout=600)
+    done = subprocess.run(
+        command, cwd=cwd, env=env, capture_output=True, text=True, timeout=timeout
+    )
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 
 
 def count_passes(files, chosen="", **environment):
     """Run some tests in a new process. Return how many passed; none may fail or be skipped."""
-    output = python("-m", "pytest", "-q", *files, "-k", chosen, **environment)
+    output = python("-m", "pytest", "-q", "-m", "", *files, "-k", chosen, **environment)
     summary = re.fullmatch(r"(\d+) passed(, \d+ deselected)? in .*", output.splitlines()[-1])
     assert summary, output
     return int(summary[1])

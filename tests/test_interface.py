@@ -23,6 +23,7 @@ SIGNATURES = {
         f"(y, *, x, weights=None, by=None, offsets=None, skipna=False, {BOUNDS}, axis=-1)"
     ),
     "IsotonicCurves": None,
+    "precompile": "(*names)",
     "mesoc_case": "(v, p, *, axis=-1)",
     "project_esoc": f"(v, p, *, dual=False, {OPTIONS})",
     "prox_sorted_l1": f"(v, penalties, *, {OPTIONS})",

@@ -14,8 +14,7 @@ from mesoc_numba._calls import route
 from mesoc_numba._core.operations import njit_entry, njit_sorted
 from mesoc_numba._core.operations.projection import PROJECTION
 from mesoc_numba._core.pooling import runs, single_vector, table
-from mesoc_numba._core.pooling.job import DEFINITION
-from mesoc_numba._runtime import jobs, lazy
+from mesoc_numba._runtime import compile, jobs, lazy
 from mesoc_numba._runtime.operation import FLOAT64
 from mesoc_numba._simd.memory import Rows
 from mesoc_numba._simd.target import WIDTH
@@ -268,12 +267,14 @@ def test_a_workspace_holds_what_any_kernel_may_use(n):
 
 
 def test_a_failure_to_compile_is_raised_and_can_be_retried(monkeypatch):
-    def find():
+    def address_of(variant):
         if faults:
             raise faults.pop()
-        return table.compile_slot(DEFINITION, PROJECTION, {"v": FLOAT64, "out": FLOAT64})
+        return compile.address_of(variant)
 
-    faults, slots = [MemoryError("no room to compile")], lazy.slots([find] * table.SLOTS)
+    faults = [MemoryError("no room to compile")]
+    slots = lazy.slots(table.variants_for(PROJECTION, v=FLOAT64, out=FLOAT64))
+    monkeypatch.setattr(lazy, "address_of", address_of)
     monkeypatch.setattr(table, "slots_for", lambda *_, **__: slots)
     monkeypatch.setattr(route, "_plans", {})
     monkeypatch.setattr(route, "_vector_plans", {})

@@ -9,6 +9,7 @@ from .support import ROOT
 # A module belongs to the longest of these that its name starts with.
 LAYERS = [
     "",
+    "_precompile",
     "_calls",
     "_inputs",
     "_core.least_squares",

@@ -148,7 +148,7 @@ v = np.random.default_rng(0).standard_normal(500)
 print((mn.soft_sort(v, strength=1e-9) == np.sort(v)).all())
 
 values, rising, order = np.array([0.0, 3, 2, 3, 9]), np.zeros(5), 2 * np.arange(5)
-argsort._sort_plainly(argsort.Sort(5, *map(pointer, (values, rising, order))), 1, 4)
+argsort.sort_plainly(argsort.Sort(None, 5, *map(pointer, (values, rising, order))), 1, 4, None)
 print(rising[1:4].tolist(), sorted((order >> 1)[2:4].tolist()), (order & argsort.TIED).tolist())
 """
     output = python("-c", script, NUMBA_DISABLE_JIT="1").splitlines()
@@ -161,14 +161,16 @@ def test_values_that_differ_only_where_the_tags_of_an_enormous_row_lie():
 import numpy as np
 from mesoc_numba._core.sorting import argsort
 
-argsort._sort_plainly = None
+argsort.sort_plainly = None
 for sign, tags in (1, 2**27 - 1), (-1, 2**27 - 1), (1, 2**31 - 1), (-1, 2**31 - 1):
     v = sign * (1 + 2.0**-52 * (tags - np.random.default_rng(0).permutation(300)))
-    row = argsort.Sort(300, np.append(v, [0] * 8), np.zeros(308), np.zeros(308, np.int64))
-    spare = np.zeros(308)
-    argsort._sort_keys(row, tags, spare)
+    arrays = np.append(v, [0] * 8), np.zeros(308), np.zeros(308, np.int64)
+    row, spare = argsort.Sort(argsort.sort_slots(np.int64), 300, *arrays), np.zeros(308)
+    argsort._tags_for = lambda n: tags
+    argsort._make_keys(row, tags)
+    argsort._sort_keys(row, 0, 300, spare)
     assert not argsort._read_keys(row, 0, 300, tags)
-    argsort._mend(row, tags, spare)
+    argsort.mend(row, 0, 300, spare)
     print((row.order[:300] == 2 * v.argsort()).all())
 """
     assert python("-c", script, NUMBA_DISABLE_JIT="1").split() == ["True"] * 4

@@ -10,31 +10,32 @@ import zipfile
 
 import pytest
 
-from mesoc_numba._calls.cached_modules import NAMED_IN_CACHES
+from mesoc_numba._calls.cached_modules import IN_PLACE, MOVED, full_names
 
 from .support import ROOT, python
 
-RELEASES = ["16b593c", "47ea2d4"]
+RELEASES = ["16b593c", "47ea2d4", "e8b57f2"]
+WITH_STATISTICS = {"NUMBA_CACHE_DIR": None, "NUMBA_NRT_STATS": "1"}
 
 SOLVER = """
-import sys, numba, numpy as np
-from mesoc_numba import kernels
+import sys, numba, numpy as np, mesoc_numba as mn
 
 @numba.njit(cache=True)
 def solve(v, weights, work):
-    out, own = np.empty_like(v), kernels.workspace(v.shape[-1])
-    kernels.project_mesoc(v, v.shape[-1] - 2, out, own, True)
-    kernels.project_monotone_nonneg(out, out, own)
-    kernels.project_monotone(out, out, work)
-    kernels.isotonic_regression(v - out, out, work, weights)
+    out, own = np.empty_like(v), mn.kernels.workspace(v.shape[-1])
+    mn.kernels.project_mesoc(v, v.shape[-1] - 2, out, own, True)
+    mn.kernels.project_monotone_nonneg(out, out, own)
+    mn.kernels.project_monotone(out, out, work)
+    mn.kernels.isotonic_regression(v - out, out, work, weights)
     return out
 
+work = np.empty(10**6)  # so that nothing but the cache imports `kernels`
 for n in 5, 50, 3000, 70_000:
     v = np.sin(np.arange(2.0 * n) ** 2).reshape(2, n)
     for given in [v[0], 1e300 * v[0]] + [v] * (sys.argv[1] == "blocks"):
-        print(solve(given, 2 + v[1], kernels.workspace(n)).std(dtype="g"))
+        print(solve(given, 2 + v[1], work).std(dtype="g"))
 try:
-    solve(v if sys.argv[1] == "blocks" else v[0], v[1, 1:].copy(), kernels.workspace(n))
+    solve(v if sys.argv[1] == "blocks" else v[0], v[1, 1:].copy(), work)
 except ValueError:
     print(len(solve.stats.cache_misses))
 """
@@ -57,15 +58,21 @@ def allocations(steps):
     return rtsys.get_allocation_stats().alloc - before
 
 allocations(1)
-print(allocations(50) - allocations(0), len(solve.stats.cache_misses))
+v = np.sin(np.arange(400.0) ** 2).reshape(2, 200)
+solve(v, np.linspace(0.1, 0, 200), kernels.workspace(200), 1)
+print(*v.ravel(), allocations(50) - allocations(0), len(solve.stats.cache_misses))
 """
 
 EXPORTED = """
-import os, torch, mesoc_numba as mn
+import os, sys, torch, mesoc_numba as mn
 from mesoc_numba.torch import isotonic_regression, project
 
 class Model(torch.nn.Module):
     def forward(self, v):
+        if sys.argv[1] == "e8b57f2":
+            prox = mn.torch.prox_sorted_l1(v, torch.linspace(0.2, 0, 5))
+            vertex = mn.torch.project_permutahedron(v, v.flip(0))
+            return prox + vertex + mn.torch.soft_rank(v, strength=2.0) + mn.torch.soft_sort(v)
         cone = mn.ProductCone([mn.MESOC(2, 1), mn.MonotoneCone(2).dual])
         return isotonic_regression(project(cone, v), weights=1 + v * v) + isotonic_regression(v)
 
@@ -95,6 +102,7 @@ def run(script, package, folder, *arguments, **environment):
     return [float(word) for word in output.split()]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("release", RELEASES)
 def test_a_users_cache_is_loaded_and_gives_the_same(release, tmp_path):
     shapes = "vectors" if release == RELEASES[0] else "blocks"
@@ -105,9 +113,17 @@ def test_a_users_cache_is_loaded_and_gives_the_same(release, tmp_path):
 
 
 def test_a_function_that_sorts_is_cached_and_allocates_nothing(tmp_path):
-    runs = [run(SORTING, ROOT, tmp_path, NUMBA_CACHE_DIR=None, NUMBA_NRT_STATS="1") for _ in "12"]
-    assert runs == [[0, 1], [0, 0]]
+    first, second = (run(SORTING, ROOT, tmp_path, **WITH_STATISTICS) for _ in "12")
+    assert [first[-2:], second[-2:]] == [[0, 1], [0, 0]]
     assert_modules_are_on_record(tmp_path)
+
+
+@pytest.mark.slow
+def test_a_users_cache_that_sorts_is_loaded_and_gives_the_same(tmp_path):
+    packages = unpack("e8b57f2", tmp_path / "release"), ROOT
+    before, after = (run(SORTING, x, tmp_path, **WITH_STATISTICS) for x in packages)
+    assert after[:-1] == pytest.approx(before[:-1], abs=1e-12)
+    assert before[-1] > after[-1] == 0
 
 
 def test_the_modules_that_todays_caches_name_are_on_record(tmp_path):
@@ -115,16 +131,27 @@ def test_the_modules_that_todays_caches_name_are_on_record(tmp_path):
     assert_modules_are_on_record(tmp_path)
 
 
+def test_each_module_on_record_exists_or_has_a_stand_in():
+    def exists(name):
+        return (ROOT / name.replace(".", "/")).with_suffix(".py").exists()
+
+    assert [name for name in full_names(IN_PLACE) if not exists(name)] == []
+    assert [name for name in full_names(MOVED) if exists(name)] == []
+
+
 def assert_modules_are_on_record(folder):
     stored = b"".join(path.read_bytes() for path in folder.rglob("*.nbc"))
     named = {name.decode() for name in re.findall(rb"mesoc_numba\.(_[a-z0-9_.]+)", stored)}
-    listed = {f"{key}.{name}" for key, names in NAMED_IN_CACHES.items() for name in names.split()}
+    listed = {name.partition(".")[2] for name in full_names(IN_PLACE)}
     assert named
     assert named - listed == set()
 
 
-def test_an_exported_program_is_loaded_and_gives_the_same(tmp_path):
+@pytest.mark.slow
+@pytest.mark.parametrize("release", RELEASES[1:])
+def test_an_exported_program_is_loaded_and_gives_the_same(release, tmp_path):
     pytest.importorskip("torch", reason="PyTorch is not installed")
-    before, after = (run(EXPORTED, x, tmp_path) for x in (unpack("47ea2d4", tmp_path / "r"), ROOT))
+    packages = unpack(release, tmp_path / "release"), ROOT
+    before, after = (run(EXPORTED, x, tmp_path, release) for x in packages)
     assert len(before) == 20
     assert after == pytest.approx(before, abs=1e-5)

@@ -2,29 +2,35 @@
 
 A function that is cached with `cache=True` holds the machine code of all that it calls, and the
 names of their modules. Numba imports each of those when it loads the function, and fails if it
-cannot, but needs nothing that is in them.
+cannot, but needs nothing that is in them. `kernels` is always among them, and importing that
+exports the tables of slots which the code calls.
 """
 
 import sys
 from types import ModuleType
 
-# Every private module that a released version has left in such caches, by the prefix of its name.
-NAMED_IN_CACHES = {
+# The private modules that released versions have left in such caches, by the prefix of their names.
+MOVED = {
     "kernels": "_compile _magnitude _memory _pava _row _single _spec",
-    "_calls": "compiled compiled_arrays compiled_sorted",
-    "_core": "embedded magnitude mesoc_tail methods monotone_nonneg one_vector projection spec",
+    "_core": "embedded mesoc_tail methods monotone_nonneg one_vector projection",
     "_core.pava": "alone long",
+}
+IN_PLACE = {
+    "_calls": "compiled compiled_arrays compiled_sorted",
+    "_core": "magnitude spec",
     "_core.operations": "njit_entry njit_sorted",
     "_core.plain": "dual",
     "_core.pooling": "clip largest_means runs single_vector table tail",
-    "_runtime": "lazy",
+    "_runtime": "float_state lazy",
     "_simd": "memory tiles",
 }
 
 
-def stand_in_for_moved_modules() -> None:
-    """Call this once the modules of `kernels` that do exist have been imported."""
+def full_names(modules: dict[str, str]) -> list[str]:
     package = __name__.partition(".")[0]
-    for prefix, modules in NAMED_IN_CACHES.items():
-        for name in (f"{package}.{prefix}.{module}" for module in modules.split()):
-            sys.modules.setdefault(name, ModuleType(name))
+    return [f"{package}.{prefix}.{x}" for prefix, names in modules.items() for x in names.split()]
+
+
+def stand_in_for_moved_modules() -> None:
+    for name in full_names(MOVED):
+        sys.modules.setdefault(name, ModuleType(name))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core.groups.operations import MARKS, Cuts, grouped_fit, ranking
+from .._core.groups.operations import Cuts, grouped_fit, ranking
 from .._core.spec import fit_spec
 from .._inputs import group_faults, shapes
 from .._inputs.arrays import Array, real_array, result_dtype
@@ -110,7 +110,7 @@ def _ranking_of(*names: str) -> Description:
     def describe(x: Array, *others: Any) -> Described:
         *offsets, _, _, cuts, n = others
         inputs = dict(zip(names, [np.broadcast_to(x, (*x.shape[:-1], n)), *offsets], strict=True))
-        return ranking(n, x.dtype.kind in "mM", _dtypes(inputs, cuts), cuts), inputs
+        return ranking(n, x.dtype.kind in "mM", _dtypes(inputs), cuts), inputs
 
     return describe
 
@@ -126,19 +126,17 @@ def _fit_of(*names: str) -> Description:
         spec = fit_spec(inputs["y"].shape[-1], options.increasing, options.low, options.high)
         dates = "x" in inputs and inputs["x"].dtype.kind in "mM"
         result = result_dtype(inputs["y"].dtype, "y")
-        return grouped_fit(spec, options.skipna, dates, _dtypes(inputs, cuts), result, cuts), inputs
+        return grouped_fit(spec, options.skipna, dates, _dtypes(inputs), result, cuts), inputs
 
     return describe
 
 
-def _dtypes(inputs: dict[str, Array], cuts: Cuts | None) -> dict[str, np.dtype]:
-    """What the kernel reads. Staging takes whole rows, so with offsets it reads any integer."""
+def _dtypes(inputs: dict[str, Array]) -> dict[str, np.dtype]:
+    """What the kernel reads. It takes any integer, since staging would copy a whole row."""
 
     def taken(name: str, dtype: np.dtype) -> np.dtype:
-        if dtype.kind in "biu" and cuts:
+        if dtype.kind in "biu":
             return np.dtype(np.int8) if dtype.kind == "b" else dtype.newbyteorder("=")
-        if dtype.kind in "iu" and name in ("x", "marks"):
-            return np.dtype(dtype.kind + "8") if dtype.itemsize == 8 else MARKS
         return result_dtype(dtype, name)
 
     return {name: taken(name, as_numbers(x).dtype) for name, x in inputs.items()}

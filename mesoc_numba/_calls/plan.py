@@ -9,7 +9,7 @@ import numpy as np
 
 from .._inputs import shapes
 from .._inputs.arrays import Array
-from .._runtime import probe, threads
+from .._runtime import threads
 from .._runtime.launch import Launch
 from .._runtime.operation import REFUSED, Operation
 from .._simd.target import JIT
@@ -56,8 +56,6 @@ class Plan:
         if not all(x.size for x in inputs):
             self.launch = _nothing(len(inputs), [x.blank for x in operation.outputs])
             return
-        if JIT:
-            probe.check()
         if operation.for_few_rows and math.prod(batch) < 2 * threads.most():
             operation = operation.for_few_rows
         dtypes = [*operation.inputs, *[x.written or x.dtype for x in operation.outputs]]

@@ -1,123 +1,83 @@
-"""Compile a kernel to a C function: on first use, and through a disk cache that cannot go stale.
+"""The address of a kernel: loaded from the store, or on first use compiled and put there.
 
 Kernels call each other by address, so that each is compiled once however it is combined.
 """
 
-import hashlib
-import os
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import suppress
-from importlib import resources
+import gc
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from types import FunctionType
+from time import perf_counter
 from typing import Any
 
-import numba
-from llvmlite import binding
-from numba.core import config
-from numba.core.caching import FunctionCache
-from numba.core.compiler_lock import global_compiler_lock
+from .._simd.target import JIT
+from . import codegen, compiler_lock, objects, probe, store, threads
+from .jobs import Kernel, Variant
+from .objects import ObjectCode
 
-from .._simd.jit import FLAGS, inline
-from .._simd.memory import Pointer
-from .._simd.target import FEATURES, JIT, WIDTH
-from .jobs import SIGNATURE, Kernel, flatten, type_of, unpack
-
-# The accelerators that are switched off. `_core.pooling.table` checks the names, and obeys them.
-WITHOUT = frozenset(os.environ.get("MESOC_NUMBA_WITHOUT", "").replace(",", " ").split())
-
-_addresses: dict[tuple[Kernel, tuple[Any, ...]], int] = {}
-_named: dict[Any, Kernel] = {}  # the cache on disk knows a kernel by its name and its job's type
-_loaded: list[Any] = []  # machine code lives only as long as its owner
+_log = logging.getLogger("mesoc_numba")
+_addresses: dict[tuple[Kernel, Any], int] = {}
+_kernels: dict[str, Kernel] = {}  # by the name of their file
+_compiled: dict[str, ObjectCode] = {}  # what this process compiled, which may not have been stored
 
 
-def address_of(kernel: Kernel, job: Any, kinds: tuple[Any, ...] = ()) -> Any:
-    """What `invoke` needs to run a kernel on jobs like this one, whose `kinds` may be known."""
+def address_of(variant: Variant) -> Any:
+    """What `invoke` needs to run the kernel."""
     if not JIT:
-        return kernel
-    key = kernel, kinds or flatten(job, [])
-    if key not in _addresses:
-        if _named.setdefault((kernel.__qualname__, key[1]), kernel) is not kernel:
-            raise RuntimeError(
-                f"two kernels are named {kernel.__qualname__}, and would share a cache"
-            )
-        names = {"_kernel": inline(kernel), "_job_type": type_of(job)}
-        twin = FunctionType(_unpack_and_run.__code__, globals() | names)
-        twin.__qualname__ = kernel.__qualname__
-        _addresses[key] = c_function(twin, SIGNATURE, key[1])
+        return variant.kernel
+    if (key := variant.key) not in _addresses:
+        if variant.parallel:
+            threads.start_pool()  # which tells LLVM of Numba's scheduler
+        _addresses.setdefault(key, objects.load(object_code(variant)))
     return _addresses[key]
 
 
-def c_function(function: Any, signature: Any, variant: object = None, **options: bool) -> int:
-    """The address of `function`, which is loaded from the cache, or compiled and put there."""
-    twin = _renamed(function, variant)
-    with global_compiler_lock:
+def object_code(variant: Variant, into: Path | None = None) -> ObjectCode:
+    """Find it, or else compile it and put it in the cache, or in the store `into`."""
+    name = store.file_name(variant)
+    if _kernels.setdefault(name, variant.kernel) is not variant.kernel:
+        raise RuntimeError(f"two kernels are named {variant.name}, and would share a file")
+    if found := _find(name):
+        return found
+    target = into or store.cache()
+    with compiler_lock.LOCK, store.turn_to_compile(target, name):
+        if found := _find(name) or store.read_from(into, name):
+            return found
+        compiled = _compiled[name] = _compile(variant)
         try:
-            compiled = _through_cache(twin, signature, FLAGS | options)
-        except Exception:
-            # No directory is writable, or the disk is full. Any other fault comes up again here.
-            compiled = numba.cfunc(signature, **FLAGS | options)(twin)
-    _loaded.append(compiled)
-    return int(compiled.address)
-
-
-_kernel: Kernel  # each copy of `_unpack_and_run` has its own
-_job_type: Any
-
-
-def _unpack_and_run(words: Pointer, start: int, stop: int, work: Pointer) -> int:
-    return _kernel(unpack(words, _job_type), start, stop, work)  # noqa: F821
-
-
-def _through_cache(function: Callable[..., Any], signature: Any, flags: dict[str, Any]) -> Any:
-    """Numba runs whatever its files hold. So they get a checksum, and go if it does not match."""
-    folder, name = Path(FunctionCache(function).cache_path), function.__qualname__
-    seal = folder / f"{name}.py{sys.version_info.major}{sys.version_info.minor}.nbs"
-    pattern = f"*.{name}-*{Path(seal.stem).suffix}*.nb[ic]"
-
-    def checksum() -> bytes:
-        return hashlib.sha256(b"".join(map(Path.read_bytes, sorted(folder.glob(pattern))))).digest()
-
-    if not seal.exists() or seal.read_bytes() != checksum():
-        for file in folder.glob(pattern):
-            file.unlink(missing_ok=True)
-    compiled = numba.cfunc(signature, cache=True, **flags)(function)
-    if not compiled.cache_hits:
-        with suppress(OSError):
-            seal.write_bytes(checksum())
+            store.write(target or _nowhere(), name, compiled)
+        except OSError as error:
+            _log.info("%s was not stored, so the next process compiles it too: %s", name, error)
     return compiled
 
 
-def _renamed(function: Any, variant: object) -> Any:
-    """A copy of `function`, named after all that its machine code depends on.
-
-    Numba names cache files after the function, and watches that function's file alone. Under
-    this name, an edit to any file misses the cache, and processes that compile different
-    variants at once cannot overwrite each other's files.
-    """
-    cpu = config.CPU_NAME or binding.get_host_cpu_name()
-    target = numba.__version__, cpu, FEATURES, WIDTH, config.OPT, sorted(WITHOUT)
-    key = _SOURCES, function.__qualname__, variant, target
-    twin = FunctionType(function.__code__, function.__globals__)
-    digest = hashlib.sha256(repr(key).encode()).hexdigest()[:16]
-    twin.__qualname__ = f"{function.__qualname__.rpartition('.')[2]}_{digest}"
-    return twin
+def _find(name: str) -> ObjectCode | None:
+    return _compiled.get(name) or store.read(name)
 
 
-def _sources(folder: Any) -> Iterator[bytes]:
-    for item in sorted(folder.iterdir(), key=lambda item: item.name):
-        if item.name.endswith((".py", ".pyc")):
-            yield item.read_bytes()
-        elif item.is_dir() and item.name != "__pycache__":
-            yield from _sources(item)
+def _nowhere() -> Path:
+    raise OSError("there is no cache directory of this user's own; set NUMBA_CACHE_DIR")
 
 
-def _identify_sources() -> object:
-    if getattr(sys, "frozen", False):  # a bundle has no source files; its code is in the program
-        program = Path(sys.executable).stat()
-        return sys.executable, program.st_size, program.st_mtime_ns
-    return hashlib.sha256(b"".join(_sources(resources.files(__name__.split(".")[0])))).hexdigest()
+def _compile(variant: Variant) -> ObjectCode:
+    began = perf_counter()
+    with _collector_paused():
+        probe.check()
+        if variant.parallel:
+            threads.start_pool()  # or Numba would, without undoing its side effects
+        compiled = codegen.generate(variant)
+    _log.info("compiled %s in %.2f s", variant.name, perf_counter() - began)
+    return compiled
 
 
-_SOURCES = _identify_sources()  # at import, so that it describes the code that is running
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Numba makes millions of objects, and looking for cycles among them is a tenth of its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

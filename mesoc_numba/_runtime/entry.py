@@ -9,15 +9,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._simd.emit import INT
+from .._simd.loops import span
 from .._simd.memory import Pointer, at, local, view
-from .compile import address_of, c_function
+from .compile import address_of
 from .float_state import enter_ieee, leave_ieee
-from .jobs import WORDS, invoke, pack, unpack
+from .jobs import Variant, invoke, pack, unpack
 from .machine import BYTES_OFFSET, DATA_OFFSET, acquire_gil, python_integer, release_gil
 from .memo import memoized
 from .team import share
-from .walk import HEADER, Batch, walk
+from .walk import HEADER, WALK, Batch
 
 STACK_WORK = 4096  # float64 of scratch that a call gets without asking
 MOST_ARRAYS = 16  # in a call, with its scratch and its team
@@ -56,15 +56,15 @@ def _method() -> tuple[_MethodDef, bytes]:
     found = ctypes.c_int64.from_address(id(array) + DATA_OFFSET).value
     if found != array.ctypes.data or ctypes.string_at(id(text) + BYTES_OFFSET, 8) != text:
         raise RuntimeError("objects are not laid out as they are in 64-bit CPython")
-    enter = c_function(_enter, INT(INT, WORDS, INT))
-    _methods.append(_MethodDef(b"kernel", enter, _METH_FASTCALL, None))
-    return _methods[-1], pack([address_of(walk, Batch())])
+    _methods.append(_MethodDef(b"kernel", address_of(ENTER), _METH_FASTCALL, None))
+    return _methods[-1], pack([address_of(WALK)])
 
 
-def _enter(bound: int, arrays: Pointer, count: int) -> int:
-    addresses, words = local(MOST_ARRAYS, np.int64), view(bound + BYTES_OFFSET, np.int64)
-    for k in range(count):
-        addresses[k] = view(arrays[k] + DATA_OFFSET, np.int64)[0]
+def enter(bound: Pointer, arrays: int, count: int, _: Pointer) -> int:
+    """CPython calls this as `(self, args, nargs)`, which are the first three of a kernel's four."""
+    addresses, words = local(MOST_ARRAYS, np.int64), at(bound, BYTES_OFFSET // 8)
+    for k in span(count):
+        addresses[k] = view(view(arrays, np.int64)[k] + DATA_OFFSET, np.int64)[0]
     walk_address, batch = words[0], Batch(at(words, 1), addresses, copies_outputs=False)
     header, work = unpack(batch.plan, HEADER), local(STACK_WORK, np.float64)
     if count > header.arrays:
@@ -80,3 +80,6 @@ def _enter(bound: int, arrays: Pointer, count: int) -> int:
     leave_ieee(floats)
     acquire_gil(thread)
     return python_integer(flags)  # type: ignore[no-any-return]
+
+
+ENTER = Variant(enter)

@@ -4,9 +4,10 @@ It crosses into compiled code as 64-bit words, one for each number, truth or poi
 None. So no field's width depends on the platform, or on how Numba lays out a tuple.
 """
 
+import itertools
 import struct
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -18,13 +19,30 @@ from numba.extending import intrinsic
 from .._simd.emit import F64, I64, INT, Builder, Value, compiled_as, keep_small
 from .._simd.memory import Pointer, pointer
 
-J = TypeVar("J")
 Kernel = Callable[[Any, int, int, Pointer], int]  # (job, start, stop, work) to flags
 
 WORDS, WORK = types.CPointer(INT), types.CPointer(types.float64)
-SIGNATURE = INT(WORDS, INT, INT, WORK)  # of every kernel, as a C function
 NO_WORDS = pointer(np.empty(0, np.int64))  # stands for a table that a job does not use
 _NUMBERS = {int: INT, float: types.float64, bool: types.boolean}
+
+
+class Variant(NamedTuple):
+    """A kernel on jobs of one type. This is what is compiled, stored and loaded as a whole."""
+
+    kernel: Kernel
+    job: Any = (
+        NO_WORDS  # any job of that type. A bare pointer means that it takes words as they are
+    )
+    parallel: bool = False  # whether it has a `prange` loop
+
+    @property
+    def name(self) -> str:
+        return f"{self.kernel.__module__.rpartition('.')[2]}.{self.kernel.__qualname__}"
+
+    @property
+    def key(self) -> tuple[Kernel, Any]:
+        """This is equal for variants that have the same machine code."""
+        return self.kernel, flatten([self.job], [])
 
 
 def flatten(job: Any, fields: list[Any]) -> tuple[Any, ...]:
@@ -68,26 +86,29 @@ def _leaves(builder: Builder, kind: Any, value: Value) -> Iterator[Value]:
         yield builder.bitcast(value, I64) if value.type == F64 else builder.zext(value, I64)
 
 
+def read_job(context: Any, builder: Builder, words: Value, job: Any) -> Value:
+    """The code that reads a job of that type from its words."""
+    keep_small(builder)
+    places = itertools.count()
+
+    def read(kind: Any) -> Value:
+        if isinstance(kind, types.BaseTuple):
+            return context.make_tuple(builder, kind, [read(part) for part in kind])
+        if kind == types.none:
+            return context.get_dummy_value()
+        word = builder.load(builder.gep(words, [I64(next(places))]))
+        wanted = context.get_value_type(kind)
+        if isinstance(kind, types.CPointer):
+            return builder.inttoptr(word, wanted)
+        return builder.bitcast(word, F64) if wanted == F64 else builder.trunc(word, wanted)
+
+    return words if job == WORDS else read(job)
+
+
 @intrinsic
 def _unpack(_: Any, words: Any, job: Any) -> Any:
     def lower(context: Any, builder: Builder, signature: Any, arguments: Any) -> Value:
-        keep_small(builder)
-        if "alwaysinline" not in builder.function.attributes:
-            builder.function.attributes.add("noinline")  # or its C wrapper gets a second copy
-        places = iter(range(1 << 16))
-
-        def read(kind: Any) -> Value:
-            if isinstance(kind, types.BaseTuple):
-                return context.make_tuple(builder, kind, [read(part) for part in kind])
-            if kind == types.none:
-                return context.get_dummy_value()
-            word = builder.load(builder.gep(arguments[0], [I64(next(places))]))
-            wanted = context.get_value_type(kind)
-            if isinstance(kind, types.CPointer):
-                return builder.inttoptr(word, wanted)
-            return builder.bitcast(word, F64) if wanted == F64 else builder.trunc(word, wanted)
-
-        return read(job.instance_type)
+        return read_job(context, builder, arguments[0], job.instance_type)
 
     return job.instance_type(WORDS, job), lower
 

@@ -2,7 +2,7 @@
 
 import math
 import struct
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple, cast
 
@@ -14,11 +14,12 @@ from .._simd.memory import Rows, pointer
 from .._simd.target import JIT, WIDTH
 from . import entry, threads
 from .compile import address_of
-from .jobs import flatten, pack
+from .jobs import Variant, flatten, pack
+from .lazy import reachable_from
 from .operation import Operation
-from .staging import copier
-from .team import LINE, new_team
-from .walk import HEADER_WORDS, MOST_WORDS, Batch, Header, Operand, stage
+from .staging import all_copiers, copier
+from .team import LINE, LOOP, new_team
+from .walk import HEADER_WORDS, MOST_WORDS, STAGE, WALK, Header, Operand
 
 STAGED_ENTRIES = (
     1 << 14
@@ -65,13 +66,15 @@ class Launch:
         rows = [_as_the_kernel_sees(form) for form in forms]
         job = self._operation.job(*rows)
         self._fields: list[Any] = []  # among them the tables that the words point into
-        kinds = flatten(job, self._fields)
+        flatten(job, self._fields)
         if len(self._fields) > MOST_WORDS or len(forms) + 2 > entry.MOST_ARRAYS:
             raise ValueError(f"too large a job: {len(self._fields)} words, {len(forms)} arrays")
 
         staged = [form.n for form in forms if form.staged]
         staged_rows = _rows_to_stage(max(staged)) if staged else self._rows
-        places, layout, buffers = [*map(id, self._fields)], [*sizes], 0
+        # A job may hold a view of an array's placeholder, as another dtype.
+        places = [id(x if getattr(x, "base", None) is None else x.base) for x in self._fields]
+        layout, buffers = [*sizes], 0
         for form, seen in zip(forms, rows, strict=True):
             pace = seen.stride * form.wanted.itemsize
             operand = Operand(places.index(id(seen.data)), pace, form.is_output, buffers)
@@ -80,7 +83,7 @@ class Launch:
                 buffers += LINE * -(-min(staged_rows, self._rows) * pace // (8 * LINE))
             layout += operand + form.strides
         header = Header(
-            kernel=address_of(self._operation.kernel, job, kinds),
+            kernel=address_of(Variant(self._operation.kernel, job)),
             words=len(self._fields),
             arrays=len(forms),
             axes=len(sizes),
@@ -88,7 +91,7 @@ class Launch:
             even=self._rows if len(staged) == len(forms) else sizes[0],
             staged_rows=staged_rows,
             buffers=buffers,
-            stage=address_of(stage, Batch()) if staged else 0,
+            stage=address_of(STAGE) if staged else 0,
         )
         return _integers(header) + pack(self._fields) + _integers(layout), buffers
 
@@ -118,6 +121,20 @@ class Launch:
             return enter(*arrays, team, np.empty(self._work))
 
 
+def variants_of(operation: Operation) -> Iterator[Variant]:
+    """All that a launch of the operation may need, on arrays of any size and layout."""
+    yield from (entry.ENTER, WALK, STAGE, LOOP)
+    written = [output.written or output.dtype for output in operation.outputs]
+    for dtypes, is_output in (operation.inputs, False), (written, True):
+        for dtype in dtypes:
+            yield from all_copiers(dtype, is_output)
+    dtypes = [*operation.inputs, *written, *([_INT64] if operation.team_work else [])]
+    job = operation.job(*[Rows(pointer(np.empty(0, dtype)), 0, 1) for dtype in dtypes])
+    yield from reachable_from(Variant(operation.kernel, job))
+    if operation.for_few_rows:
+        yield from variants_of(operation.for_few_rows)
+
+
 def _integers(values: Sequence[int]) -> bytes:
     return struct.pack(f"{len(values)}q", *values)
 
@@ -135,10 +152,11 @@ def _rows_to_stage(n: int) -> int:
 
 def _staged(operand: Operand, form: Form) -> Operand:
     columns = form.strides[0] == form.dtype.itemsize and form.n >= WIDTH
-    kernel, job = copier(form.dtype, form.wanted, form.is_output, columns)
+    variant = copier(form.dtype, form.wanted, form.is_output, columns)
+    job = variant.job
     values = 0 if job.values is None else cast(Any, job.values).ctypes.data
     return operand._replace(
-        copier=address_of(kernel, job), step=form.step, swapped=job.swapped, n=form.n, values=values
+        copier=address_of(variant), step=form.step, swapped=job.swapped, n=form.n, values=values
     )
 
 

@@ -1,7 +1,7 @@
 """Kernels that are compiled when compiled code first calls them, since many never are.
 
 Such a kernel is called through a slot. At first the slot holds a stub, which has Python compile the
-kernel or load it from the cache, puts it in the slot, and calls it.
+kernel or load it from the store, puts it in the slot, and calls it.
 
 Python does that on a new thread, while the stub waits in machine code. On the caller's own thread,
 the first bytecode would raise a pending Ctrl-C, which cannot pass through compiled code and would
@@ -10,20 +10,20 @@ new thread also has a stack that is large enough for the compiler, which a pool'
 """
 
 import ctypes
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, cast
 
 import numpy as np
 from llvmlite import binding, ir
-from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 
 from .._simd.emit import I64, Builder, Value
 from .._simd.memory import Pointer, pointer
 from .._simd.target import JIT
+from . import compiler_lock, objects
 from .compile import address_of
-from .jobs import WORDS, Kernel, flatten
+from .jobs import WORDS, Kernel, Variant, flatten
 from .memo import memoized
 from .operation import FAILED
 
@@ -36,8 +36,8 @@ declare i32 @PyThread_acquire_lock(ptr, i32)
 declare void @PyThread_free_lock(ptr)
 declare i32 @PyThread_start_new_thread(ptr, ptr)
 
-define i64 @load_and_call(ptr %holds_compiler, ptr %load, ptr %loaded,
-                          i64 %job, i64 %start, i64 %stop, i64 %work) {{
+define i64 @{objects.ENTRY}(ptr %holds_compiler, ptr %load, ptr %loaded,
+        i64 %job, i64 %start, i64 %stop, i64 %work) {{
     %known = load i64, ptr %loaded  ; a caller may have kept the stub's address
     switch i64 %known, label %check [i64 0, label %begin]
 begin:
@@ -66,14 +66,14 @@ fail:
     ret i64 {FAILED}
 }}
 """
-_THREAD_FUNCTIONS = "allocate_lock", "acquire_lock", "free_lock", "start_new_thread"
 
 _C_KERNEL = ctypes.CFUNCTYPE(*[ctypes.c_int64] * 5)
 _C_LOAD = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
 _release_lock = ctypes.PYFUNCTYPE(None, ctypes.c_void_p)(
     ("PyThread_release_lock", ctypes.pythonapi)
 )
-_kept: list[Any] = []  # machine code lives only as long as its owner
+_stubs: list[Any] = []  # a stub's machine code lives only as long as this object
+_variants: dict[int, Sequence[Variant | None]] = {}  # in each table, by the table's id
 _tables: dict[Any, Pointer] = {}
 _failures: list[BaseException] = []
 
@@ -89,16 +89,17 @@ class CompileError(RuntimeError):
         self.__cause__ = _failures.pop() if _failures else None
 
 
-def slots(finders: Sequence[Callable[[], Any]]) -> Pointer:
-    """A slot for each function that gives a kernel's address. They last as long as the process."""
+def slots(variants: Sequence[Variant | None]) -> Pointer:
+    """A table with a slot for each, which lasts as long as the process. None is never called."""
     if not JIT:
-        return pointer(np.array([partial(_interpret, find) for find in finders], object))
-    table, loaded = np.empty(len(finders), np.int64), np.zeros(len(finders), np.int64)
-    for k, find in enumerate(finders):
-        load = _C_LOAD(partial(_load, find, pointer(table), pointer(loaded), k))
+        return pointer(np.array([x and x.kernel for x in variants], object))
+    table, loaded = np.empty(len(variants), np.int64), np.zeros(len(variants), np.int64)
+    for k, variant in enumerate(variants):
+        load = _C_LOAD(partial(_load, variant, pointer(table), pointer(loaded), k))
         # A partial of a C function runs no bytecode.
-        _kept.append(stub := _C_KERNEL(partial(_load_and_call(), load, loaded[k:].ctypes.data)))
+        _stubs.append(stub := _C_KERNEL(partial(_load_and_call(), load, loaded[k:].ctypes.data)))
         table[k] = ctypes.c_int64.from_buffer(stub).value
+    _variants[id(table)] = variants
     return pointer(table)
 
 
@@ -106,13 +107,27 @@ def slots_on(job: Any, *kernels: Kernel) -> Pointer:
     """A slot for each kernel, on jobs like this one."""
     key = kernels, flatten(job, [])
     if key not in _tables:
-        _tables.setdefault(key, slots([partial(address_of, kernel, job) for kernel in kernels]))
+        _tables.setdefault(key, slots([Variant(kernel, job) for kernel in kernels]))
     return _tables[key]
 
 
-def export(name: str, finders: Sequence[Callable[[], Any]]) -> Callable[[], Pointer]:
-    """Make slots, and a function that gives them. It finds them by name, so it can be cached."""
-    table = slots(finders)
+def reachable_from(variant: Variant) -> Iterator[Variant]:
+    """The variant, and all that it may call through the tables in its job."""
+    yield variant
+    fields: list[Any] = []
+    flatten([variant.job], fields)
+    for field in fields:
+        yield from variants_in(field)
+
+
+def variants_in(table: object) -> Iterator[Variant]:
+    """All that can be reached from a table's slots; nothing for any other object."""
+    for variant in filter(None, _variants.get(id(table), ())):
+        yield from reachable_from(variant)
+
+
+def export(name: str, table: Pointer) -> Callable[[], Pointer]:
+    """A function that gives the table. It finds it by name, so a user's cache can hold it."""
     if not JIT:
         return lambda: table
     binding.add_symbol(name, cast(Any, table).ctypes.data)
@@ -124,10 +139,12 @@ def export(name: str, finders: Sequence[Callable[[], Any]]) -> Callable[[], Poin
     return found
 
 
-def _load(find: Callable[[], int], table: Pointer, loaded: Pointer, k: int, lock: int) -> None:
+def _load(variant: Variant | None, table: Pointer, loaded: Pointer, k: int, lock: int) -> None:
     try:
+        if variant is None:
+            raise RuntimeError(f"a kernel called slot {k}, which is empty")
         if not _failures:  # or each further row of the call would try again
-            table[k] = loaded[k] = find()
+            table[k] = loaded[k] = address_of(variant)
     except BaseException as error:
         _failures[:] = [error]
     finally:
@@ -136,25 +153,9 @@ def _load(find: Callable[[], int], table: Pointer, loaded: Pointer, k: int, lock
 
 @memoized
 def _load_and_call() -> Callable[..., int]:
-    for name in (f"PyThread_{name}" for name in _THREAD_FUNCTIONS):
-        binding.add_symbol(
-            name, ctypes.cast(getattr(ctypes.pythonapi, name), ctypes.c_void_p).value
-        )
-    binding.initialize_native_target()
-    binding.initialize_native_asmprinter()
-    target = binding.Target.from_triple(binding.get_process_triple())
-    machine = target.create_target_machine(opt=0, jit=True)
-    with global_compiler_lock:
-        engine = binding.create_mcjit_compiler(binding.parse_assembly(_LOAD_AND_CALL), machine)
-        engine.finalize_object()
-    _kept.append(engine)
-    holds_compiler = ctypes.CFUNCTYPE(ctypes.c_int32)(global_compiler_lock._lock._is_owned)
+    module = binding.parse_assembly(_LOAD_AND_CALL)
+    code = objects.target_machine(opt=0).emit_object(module)
+    address = objects.load(objects.ObjectCode(code, objects.symbols_outside(module)))
     words = [ctypes.c_void_p] * 3 + [ctypes.c_int64] * 4
-    function = ctypes.CFUNCTYPE(ctypes.c_int64, *words)(
-        engine.get_function_address("load_and_call")
-    )
-    return partial(function, holds_compiler)
-
-
-def _interpret(find: Callable[[], Any], *arguments: Any) -> Any:
-    return find()(*arguments)
+    holds_compiler = ctypes.CFUNCTYPE(ctypes.c_int32)(compiler_lock.may_be_held)
+    return partial(ctypes.CFUNCTYPE(ctypes.c_int64, *words)(address), holds_compiler)

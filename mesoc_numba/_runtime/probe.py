@@ -1,21 +1,23 @@
-"""Check, once, that a kernel compiled by this Numba gets its job and computes as it should.
+"""Before the first compilation, check that this Numba gives a kernel its job and computes rightly.
 
-Kernels are C functions, so they rest on little of Numba but its API for extensions. Yet Numba has
-no upper pin, and a change in it must give an error, not a wrong number.
+Kernels rest on little of Numba but its API for extensions. Yet Numba has no upper pin, and a change
+in it must give an error, not a wrong number.
 """
 
-from functools import partial
-from typing import NamedTuple
+import ctypes
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 from numba.core.errors import NumbaError
 
-from .._simd.memory import Pointer, Rows, load_within, row_of, store_within
+from .._simd.memory import Pointer, Rows, load_within, pointer, row_of, store_within
+from .._simd.target import RUNS_HERE
 from .._simd.vector import where
-from .launch import Form, Launch
+from .codegen import generate
+from .jobs import Variant, flatten, pack
 from .memo import memoized
-from .operation import FLOAT64, Operation
+from .objects import load
 
 # What a change in Numba would raise. A warning, an interrupt or a lack of memory is not its fault.
 _SIGNS_OF_A_MISMATCH = (
@@ -29,6 +31,7 @@ _SIGNS_OF_A_MISMATCH = (
     TypeError,
     ValueError,
 )
+_C_KERNEL = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_char_p, *[ctypes.c_int64] * 3)
 
 
 class _Job(NamedTuple):
@@ -41,13 +44,15 @@ class _Job(NamedTuple):
 
 @memoized
 def check() -> None:
-    v = np.array([[1.0, np.nan, 3.0], [np.nan, 2.0**60, 5.0]])
-    job = partial(_Job, missing=None, large=2.0**60, flags=2**40, wanted=True)
+    v, fields = np.array([[1.0, np.nan, 3.0], [np.nan, 2.0**60, 5.0]]), list[Any]()
+    job = _Job(Rows(pointer(v), 3, 1), missing=None, large=2.0**60, flags=2**40, wanted=True)
+    flatten(job, fields)
     try:
-        form = Form(FLOAT64, v.strides[:1], 3, v.strides[1], FLOAT64, True, False)
-        launch = Launch(Operation(_probe, job, (), (), cost=1), (2,), [form])
-        if launch.call(v) != 2**40 or v.tolist() != [[0, -1, 0], [-1, 2.0**60, 0]]:
-            raise ArithmeticError("a trial kernel gave a wrong result")
+        compiled = generate(Variant(_probe, job))
+        if RUNS_HERE:
+            flags = _C_KERNEL(load(compiled))(pack(fields), 0, 2, 0)
+            if flags != 2**40 or v.tolist() != [[0, -1, 0], [-1, 2.0**60, 0]]:
+                raise ArithmeticError("a trial kernel gave a wrong result")
     except RecursionError:
         raise
     except _SIGNS_OF_A_MISMATCH as error:

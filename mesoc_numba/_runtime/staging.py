@@ -21,8 +21,9 @@ from .._simd.memory import (
     store_columns,
     view,
 )
+from .._simd.untyped import DTYPES
 from .._simd.vector import WIDTH
-from .jobs import Kernel
+from .jobs import Variant
 from .machine import peek, poke
 from .memo import memoized
 
@@ -39,10 +40,8 @@ class Copy(NamedTuple):
     values: Pointer | None  # what each pattern of bits means, for a dtype that Numba lacks
 
 
-def copier(
-    dtype: np.dtype, wanted: np.dtype, is_output: bool, columns: bool
-) -> tuple[Kernel, Copy]:
-    """The kernel between an array and a buffer, and a job of its type.
+def copier(dtype: np.dtype, wanted: np.dtype, is_output: bool, columns: bool) -> Variant:
+    """The kernel that copies between an array and a buffer.
 
     `columns` is whether the array's rows are adjacent, so that it lies column by column.
     """
@@ -53,8 +52,21 @@ def copier(
     array, buffer = pointer(np.empty(0, stored)), pointer(np.empty(0, wanted))
     job = Copy(array, 0, 0, not dtype.isnative, buffer, 0, values)
     if columns and dtype.isnative and stored.kind == wanted.kind == "f":
-        return rows_to_columns if is_output else columns_to_rows, job
-    return scatter_rows if is_output else gather_rows, job
+        return Variant(rows_to_columns if is_output else columns_to_rows, job)
+    return Variant(scatter_rows if is_output else gather_rows, job)
+
+
+def all_copiers(wanted: np.dtype, is_output: bool) -> list[Variant]:
+    """The kernels that may stage an array for one that takes this dtype."""
+    # A table of meanings serves any narrow float as it does float16, or bool if that has one byte.
+    narrow = [np.dtype(bool), np.dtype(np.float16)]
+    if is_output:
+        dtypes = [wanted, *narrow[: wanted == np.int8]]
+    elif wanted == np.float64:
+        dtypes = [*DTYPES, *narrow]
+    else:
+        dtypes = [wanted, *(narrow if wanted.kind == "f" else narrow[: wanted == np.int8])]
+    return [copier(x, wanted, is_output, columns) for x in dtypes for columns in (False, True)]
 
 
 @memoized

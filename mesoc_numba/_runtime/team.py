@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from .._simd.jit import inline
 from .._simd.memory import Pointer, address, at, view
-from .compile import c_function
+from .compile import address_of
 from .float_state import enter_ieee, leave_ieee
-from .jobs import SIGNATURE, invoke, words_of
+from .jobs import Variant, invoke, words_of
 from .machine import fetch_add, fetch_or
 from .memo import memoized
 
@@ -44,7 +44,8 @@ def share(team: Pointer, kernel: int, job: Any, count: int) -> int:
 
 @memoized
 def _loop() -> int:
-    return c_function(share_out, SIGNATURE, parallel=True)
+    address: int = address_of(LOOP)
+    return address
 
 
 def share_out(words: Pointer, start: int, stop: int, work: Pointer) -> int:
@@ -67,3 +68,6 @@ def share_out(words: Pointer, start: int, stop: int, work: Pointer) -> int:
             claim = fetch_add(at(team, _CLAIMS), 1)
         leave_ieee(floats)
     return int(words[_FLAGS])
+
+
+LOOP = Variant(share_out, parallel=True)

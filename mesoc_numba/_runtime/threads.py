@@ -57,8 +57,8 @@ def reserve(rows: int, row_cost: int) -> Iterator[int]:
     _streak = cost + (_streak if spinning else 0)
     launch = _streak >= WAKING_COST and _launching.acquire(blocking=False)
     try:
-        if launch and _layer() is None:
-            _start_pool()
+        if launch:
+            start_pool()
         yield min(wanted, numba.get_num_threads()) if launch else 1
     finally:
         _last_call = perf_counter()
@@ -84,12 +84,14 @@ def _layer() -> str | None:
         return None
 
 
-def _start_pool() -> None:
+def start_pool() -> None:
     """Start Numba's threads, and undo what that does to the rest of the process.
 
     It fixes the start method of `multiprocessing`. And it sets the thread count of OpenMP, which
     PyTorch, scikit-learn and some BLAS share.
     """
+    if _layer() is not None:
+        return
     method = multiprocessing.get_start_method(allow_none=True)
     counts = [(library, library.omp_get_max_threads()) for library in _openmp_libraries()]
     try:

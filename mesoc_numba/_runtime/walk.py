@@ -12,7 +12,7 @@ import numpy as np
 from .._simd.jit import helper, inline
 from .._simd.loops import span
 from .._simd.memory import Pointer, address, at, local
-from .jobs import NO_WORDS, invoke, type_of, unpack
+from .jobs import NO_WORDS, Variant, invoke, type_of, unpack
 from .team import LINE
 
 MOST_WORDS = 64  # in a job
@@ -96,6 +96,9 @@ def stage(batch: Batch, start: int, stop: int, work: Pointer) -> int:
             invoke(x.copier, copy, 0, count, work)
             row += count
     return 0
+
+
+WALK, STAGE = Variant(walk, Batch()), Variant(stage, Batch())
 
 
 @inline

@@ -1,9 +1,11 @@
 """The decorators of compiled code, and the flags that all of it gets."""
 
 from collections.abc import Callable
+from functools import lru_cache, update_wrapper
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import typeof_impl
 
 from .target import JIT
 
@@ -13,25 +15,55 @@ F = TypeVar("F", bound=Callable[..., Any])
 # build for all later callers. So all are set. Compensated sums and the tests for NaN need IEEE
 # arithmetic; kernels never allocate, so they need no reference counts; 0 / 0 is a NaN.
 FLAGS = {"fastmath": False, "error_model": "numpy", "_nrt": False, "forceinline": False}
-
-_NEWEST_TRIED = (0, 68)  # the last Numba that `linking` is known to fit; later ones go without
+_PRIVATE = FLAGS | {"nopython": True, "boundscheck": False, "debug": False}
+_PRIVATE |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def helper(function: F) -> F:
     """Compile a function that only compiled code calls."""
-    return _private(function, forceinline=False)
+    return cast(F, _Deferred(function, forceinline=False)) if JIT else function
 
 
 def inline(function: F) -> F:
     """Compile a function that only compiled code calls, into the body of its caller."""
-    return _private(function, forceinline=True)
+    return cast(F, _Deferred(function, forceinline=True)) if JIT else function
 
 
-def _private(function: F, forceinline: bool) -> F:
-    options = FLAGS | {"forceinline": forceinline, "boundscheck": False, "nopython": True}
-    options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    if not JIT or numba.version_info.short > _NEWEST_TRIED:
-        return cast(F, numba.jit(**options)(function))
-    from .linking import dispatcher
+def dispatcher(function: Callable[..., Any], **options: bool) -> Any:
+    """Numba's object that compiles a private function, for each type of arguments that it gets."""
+    if options.get("parallel") or not (linking := _linking()):
+        return numba.jit(**_PRIVATE | options)(function)
+    return linking.dispatcher(function, _PRIVATE | options)
 
-    return cast(F, dispatcher(function, options))
+
+@lru_cache(1)
+def _linking() -> Any:
+    """The module that compiles sooner, or None if this Numba lacks the internals that it needs."""
+    try:
+        from . import linking
+
+        linking.try_out(_PRIVATE)
+    except (MemoryError, RecursionError):
+        raise
+    except Exception:
+        return None
+    return linking
+
+
+class _Deferred:
+    """Stands for a dispatcher until Numba first meets it in code that it compiles.
+
+    The first dispatcher starts Numba's compiler, which a process with stored kernels never needs.
+    """
+
+    def __init__(self, function: Callable[..., Any], **options: bool) -> None:
+        update_wrapper(self, function, updated=())
+        self._function, self._options, self._dispatcher = function, options, None
+
+    def numba_type(self, _: Any) -> Any:
+        if self._dispatcher is None:
+            self._dispatcher = dispatcher(self._function, **self._options)
+        return numba.typeof(self._dispatcher)
+
+
+typeof_impl.register(_Deferred)(_Deferred.numba_type)

@@ -6,6 +6,8 @@ from mesoc_numba._simd.target import WIDTH
 
 from ..support import count_passes
 
+pytestmark = pytest.mark.slow
+
 TARGETS = {
     "generic": {"NUMBA_CPU_NAME": "generic"},
     "the other width": {"MESOC_NUMBA_WIDTH": str(12 - WIDTH)},

@@ -10,11 +10,12 @@ from ..._runtime.memo import memoized
 from ..._runtime.operation import FAILED, REFUSED
 from ..._simd.jit import inline
 from ..._simd.loops import span
-from ..._simd.memory import Pointer, Rows, Strided, adjacent, at, row_of, view
+from ..._simd.memory import Pointer, Rows, adjacent, at, view
 from ..._simd.records import given_or, if_given
+from ..._simd.untyped import Untyped, are_adjacent_doubles, as_untyped, entries_from, index_at
 from ..pooling.runs import CHUNK
 from .condense import BAD, OVERFLOWS, TIED, Group, condense, mark_all_absent, spread
-from .offsets import first_from, group_of, length_of
+from .offsets import first_from, group_of, length_of, untyped_group_of
 from .points import compiled_points_work, points_at, points_in
 from .ragged import EDGES_WORK, MOST_GROUPS, Pooling, chunk_in, fit_chunk
 from .ranking import Ranker, rank
@@ -26,13 +27,13 @@ class Groups(NamedTuple):
     longest: int  # any longer group is shared among threads
     skipna: bool
     ranker: Ranker
-    plain_doubles: bool  # whether y and the weights are float64, and there is no x or skipna
-    y: Rows
-    out: Rows
-    weights: Rows | None = None
-    x: Rows | None = None
-    marks: Rows | None = None  # instead of x, if that has been ranked already
-    offsets: Rows | None = None
+    as_they_lie: bool  # whether they need only be cut apart: there is no x, and no skipna
+    y: Untyped
+    out: Untyped
+    weights: Untyped | None
+    x: Untyped
+    marks: Rows | None  # None if there is no order. With an x they are made as needed, and unused
+    offsets: Untyped
 
 
 @memoized
@@ -41,10 +42,10 @@ def rows_kernel(fit: Callable[..., tuple[int, int]]) -> Kernel:
 
     def kernel(job: Groups, start: int, stop: int, work: Pointer) -> int:
         flags = 0
-        for row in span(0, 1) if job.offsets is None else span(start, stop):
-            k, last = (start, stop) if job.offsets is None else (0, job.groups)
+        for row in span(start, stop) if job.offsets.code else span(0, 1):
+            k, last = (0, job.groups) if job.offsets.code else (start, stop)
             while k < last:
-                k, found = fit(job, row_of(job.offsets, row), row, k, last, work)
+                k, found = fit(job, entries_from(job.offsets, row, 0), row, k, last, work)
                 flags |= found
         return flags
 
@@ -57,7 +58,7 @@ def chunks_kernel(fit: Callable[..., tuple[int, int]]) -> Kernel:
     """The kernel whose range counts the CHUNKs of one row's entries. It skips the long groups."""
 
     def kernel(shared: Any, start: int, stop: int, work: Pointer) -> int:
-        job, offsets, flags = shared.job, row_of(shared.job.offsets, shared.row), 0
+        job, offsets, flags = shared.job, entries_from(shared.job.offsets, shared.row, 0), 0
         k = first_from(offsets, job.groups, start * CHUNK)
         last = first_from(offsets, job.groups, stop * CHUNK)
         while k < last:
@@ -75,31 +76,30 @@ def chunks_kernel(fit: Callable[..., tuple[int, int]]) -> Kernel:
 @inline
 def lies_as_doubles(job: Groups) -> bool:
     """Whether the groups need only be cut apart, and can be pooled where they lie."""
-    in_step = (job.y.step == 1) & (job.out.step == 1) & (given_or(job.weights, job.y).step == 1)
-    return job.plain_doubles & in_step
+    are_doubles = are_adjacent_doubles(job.y) & are_adjacent_doubles(job.out)
+    return job.as_they_lie & are_doubles & are_adjacent_doubles(given_or(job.weights, job.y))
 
 
 @inline
 def fit_in_place(
-    job: Groups, offsets: Strided, row: int, first: int, last: int, work: Pointer
+    job: Groups, offsets: Untyped, row: int, first: int, last: int, work: Pointer
 ) -> tuple[int, int]:
-    """For groups of floats that need only be cut apart. Return the next group, and flags."""
+    """For groups that need only be cut apart. Return the next group, and flags."""
     count = _groups_in_chunk(job, offsets, first, last)
     chunk = chunk_in(work, count, CHUNK)
     for k in span(count + 1):
-        chunk.edges[k] = offsets[first + k]
+        chunk.edges[k] = index_at(offsets, first + k)
     for k in span(count):
         chunk.weighted[k] = job.weights is not None
-    y, out = row_of(job.y, row), row_of(job.out, row)
-    weights, direct = given_or(job.weights, job.y), lies_as_doubles(job)
-    rest = at(work, EDGES_WORK)
-    flags = fit_chunk(job.pooling, chunk, y, row_of(weights, row), out, direct, job.longest, rest)
+    y, out = entries_from(job.y, row, 0), entries_from(job.out, row, 0)
+    weights, rest = entries_from(given_or(job.weights, job.y), row, 0), at(work, EDGES_WORK)
+    flags = fit_chunk(job.pooling, chunk, y, weights, out, lies_as_doubles(job), job.longest, rest)
     return first + count, flags
 
 
 @inline
 def fit_condensed(
-    job: Groups, offsets: Strided | None, row: int, first: int, last: int, work: Pointer
+    job: Groups, offsets: Untyped, row: int, first: int, last: int, work: Pointer
 ) -> tuple[int, int]:
     """Rank, condense, fit and spread the groups. Return the next group, and flags."""
     count, room = _groups_in_chunk(job, offsets, first, last), CHUNK + job.longest
@@ -122,16 +122,14 @@ def fit_condensed(
         chunk.edges[k + 1], entry = chunk.edges[k] + size, entry + n
         chunk.weighted[k] = (found & TIED != 0) | (job.weights is not None)
 
-    fit = points.values
-    flags |= fit_chunk(job.pooling, chunk, fit, points.masses, fit, True, job.longest, rest)
+    fit, masses = as_untyped(points.values), as_untyped(points.masses)
+    flags |= fit_chunk(job.pooling, chunk, fit, masses, fit, True, job.longest, rest)
 
     entry = 0
     for k in span(count):
         group = group_at(job, offsets, row, first + k, at(ranked, entry))
-        out, own = (
-            group_of(job.out, offsets, row, first + k),
-            points_at(points, chunk.edges[k], entry),
-        )
+        out = untyped_group_of(job.out, offsets, row, first + k)
+        own = points_at(points, chunk.edges[k], entry)
         spread(own.values, own, group.marks, 0, group.n, out)
         entry += group.n
     return first + count, flags
@@ -140,7 +138,7 @@ def fit_condensed(
 @inline
 def rank_groups(
     job: Groups,
-    offsets: Strided | None,
+    offsets: Untyped,
     row: int,
     first: int,
     count: int,
@@ -148,20 +146,27 @@ def rank_groups(
     work: Pointer,
 ) -> int:
     """A missing x is left for `condense` to skip or refuse, so the only flag is FAILED."""
+    if not job.x.code:
+        return 0
     n = job.pooling.spec.n
     return rank(job.x, offsets, row, first, count, n, job.ranker, marks, work) & FAILED
 
 
 @inline
-def group_at(job: Groups, offsets: Strided | None, row: int, k: int, ranked: Pointer) -> Group:
+def group_at(job: Groups, offsets: Untyped, row: int, k: int, ranked: Pointer) -> Group:
     """Its marks are those that were given; or if there is an x, those to be made at `ranked`."""
-    marks = given_or(adjacent(group_of(job.marks, offsets, row, k)), if_given(job.x, ranked))
-    y, weights = group_of(job.y, offsets, row, k), group_of(job.weights, offsets, row, k)
+    marks = (
+        if_given(job.marks, ranked)
+        if job.x.code
+        else adjacent(group_of(job.marks, offsets, row, k))
+    )
+    y = untyped_group_of(job.y, offsets, row, k)
+    weights = untyped_group_of(job.weights, offsets, row, k)
     return Group(y, weights, marks, length_of(offsets, job.pooling.spec.n, k))
 
 
 @inline
-def _groups_in_chunk(job: Groups, offsets: Strided | None, first: int, last: int) -> int:
+def _groups_in_chunk(job: Groups, offsets: Untyped, first: int, last: int) -> int:
     count = entries = 0
     while first + count < last and count < MOST_GROUPS and entries < CHUNK:
         n = length_of(offsets, job.pooling.spec.n, first + count)

@@ -5,7 +5,7 @@ that share a group get the bits that one would. Points are written a vector at a
 each entry, at a place that depends on it, would stall the loads behind it on many virtual machines.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,18 @@ from ..._simd.memory import (
     within,
 )
 from ..._simd.records import if_given
+from ..._simd.untyped import (
+    Untyped,
+    address_in,
+    are_adjacent_doubles,
+    as_float32,
+    as_float64,
+    entries_from,
+    is_float64,
+    number_at,
+    read,
+    write,
+)
 from ..._simd.vector import (
     ALL,
     WIDTH,
@@ -49,6 +61,7 @@ from ..pooling.runs import CHUNK
 from ..pooling.table import is_on
 from ..sorting import argsort
 from .points import Points, points_at
+from .ragged import doubles_at
 from .ranking import IN_ORDER, MISSING, compiled_index_in
 from .ties import LONGEST_TIE, LONGEST_WEIGHTED_TIE, pool_short_ties, pool_ties_plainly
 
@@ -59,8 +72,8 @@ _SCATTERED = 256  # entries that are spread at a time, and then put in their own
 
 
 class Group(NamedTuple):
-    y: Strided
-    weights: Strided | None
+    y: Untyped
+    weights: Untyped | None
     marks: Pointer | None
     n: int
 
@@ -87,15 +100,16 @@ def condense(
 
 @inline
 def spread(
-    fit: Pointer, of: Points, marks: Pointer | None, begin: int, end: int, out: Strided
+    fit: Pointer, of: Points, marks: Pointer | None, begin: int, end: int, out: Untyped
 ) -> None:
     """Give entries `begin` to `end` the fits of their points, which start at `fit`."""
     point, first, moved = 0, begin, begin < end and _has_moved(marks, begin)
-    fitted = local(_SCATTERED, np.float64)
+    scratch, direct = local(_SCATTERED, np.float64), are_adjacent_doubles(out) and not moved
     while first < end:
         stop = point_from(marks, (first // CHUNK + 1) * CHUNK, end)
         for i in span(first, stop, _SCATTERED):
             count = _SCATTERED if i + _SCATTERED < stop else stop - i
+            fitted = doubles_at(out, i) if direct else scratch
             for j in span(0, count, WIDTH):
                 closes, present = (
                     to_int(of.closes[i + j - begin]),
@@ -103,13 +117,12 @@ def spread(
                 )
                 levels = where(lanes_of(present), expand(load(fit, point), closes), np.nan)
                 point += count_set(closes)
-                prefetch(address(out, i + j + AHEAD))
-                if moved:
-                    store(fitted, j, levels)
-                else:
-                    store_within(out, i + j, stop, levels)
-            if marks is not None:
-                _put(fitted, at(marks, i), count if moved else 0, out)
+                prefetch(address_in(out, i + j + AHEAD))
+                store_within(fitted, j, count, levels)
+            if moved:
+                _put(fitted, at(marks, i), count, out)
+            elif not direct:
+                write(fitted, count, entries_from(out, 0, i), AHEAD)
         first = stop
 
 
@@ -131,8 +144,8 @@ def point_from(marks: Pointer | None, i: int, end: int) -> int:
 
 @inline
 def _condense(
-    y: Strided,
-    weights: Strided | None,
+    y: Untyped,
+    weights: Untyped | None,
     marks: Pointer | None,
     begin: int,
     end: int,
@@ -141,20 +154,19 @@ def _condense(
     into: Points,
 ) -> tuple[int, int]:
     n, masses = end - begin, if_given(weights, into.masses)
+    if _has_moved(marks, begin):
+        _take(y, at(marks, begin), n, into.values)
+        _take(weights, at(marks, begin), n, into.masses)
+        _drop_missing_x(at(marks, begin), n, into.values)
+        entries, their_weights = into.values, masses
+    else:
+        entries = _as_doubles(y, begin, n, into.values)
+        their_weights = _as_doubles(weights, begin, n, into.masses)
+    kept, bad = _mark_gaps(entries, their_weights, n, into)
     if marks is None:
-        kept, bad = _mark_gaps(at(y, begin), at(weights, begin), n, into)
         return _close_gaps(into, masses, n), BAD * (bad | (kept < n) & (not skipna))
 
     has_ties = _find_ends(at(marks, begin), n, into.closes)
-    if marks[begin] & IN_ORDER:
-        kept, bad = _mark_gaps(at(y, begin), at(weights, begin), n, into)
-    else:
-        _take(y, at(marks, begin), n, into.values)
-        _take(weights, at(marks, begin), n, into.masses)
-        for i in span(n if marks[end - 1] & MISSING else 0):  # an infinite y stays, to be refused
-            if marks[begin + i] & MISSING and abs(into.values[i]) < np.inf:
-                into.values[i] = np.nan
-        kept, bad = _mark_gaps(into.values, masses, n, into)
     if bad | (kept < n) & (not skipna):
         return 0, BAD
     if not has_ties and scale == 1.0:
@@ -185,16 +197,43 @@ def _find_ends(marks: Pointer, n: int, ends: Pointer) -> bool:
 
 
 @inline
-def _take(source: Strided | None, marks: Pointer, n: int, into: Pointer) -> None:
-    """Also prefetch the groups that follow: the hardware cannot tell from reads in this order."""
-    if source is not None:
-        for i in span(n):
-            prefetch(address(source, i + AHEAD))
-            into[i] = source[compiled_index_in(marks[i])]
+def _as_doubles(a: Untyped | None, begin: int, n: int, scratch: Pointer) -> Any:
+    """n entries from `begin` on, as adjacent float64: where they lie, or else in the scratch."""
+    if a is None:
+        return if_given(a, scratch)
+    if are_adjacent_doubles(a):
+        return doubles_at(a, begin)
+    read(entries_from(a, 0, begin), n, scratch, AHEAD)
+    return scratch
 
 
 @inline
-def _mark_gaps(y: Strided, weights: Strided | None, n: int, into: Points) -> tuple[int, bool]:
+def _take(source: Untyped | None, marks: Pointer | None, n: int, into: Pointer) -> None:
+    """Also prefetch the groups that follow: the hardware cannot tell from reads in this order."""
+    if source is None or marks is None:
+        return
+    if is_float64(source):
+        doubles = as_float64(source)
+        for i in span(n):
+            prefetch(address(doubles, i + AHEAD))
+            into[i] = doubles[compiled_index_in(marks[i])]
+    else:
+        for i in span(n):
+            prefetch(address_in(source, i + AHEAD))
+            into[i] = number_at(source, compiled_index_in(marks[i]))
+
+
+@inline
+def _drop_missing_x(marks: Pointer | None, n: int, y: Pointer) -> None:
+    """Make y a NaN where x is missing. An infinite y stays, to be refused."""
+    if marks is not None:
+        for i in span(n if marks[n - 1] & MISSING else 0):
+            if marks[i] & MISSING and abs(y[i]) < np.inf:
+                y[i] = np.nan
+
+
+@inline
+def _mark_gaps(y: Pointer, weights: Pointer | None, n: int, into: Points) -> tuple[int, bool]:
     """Make each gap a NaN. Return how many entries are left, and whether any is bad."""
     kept, bad = 0, splat(0.0)
     for i in span(0, n, WIDTH):
@@ -246,7 +285,17 @@ def _ties_are_short(into: Points, weights: Pointer | None, n: int) -> bool:
 
 
 @inline
-def _put(fitted: Pointer, marks: Pointer, n: int, out: Strided) -> None:
+def _put(fitted: Pointer, marks: Pointer | None, n: int, out: Untyped) -> None:
+    if marks is None:
+        return
+    if is_float64(out):
+        _scatter(fitted, marks, n, as_float64(out))
+    else:
+        _scatter(fitted, marks, n, as_float32(out))
+
+
+@inline
+def _scatter(fitted: Pointer, marks: Pointer, n: int, out: Strided) -> None:
     """Put each fit at its entry's index. Loads go four ahead of the stores, or they would stall."""
     for i in span(0, n - 3, 4):
         a, b = compiled_index_in(marks[i]), compiled_index_in(marks[i + 1])

@@ -1,32 +1,47 @@
-"""Where a group lies. Without offsets each row is a group; with them, one row holds many."""
+"""Where a group lies. Without offsets each row is a group; with them, one row holds many.
+
+`offsets` is that row's own, and has code 0 if there are none.
+"""
 
 from typing import Any
 
 from ..._simd.jit import inline
-from ..._simd.memory import Strided, at, row_of
-from ..._simd.vector import to_int
+from ..._simd.memory import at, row_of
+from ..._simd.untyped import Untyped, entries_from, index_at
 
 
 @inline
-def group_of(rows: Any, offsets: Strided | None, row: int, k: int) -> Any:
-    """The entries of group k: row k, or with offsets, the k-th range of `row`. None for no Rows."""
-    if offsets is None:
-        return row_of(rows, k)
-    return at(row_of(rows, row), offsets[k])
+def start_of(offsets: Untyped, row: int, k: int) -> tuple[int, int]:
+    """The row and the entry where group k starts: row k, or the k-th range of `row`."""
+    return (row, index_at(offsets, k)) if offsets.code else (k, 0)
 
 
 @inline
-def length_of(offsets: Strided | None, n: int, k: int) -> int:
-    if offsets is None:
-        return n
-    return to_int(offsets[k + 1] - offsets[k])
+def group_of(rows: Any, offsets: Untyped, row: int, k: int) -> Any:
+    """The entries of group k, within some Rows; None if they are."""
+    row, entry = start_of(offsets, row, k)
+    return at(row_of(rows, row), entry)
 
 
 @inline
-def first_from(offsets: Strided, groups: int, entry: int) -> int:
+def untyped_group_of(rows: Untyped | None, offsets: Untyped, row: int, k: int) -> Any:
+    """The same within untyped rows."""
+    if rows is None:
+        return rows
+    row, entry = start_of(offsets, row, k)
+    return entries_from(rows, row, entry)
+
+
+@inline
+def length_of(offsets: Untyped, n: int, k: int) -> int:
+    return index_at(offsets, k + 1) - index_at(offsets, k) if offsets.code else n
+
+
+@inline
+def first_from(offsets: Untyped, groups: int, entry: int) -> int:
     """The first group that starts at or after an entry."""
     low, high = 0, groups
     while low < high:
         middle = (low + high) // 2
-        low, high = (middle + 1, high) if offsets[middle] < entry else (low, middle)
+        low, high = (middle + 1, high) if index_at(offsets, middle) < entry else (low, middle)
     return low

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._runtime.jobs import NO_WORDS
-from ..._runtime.operation import FLOAT32, FLOAT64, Operation, Output
+from ..._runtime.operation import FLOAT64, Operation, Output
 from ..._simd.memory import Pointer, Rows
+from ..._simd.untyped import ABSENT, untyped
 from ..operations.projection import PROJECTION
 from ..pooling.runs import CHUNK, CHUNK_WORK, VERY_LONG
 from ..pooling.table import is_on, slots_for
@@ -17,9 +18,10 @@ from . import shared
 from .chunks import Groups, chunks_kernel, fit_condensed, fit_in_place, rows_kernel
 from .points import points_work
 from .ragged import EDGES_WORK, Pooling, ragged_work
-from .ranking import Ranking, rank_rows, rank_work, ranker_for
+from .ranking import NO_RANKER, Ranking, rank_rows, rank_work, ranker_for
 
 MARKS = np.dtype(np.int64)
+_MARKS_TO_BE_MADE = Rows(NO_WORDS, 0, 1)
 
 
 class Cuts(NamedTuple):
@@ -34,8 +36,8 @@ def ranking(n: int, dates: bool, dtypes: dict[str, np.dtype], cuts: Cuts | None)
     """The inputs are x, and any offsets."""
 
     def job(x: Rows, *others: Rows) -> Ranking:
-        offsets = others[0] if cuts else None
-        return Ranking(n, cuts.groups if cuts else 1, ranker_for(dates), x, offsets, others[-1])
+        groups, offsets = (cuts.groups, untyped(others[0])) if cuts else (1, ABSENT)
+        return Ranking(n, groups, ranker_for(dtypes["x"], dates), untyped(x), offsets, others[-1])
 
     longest = cuts.longest if cuts else n
     outputs = (Output(MARKS, n),)
@@ -54,17 +56,19 @@ def grouped_fit(
 ) -> Operation:
     """`dtypes` names the inputs, which are fields of Groups. Any offsets come last."""
     n, has_offsets, cuts = spec.n, cuts is not None, cuts or Cuts(1, spec.n, 0)
-    data = {dtypes[name] for name in ("y", "weights") if name in dtypes}
-    as_it_lies = not skipna and not dtypes.keys() & {"x", "marks"} and data <= {FLOAT32, FLOAT64}
-    as_it_lies &= is_on("groups_in_place")
+    as_it_lies = not skipna and not dtypes.keys() & {"x", "marks"} and is_on("groups_in_place")
+    ranker = ranker_for(dtypes["x"], dates) if "x" in dtypes else NO_RANKER
     plain = slots_for(PROJECTION, v=FLOAT64, out=FLOAT64)
     weighted = slots_for(PROJECTION, v=FLOAT64, weights=FLOAT64, out=FLOAT64)
     fit: Callable[..., tuple[int, int]] = fit_in_place if as_it_lies else fit_condensed
 
     def job(longest: int, team: Pointer, *rows: Rows) -> Groups:
         named = dict(zip([*dtypes, "out"], rows, strict=True))
-        pooling, doubles = Pooling(spec, plain, weighted, team), as_it_lies and data == {FLOAT64}
-        return Groups(pooling, cuts.groups, longest, skipna, ranker_for(dates), doubles, **named)
+        marks = named.pop("marks", _MARKS_TO_BE_MADE if "x" in named else None)
+        arrays: Any = {"weights": None, "x": ABSENT, "offsets": ABSENT, "marks": marks}
+        arrays |= {name: untyped(array) for name, array in named.items()}
+        pooling = Pooling(spec, plain, weighted, team)
+        return Groups(pooling, cuts.groups, longest, skipna, ranker, as_it_lies, **arrays)
 
     def work(longest: int) -> int:
         if as_it_lies:

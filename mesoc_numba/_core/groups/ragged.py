@@ -7,22 +7,9 @@ import numpy as np
 from ..._runtime.jobs import invoke
 from ..._simd.jit import helper, inline
 from ..._simd.loops import span
-from ..._simd.memory import (
-    AHEAD,
-    Pointer,
-    Rows,
-    Strided,
-    address,
-    adjacent,
-    at,
-    load_within,
-    local,
-    prefetch,
-    store_within,
-    view,
-)
+from ..._simd.memory import AHEAD, Pointer, Rows, at, local, view
 from ..._simd.records import replaced
-from ..._simd.vector import WIDTH
+from ..._simd.untyped import Untyped, entries_from, read, write
 from ..pooling import sweeps
 from ..pooling.job import Job
 from ..pooling.runs import row_work
@@ -104,9 +91,9 @@ def weighting(has_weights: int) -> int:
 def fit_chunk(
     pooling: Pooling,
     chunk: SomeGroups,
-    v: Strided,
-    weights: Strided,
-    out: Strided,
+    v: Untyped,
+    weights: Untyped,
+    out: Untyped,
     direct: bool,
     longest: int,
     work: Pointer,
@@ -132,7 +119,7 @@ def fit_chunk(
         if kind < kinds and not alike:
             links[k], heads[kind] = heads[kind], k
         elif direct and kind > 1:
-            y, w, x = floats_at(v, begin), floats_at(weights, begin), floats_at(out, begin)
+            y, w, x = doubles_at(v, begin), doubles_at(weights, begin), doubles_at(out, begin)
             rows = chunk.count if alike else 1
             flags |= fit_rows(
                 pooling, kind >> 1, rows, weighting(kind & 1), y, w, x, at(batch, 2 * room)
@@ -150,15 +137,18 @@ def fit_chunk(
 def _fit_list(
     pooling: Pooling,
     chunk: SomeGroups,
-    v: Strided,
-    weights: Strided,
-    out: Strided,
+    v: Untyped,
+    weights: Untyped,
+    out: Untyped,
     k: int,
     links: Pointer,
     batch: Pointer,
     room: int,
 ) -> int:
-    """Copy the groups that are linked from k on into batches, fit those, and copy the fits out."""
+    """Copy the groups that are linked from k on into batches, fit those, and copy the fits out.
+
+    The copies also prefetch the next chunk, since the hardware cannot follow the order of a list.
+    """
     n, weighted, flags = _kind(chunk, k) >> 1, chunk.weighted[k] == 1, 0
     most = _BATCH_ROWS if n * _BATCH_ROWS <= _BATCH_ENTRIES else _BATCH_ENTRIES // sweeps.LONGEST
     masses, begins = at(batch, room), local(_BATCH_ROWS, np.int64)
@@ -166,31 +156,16 @@ def _fit_list(
         rows = 0
         while k >= 0 and rows < most:
             begins[rows] = begin = chunk.edges[k]
-            _copy(at(v, begin), at(batch, rows * n), n, address(v, begin + chunk.ahead))
+            read(entries_from(v, 0, begin), n, at(batch, rows * n), chunk.ahead)
             if weighted:
-                _copy(
-                    at(weights, begin),
-                    at(masses, rows * n),
-                    n,
-                    address(weights, begin + chunk.ahead),
-                )
+                read(entries_from(weights, 0, begin), n, at(masses, rows * n), chunk.ahead)
             k, rows = links[k], rows + 1
         flags |= fit_rows(
             pooling, n, rows, weighting(weighted), batch, masses, batch, at(masses, room)
         )
         for row in span(rows):
-            _copy(
-                at(batch, row * n), at(out, begins[row]), n, address(out, begins[row] + chunk.ahead)
-            )
+            write(at(batch, row * n), n, entries_from(out, 0, begins[row]), chunk.ahead)
     return flags
-
-
-@inline
-def _copy(source: Strided, target: Strided, n: int, ahead: int) -> None:
-    """Also prefetch the next chunk: the hardware cannot follow the order of the lists."""
-    for i in span(0, n, WIDTH):
-        prefetch(ahead + 8 * i)
-        store_within(target, i, n, load_within(source, i, n))
 
 
 @inline
@@ -200,6 +175,6 @@ def _kind(chunk: SomeGroups, k: int) -> int:
 
 
 @inline
-def floats_at(a: Strided, i: int) -> Pointer:
-    """a[i:], for adjacent float64. The cast lets the code compile for other dtypes, unused."""
-    return view(adjacent(at(a, i)), np.float64)
+def doubles_at(a: Untyped, i: int) -> Pointer:
+    """a[i:], for adjacent float64."""
+    return at(view(a.data, np.float64), i)

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._runtime.jobs import invoke
+from ..._runtime import lazy
+from ..._runtime.jobs import NO_WORDS, invoke
 from ..._runtime.operation import FAILED, REFUSED
-from ..._simd.jit import helper, inline
+from ..._simd.jit import inline
 from ..._simd.loops import span
 from ..._simd.memory import (
     AHEAD,
@@ -23,13 +24,15 @@ from ..._simd.memory import (
     float_size,
     load_within,
     local,
+    pointer,
     prefetch,
     row_of,
     store,
 )
+from ..._simd.untyped import ABSENT, Untyped, entries_from
 from ..._simd.vector import WIDTH, bits, count_set, maximum, minimum, where
 from ..limits import LARGEST, WHOLE
-from ..sorting.argsort import LONGEST_IN_TILES, TIED, Sort, part_false_ties, sort_slot
+from ..sorting.argsort import LONGEST_IN_TILES, TIED, Sort, part_false_ties, sort_slots
 from .offsets import group_of, length_of
 
 # IN_ORDER: no entry of the group has moved, or is missing. Those whose x is MISSING come last.
@@ -41,21 +44,37 @@ _TOGETHER = 2 * WIDTH  # short groups of one length that are sorted at a time
 
 
 class Ranker(NamedTuple):
+    kernel: Pointer  # the slot of `mark_groups`, for the dtype of x
+    sort: Pointer  # `Sort.kernels`
     dates: bool  # whether the least integer stands for NaT
-    sort: Pointer  # the slot of the sort
 
 
 class Ranking(NamedTuple):
     n: int
     groups: int
     ranker: Ranker
-    x: Rows
-    offsets: Rows | None
+    x: Untyped
+    offsets: Untyped
     marks: Rows
 
 
-def ranker_for(dates: bool) -> Ranker:
-    return Ranker(dates, sort_slot(np.int64))
+class _SomeGroups(NamedTuple):
+    """The job of `mark_groups`. Its callers have bytes for x, and it has x's own dtype."""
+
+    n: int  # the length of a row
+    ranker: Ranker
+    x: Rows
+    offsets: Untyped
+    row: int
+    marks: Pointer
+
+
+NO_RANKER = Ranker(NO_WORDS, NO_WORDS, False)
+
+
+def ranker_for(dtype: np.dtype, dates: bool) -> Ranker:
+    job = _SomeGroups(0, NO_RANKER, Rows(pointer(np.empty(0, dtype)), 0, 0), ABSENT, 0, NO_WORDS)
+    return Ranker(lazy.slots_on(job, mark_groups), sort_slots(np.int64), dates)
 
 
 def index_in(mark: Any) -> Any:
@@ -73,37 +92,38 @@ def rank_rows(job: Ranking, start: int, stop: int, work: Pointer) -> int:
     """It is REFUSED if any x is missing."""
     flags = 0
     for row in span(start, stop):
-        offsets, first = row_of(job.offsets, row), row if job.offsets is None else 0
-        marks = adjacent(group_of(job.marks, offsets, row, first))
+        offsets, first = entries_from(job.offsets, row, 0), 0 if job.offsets.code else row
+        marks = adjacent(row_of(job.marks, row))
         flags |= rank(job.x, offsets, row, first, job.groups, job.n, job.ranker, marks, work)
     return flags
 
 
-@helper
+@inline
 def rank(
-    x: Rows | None,
-    offsets: Strided | None,
+    x: Untyped,
+    offsets: Untyped,
     row: int,
     first: int,
     count: int,
-    length: int,
+    n: int,
     ranker: Ranker,
     marks: Pointer,
     work: Pointer,
 ) -> int:
-    """Mark `count` groups from `first` on, end to end. With no offsets, all are of that length.
+    """Mark `count` groups from `first` on, end to end. It is REFUSED if any x is missing."""
+    job = _SomeGroups(n, ranker, Rows(x.data, x.stride, x.step), offsets, row, marks)
+    return invoke(ranker.kernel[0], job, first, first + count, work)
 
-    Return the flags of a kernel: REFUSED if any x is missing, or FAILED.
-    """
-    if x is None:
-        return 0
+
+def mark_groups(job: _SomeGroups, start: int, stop: int, work: Pointer) -> int:
+    length, ranker, x, offsets, row, marks = job
     flags = end = 0
     waiting = 0  # how many groups, up to k, are out of order and all of one length
-    for k in span(first, first + count):
+    for k in span(start, stop):
         n = length_of(offsets, length, k)
         in_order = _mark_if_in_order(group_of(x, offsets, row, k), n, ranker, at(marks, end))
         waiting, end = waiting + (not in_order), end + n
-        is_last = in_order or k + 1 == first + count or length_of(offsets, length, k + 1) != n
+        is_last = in_order or k + 1 == stop or length_of(offsets, length, k + 1) != n
         if waiting and (is_last or waiting == _TOGETHER or n > LONGEST_IN_TILES):
             back = waiting + in_order  # groups from the first that waits, to the end of this one
             theirs = at(marks, end - back * n)
@@ -128,7 +148,7 @@ def _mark_if_in_order(x: Strided, n: int, ranker: Ranker, marks: Pointer) -> boo
 @inline
 def _mark_by_sorting(
     x: Rows,
-    offsets: Strided | None,
+    offsets: Untyped,
     row: int,
     first: int,
     count: int,
@@ -138,7 +158,7 @@ def _mark_by_sorting(
     work: Pointer,
 ) -> int:
     room, missing = count * n + WIDTH, local(_TOGETHER, np.int64)
-    job = Sort(n, values=at(work, 0), rising=at(work, room), order=marks)
+    job = Sort(ranker.sort, n, values=at(work, 0), rising=at(work, room), order=marks)
     for k in span(count):
         missing[k] = _as_floats(
             group_of(x, offsets, row, first + k), n, ranker, at(job.values, k * n)

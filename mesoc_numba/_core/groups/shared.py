@@ -13,17 +13,18 @@ from ..._runtime.operation import REFUSED
 from ..._runtime.team import share
 from ..._simd.jit import inline
 from ..._simd.loops import span
-from ..._simd.memory import Pointer, at, load, pointer, row_of, store_within, view
+from ..._simd.memory import Pointer, at, load, pointer, store_within, view
 from ..._simd.records import given_or
+from ..._simd.untyped import entries_from
 from ..._simd.vector import WIDTH, splat
 from ..pooling.runs import CHUNK, VERY_LONG, end_of_chunk, row_work
 from ..pooling.shared_row import shared_work
 from ..pooling.table import HAVE_A_TEAM, is_on
 from .chunks import Groups, group_at, lies_as_doubles, rank_groups
 from .condense import BAD, OVERFLOWS, TIED, Group, condense, mark_all_absent, point_from, spread
-from .offsets import group_of, length_of
+from .offsets import length_of, untyped_group_of
 from .points import Points, compiled_points_work, points_at, points_in, points_work
-from .ragged import fit_rows, floats_at, weighting
+from .ragged import doubles_at, fit_rows, weighting
 from .ranking import rank_work
 
 _SHORT_GROUPS, _LONG_GROUP, _CONDENSE, _SPREAD = range(4)  # the slots
@@ -65,8 +66,8 @@ def long_group_work(n: int, has_x: bool) -> int:
 def fit_shared_rows(shared: Shared, start: int, stop: int, work: Pointer) -> int:
     job, n, flags = shared.job, shared.job.pooling.spec.n, 0
     for row in span(start, stop):
-        offsets, first = row_of(job.offsets, row), row if job.offsets is None else 0
-        if job.offsets is not None:
+        offsets, first = entries_from(job.offsets, row, 0), 0 if job.offsets.code else row
+        if job.offsets.code:
             one = Shared(job, shared.steps, row, 0, 1.0, work)
             flags |= share(
                 job.pooling.team, shared.steps[_SHORT_GROUPS], one, (n + CHUNK - 1) // CHUNK
@@ -81,10 +82,10 @@ def fit_shared_rows(shared: Shared, start: int, stop: int, work: Pointer) -> int
 def fit_long_group(shared: Shared, start: int, stop: int, work: Pointer) -> int:
     job, row, k, team = shared.job, shared.row, shared.group, shared.job.pooling.team
     group, room, count = _lay_out(shared)
-    offsets, weighted = row_of(job.offsets, row), job.weights is not None
+    offsets, weighted = entries_from(job.offsets, row, 0), job.weights is not None
     if lies_as_doubles(job):
-        y, weights = floats_at(group.y, 0), floats_at(given_or(group.weights, group.y), 0)
-        out = floats_at(group_of(job.out, offsets, row, k), 0)
+        y, weights = doubles_at(group.y, 0), doubles_at(given_or(group.weights, group.y), 0)
+        out = doubles_at(untyped_group_of(job.out, offsets, row, k), 0)
         return fit_rows(
             job.pooling, group.n, 1, HAVE_A_TEAM | weighting(weighted), y, weights, out, work
         )
@@ -130,7 +131,9 @@ def condense_chunks(shared: Shared, start: int, stop: int, work: Pointer) -> int
 
 def spread_chunks(shared: Shared, start: int, stop: int, work: Pointer) -> int:
     job, (group, room, count) = shared.job, _lay_out(shared)
-    out = group_of(job.out, row_of(job.offsets, shared.row), shared.row, shared.group)
+    out = untyped_group_of(
+        job.out, entries_from(job.offsets, shared.row, 0), shared.row, shared.group
+    )
     for k in span(start, stop):
         numbers, points = _of_chunk(room, k), _points_of(room, k)
         begin, end, fit = numbers[_BEGIN], numbers[_END], at(room.points.values, numbers[_BASE])
@@ -167,11 +170,11 @@ def _close_gap(room: _Room, k: int, weighted: bool, any_tied: bool) -> None:
 @inline
 def _lay_out(shared: Shared) -> tuple[Group, _Room, int]:
     """The group, its scratch, and the number of its chunks."""
-    job, offsets = shared.job, row_of(shared.job.offsets, shared.row)
+    job, offsets = shared.job, entries_from(shared.job.offsets, shared.row, 0)
     n = length_of(offsets, job.pooling.spec.n, shared.group)
     count = (n + CHUNK - 1) // CHUNK
     ranked = at(shared.room, _NUMBERS * (count + 1))
-    points, entries = at(ranked, 0 if job.x is None else n), n + count * WIDTH
+    points, entries = at(ranked, n if job.x.code else 0), n + count * WIDTH
     rest = at(points, compiled_points_work(entries))
     room = _Room(
         view(shared.room, np.int64), view(ranked, np.int64), points_in(points, entries), rest

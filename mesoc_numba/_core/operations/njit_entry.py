@@ -7,20 +7,17 @@ Users' caches keep those calls across our releases. So the exported table's name
 the words of `Arguments`, and the scratch that they may use are fixed. A change needs a new table.
 """
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._runtime import lazy, probe
-from ..._runtime.compile import address_of
+from ..._runtime import lazy
 from ..._runtime.float_state import enter_ieee, leave_ieee
-from ..._runtime.jobs import NO_WORDS, invoke
+from ..._runtime.jobs import NO_WORDS, Variant, invoke
 from ..._runtime.operation import FLOAT32, FLOAT64
 from ..._simd.jit import inline
 from ..._simd.memory import Pointer, Rows, at, float_size, pointer
 from ..._simd.records import given_or, if_given
-from ..._simd.target import JIT
 from ..limits import CANCELLED
 from ..plain.dual import reprojection
 from ..pooling import single_vector, table
@@ -67,23 +64,21 @@ def project_rows(arguments: Arguments, start: int, stop: int, work: Pointer) -> 
     return flags
 
 
-def _compile(slot: int | None, dtype: np.dtype, weights: np.dtype | None) -> object:
-    """The kernel in a slot of `Job.kernels`; or for None, `project_rows`."""
-    if JIT:
-        probe.check()
-    dtypes = {"v": dtype, "out": dtype} | ({} if weights is None else {"weights": weights})
-    if slot is not None:
-        return table.compile_slot(slot, PROJECTION, dtypes)
-    v, out, *given = (Rows(pointer(np.empty(0, x)), 0, 0) for x in dtypes.values())
-    sample = Arguments(NO_WORDS, 0, False, Spec(n=0, p=0)[:7], v, out, given[0] if given else None)
-    return address_of(project_rows, sample)
+def _make_table() -> Pointer:
+    entries: list[Variant | None] = []
+    kernels: list[Variant | None] = []
+    for dtype, weights in _VARIANTS:
+        dtypes = {"v": dtype, "out": dtype} | ({} if weights is None else {"weights": weights})
+        v, out, *given = (Rows(pointer(np.empty(0, x)), 0, 0) for x in dtypes.values())
+        spec = Spec(n=0, p=0)[:7]
+        sample = Arguments(NO_WORDS, 0, False, spec, v, out, given[0] if given else None)
+        entries.append(Variant(project_rows, sample))
+        kernels += table.variants_for(PROJECTION, **dtypes)
+    return lazy.slots(entries + kernels)
 
 
-_table = lazy.export(
-    "mesoc_numba_blocks_1",
-    [partial(_compile, None, *dtypes) for dtypes in _VARIANTS]
-    + [partial(_compile, slot, *dtypes) for dtypes in _VARIANTS for slot in range(SLOTS)],
-)
+TABLE = _make_table()
+_table = lazy.export("mesoc_numba_blocks_1", TABLE)
 
 
 @inline

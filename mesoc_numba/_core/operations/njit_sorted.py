@@ -4,30 +4,27 @@ Users' caches keep that call. So the exported table's name and first slots, the 
 `SortedArguments`, and the scratch that they may use are fixed.
 """
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._runtime import lazy, probe
-from ..._runtime.compile import address_of
+from ..._runtime import lazy
 from ..._runtime.float_state import enter_ieee, leave_ieee
-from ..._runtime.jobs import NO_WORDS, Kernel, invoke
+from ..._runtime.jobs import NO_WORDS, Variant, invoke
 from ..._runtime.operation import FLOAT64
 from ..._simd.jit import inline
 from ..._simd.memory import Pointer, Rows, at, pointer
-from ..._simd.target import JIT
 from ..pooling import table
-from ..sorting.argsort import sample_sort, sort_rows
+from ..sorting.argsort import SORT_SLOTS, sort_variants
 from .njit_entry import ONE_VECTOR
 from .permutahedron import permutahedron_rows
 from .projection import PROJECTION
 from .sorted_l1 import prox_rows
 from .sorted_rows import LONGEST_SHORT, SortedJob
 
-# The table starts with a slot of `sorted_rows`. What follows is not fixed: a slot for each job, one
-# for the sort, and those of the projection.
-_ENTRY, _FIRST_JOB, _SORT, _POOLING = 0, 1, 3, 4
+# The table starts with a slot of `sorted_rows`. What follows is not fixed: a slot for each job,
+# those of the sort, and those of the projection.
+_ENTRY, _FIRST_JOB, _SORT, _POOLING = 0, 1, 3, 3 + SORT_SLOTS
 PROX, PERMUTAHEDRON = range(2)
 
 
@@ -55,22 +52,22 @@ def sorted_rows(arguments: SortedArguments, start: int, stop: int, work: Pointer
     return flags
 
 
-def _compile(kernel: Kernel) -> object:
-    if JIT:
-        probe.check()
+def _make_table() -> Pointer:
     rows = Rows(pointer(np.empty(0)), 0, 0)
-    if kernel is sorted_rows:
-        return address_of(kernel, SortedArguments(NO_WORDS, 0, False, 0, rows, rows, rows))
     job = SortedJob(0, False, 1.0, NO_WORDS, NO_WORDS, rows, rows, rows)
-    return address_of(kernel, sample_sort(np.uint32) if kernel is sort_rows else job)
+    return lazy.slots(
+        [
+            Variant(sorted_rows, SortedArguments(NO_WORDS, 0, False, 0, rows, rows, rows)),
+            Variant(prox_rows, job),
+            Variant(permutahedron_rows, job),
+            *sort_variants(np.uint32),
+            *table.variants_for(PROJECTION, v=FLOAT64, out=FLOAT64),
+        ]
+    )
 
 
-_FLOATS = {"v": FLOAT64, "out": FLOAT64}
-_table = lazy.export(
-    "mesoc_numba_sorted_1",
-    [partial(_compile, x) for x in (sorted_rows, prox_rows, permutahedron_rows, sort_rows)]
-    + [partial(table.compile_slot, slot, PROJECTION, _FLOATS) for slot in range(table.SLOTS)],
-)
+TABLE = _make_table()
+_table = lazy.export("mesoc_numba_sorted_1", TABLE)
 
 
 @inline

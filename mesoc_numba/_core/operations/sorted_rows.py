@@ -35,7 +35,7 @@ from ..._simd.vector import ALL, WIDTH, absolute, bits, count_in, is_blank, spla
 from ..pooling.job import Job
 from ..pooling.runs import SHORTEST, unweighted_work
 from ..pooling.table import IN_A_BATCH, LEVELS_SUFFICE, UNWEIGHTED, compiled_slot_for, slots_for
-from ..sorting.argsort import Sort, sort_slot
+from ..sorting.argsort import Sort, sort_slots
 from ..spec import Spec
 from .derivative import DERIVATIVE
 from .projection import PROJECTION
@@ -52,7 +52,7 @@ class SortedJob(NamedTuple):
     is_short: bool  # whether a chunk is many rows, and not one
     strength: float  # v is divided by it
     kernels: Pointer  # `Job.kernels` on float64, for the projection or for the derivative
-    sort: Pointer  # the slot of the sort
+    sort: Pointer  # `Sort.kernels`
     v: Any  # Rows; None stands for the ranks, 1 to n
     w: Any  # the Rows that are subtracted: penalties or a vertex; or None for the ranks
     out: Rows
@@ -105,7 +105,7 @@ def sorted_operation(
     def job(*arrays: Rows) -> SortedJob:
         fields: Any = {"v": None, "w": None} | dict(zip([*inputs, "out"], arrays, strict=True))
         fields.update(d_follows_v=d_follows_v, out_follows_v=out_follows_v, complement=complement)
-        return SortedJob(n, n <= LONGEST_SHORT, strength, kernels, sort_slot(np.uint32), **fields)
+        return SortedJob(n, n <= LONGEST_SHORT, strength, kernels, sort_slots(np.uint32), **fields)
 
     work = sorted_work(n) + ("d" in inputs) * (n + WIDTH)
     return Operation(kernel, job, (*inputs.values(),), (Output(result, n),), 6 * n, work)
@@ -174,7 +174,10 @@ def sort(
     order: Pointer,
     spare: Pointer,
 ) -> int:
-    return invoke(job.sort[0], Sort(n, values, rising, order), 0, rows, spare)
+    flags = invoke(job.sort[0], Sort(job.sort, n, values, rising, order), 0, rows, spare)
+    for i in span(rows * n if flags else 0):  # it was not compiled; keep every index within its row
+        order[i], rising[i] = 2 * (i % n), 0.0
+    return flags
 
 
 @inline

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._runtime import lazy
-from ..._runtime.compile import WITHOUT, address_of
-from ..._runtime.jobs import NO_WORDS, Kernel
+from ..._runtime.jobs import NO_WORDS, Kernel, Variant
 from ..._runtime.memo import memoized
+from ..._runtime.store import WITHOUT
 from ..._simd.jit import inline
 from ..._simd.memory import Pointer, Rows, pointer
 from ..._simd.target import JIT
@@ -138,6 +138,7 @@ def longest_for(name: str) -> int:
 # Line k of the table has the slot FIRST_ACCELERATOR + k.
 _RULES = tuple((x.lengths.start, x.lengths.stop * is_on(x.name), x.needs) for x in TABLE)
 SLOTS = FIRST_ACCELERATOR + len(TABLE)
+_FOR_A_TEAM = DEFINITION_ON_THE_HEAP, POOL_CHUNKS, FINISH_CHUNKS
 
 
 def slot_for(p: int, traits: int) -> int:
@@ -196,12 +197,34 @@ def kernel_in(slot: int, finish: Finish) -> Kernel:
 @memoized
 def slots_for(finish: Finish, **dtypes: np.dtype) -> Pointer:
     """`Job.kernels`, for jobs whose Rows have these names and dtypes."""
-    return lazy.slots([partial(compile_slot, slot, finish, dtypes) for slot in range(SLOTS)])
+    return lazy.slots(variants_for(finish, **dtypes))
 
 
-def compile_slot(slot: int, finish: Finish, dtypes: dict[str, np.dtype]) -> object:
+def variants_for(finish: Finish, **dtypes: np.dtype) -> list[Variant | None]:
+    """What is in each of those slots. It is None if no such job can be sent there."""
     rows: Any = {name: Rows(pointer(np.empty(0, dtype)), 0, 0) for name, dtype in dtypes.items()}
-    job: Any = Job(Spec(n=0, p=0), NO_WORDS, **rows)
-    if slot in (POOL_CHUNKS, FINISH_CHUNKS):
-        job = shared_row.ChunksJob(job, 0, pointer(np.empty(0)))
-    return address_of(kernel_in(slot, finish), job)
+    job = Job(Spec(n=0, p=0), NO_WORDS, **rows)
+    used = {DEFINITION}
+    if finish.tile:
+        lengths = {length for rule in _RULES for length in rule[:2]}
+        used |= {
+            slot_for(p, traits) for p in lengths for traits in _possible_traits(finish, dtypes)
+        }
+        used |= {*_FOR_A_TEAM} if is_on("shared_row") else set()
+    chunks = shared_row.ChunksJob(job, 0, pointer(np.empty(0)))
+    jobs = {POOL_CHUNKS: chunks, FINISH_CHUNKS: chunks}
+    return [
+        Variant(kernel_in(slot, finish), jobs.get(slot, job)) if slot in used else None
+        for slot in range(SLOTS)
+    ]
+
+
+def _possible_traits(finish: Finish, dtypes: dict[str, np.dtype]) -> list[int]:
+    """Each set of traits that such a job may have."""
+    optional = [IN_A_BATCH, HAVE_A_TEAM, 0 if finish.needs_blocks else LEVELS_SUFFICE]
+    if finish.name == "project" and "weights" not in dtypes:
+        optional += [UNORDERED | PROJECTED, FLOAT32_PRIMAL if dtypes["v"].itemsize == 4 else 0]
+    sets = [WEIGHTED if "weights" in dtypes else UNWEIGHTED]
+    for trait in filter(None, optional):
+        sets += [traits | trait for traits in sets]
+    return sets

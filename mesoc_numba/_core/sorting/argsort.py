@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._runtime import lazy
+from ..._runtime.jobs import NO_WORDS, Variant, invoke
+from ..._runtime.memo import memoized
 from ..._simd.jit import helper, inline
 from ..._simd.loops import span
 from ..._simd.memory import (
@@ -31,11 +33,13 @@ from ..._simd.vector import ALL, WIDTH, bits, count_set, shift_in, splat, to_int
 from ..plain.heapsort import heapsort
 from ..pooling.table import is_on, longest_for
 from .network import sort_tile
-from .quicksort import LEAF, quicksort
+from .quicksort import LEAF, Keys, heapsort_keys, quicksort
 
 TIED = 1  # an entry of `order` is twice an index, plus this if its value equals the one before
 GATHER_AHEAD = 64  # entries between reading a row out of order, and prefetching for that
 _KEY_BITS, _LEAST_KEY = 62, 1 << 52  # from this word on, so many bits are all normal floats
+
+_MEND, _PLAIN, _QUICK, _HEAPSORT, SORT_SLOTS = range(1, 6)
 
 LONGEST_IN_TILES = longest_for("sorting_network")
 _TILE, _QUICKSORT = (LONGEST_IN_TILES + 8) * WIDTH, is_on("quicksort")
@@ -44,40 +48,56 @@ _TILE, _QUICKSORT = (LONGEST_IN_TILES + 8) * WIDTH, is_on("quicksort")
 class Sort(NamedTuple):
     """Each array holds rows of n entries, end to end, and then room for a vector."""
 
+    kernels: Pointer  # the slots. Few rows need any but the first, so the rest compile when called
     n: int
     values: Pointer  # with no negative zeros
     rising: Pointer  # the values, sorted
     order: Pointer  # integers
 
 
-def sort_slot(dtype: type) -> Pointer:
-    """The slot of `sort_rows`, for an `order` of that dtype. All callers share one compilation."""
-    return lazy.slots_on(sample_sort(dtype), sort_rows)
+@memoized
+def sort_slots(dtype: type) -> Pointer:
+    """`Sort.kernels`, for an `order` of that dtype. The first is the sort itself."""
+    return lazy.slots(sort_variants(dtype))
 
 
-def sample_sort(dtype: type) -> Sort:
-    """A job of the type that `sort_rows` is compiled for."""
+def sort_variants(dtype: type) -> list[Variant]:
     floats = pointer(np.empty(0))
-    return Sort(0, floats, floats, pointer(np.empty(0, dtype)))
+    job = Sort(NO_WORDS, 0, floats, floats, pointer(np.empty(0, dtype)))
+    own = [Variant(kernel, job) for kernel in (sort_rows, mend, sort_plainly)]
+    return [
+        *own,
+        *(Variant(kernel, Keys(NO_WORDS, floats)) for kernel in (quicksort, heapsort_keys)),
+    ]
 
 
 def sort_rows(job: Sort, start: int, stop: int, work: Pointer) -> int:
     """`work` has room for a row and a vector."""
-    n, tags = job.n, 1
-    while tags < n - 1:
-        tags = 2 * tags + 1
+    n, tags, flags = job.n, _tags_for(job.n), 0
     in_tiles = n <= LONGEST_IN_TILES and (stop - start > 1 or n <= LEAF)
     for first in span(start, stop, WIDTH):
         count = WIDTH if first + WIDTH < stop else stop - first
         if in_tiles:
             _sort_keys_in_a_tile(job, first, count, tags)
         for i in span(first * n, (first + count) * n, n):
-            row = Sort(n, at(job.values, i), at(job.rising, i), at(job.order, i))
-            if not in_tiles and not _sort_keys(row, tags, work):
-                _sort_plainly(row, 0, n)
-            elif not _read_keys(row, 0, n, tags):
-                _mend(row, tags, work)
-    return 0
+            row = Sort(job.kernels, n, at(job.values, i), at(job.rising, i), at(job.order, i))
+            if not in_tiles and not _QUICKSORT:
+                flags |= invoke(job.kernels[_PLAIN], row, 0, n, work)
+                continue
+            if not in_tiles and not _make_keys(row, tags):
+                flags |= _sort_keys(row, 0, n, work)
+            if not _read_keys(row, 0, n, tags):
+                flags |= invoke(job.kernels[_MEND], row, 0, n, work)
+    return flags
+
+
+@inline
+def _tags_for(n: int) -> int:
+    """The mask of the bits of a key that hold an index."""
+    tags = 1
+    while tags < n - 1:
+        tags = 2 * tags + 1
+    return tags
 
 
 @inline
@@ -91,16 +111,20 @@ def _sort_keys_in_a_tile(job: Sort, first: int, count: int, tags: int) -> None:
 
 
 @inline
-def _sort_keys(row: Sort, tags: int, spare: Pointer) -> bool:
-    """Put the sorted keys in `rising`, unless the quicksort is switched off."""
+def _make_keys(row: Sort, tags: int) -> bool:
+    """Put the keys in `rising`. Return whether they are in order already."""
     previous, falls = splat(-np.inf), 0
     for i in span(0, row.n, WIDTH):
         keys = within(i, row.n, with_tags(load(row.values, i), tags, i, 1), np.inf)
         store(row.rising, i, keys)
         previous, falls = keys, falls | bits(keys < shift_in(previous, keys))
-    if falls and _QUICKSORT:
-        quicksort(row.rising, spare, row.n)
-    return _QUICKSORT
+    return not falls
+
+
+@inline
+def _sort_keys(row: Sort, begin: int, end: int, spare: Pointer) -> int:
+    keys = Keys(at(row.kernels, _HEAPSORT), at(row.rising, begin))
+    return invoke(row.kernels[_QUICK], keys, 0, end - begin, spare)
 
 
 @inline
@@ -117,16 +141,16 @@ def _read_keys(row: Sort, begin: int, end: int, tags: int) -> bool:
     return not falls
 
 
-@helper
-def _mend(row: Sort, tags: int, spare: Pointer) -> None:
+def mend(row: Sort, start: int, stop: int, spare: Pointer) -> int:
     """Sort again each range whose keys differed only in their tags, if it is out of order.
 
     A new key has the bits that the tag hid, and below those the tag. As a positive float, it
     has room for both unless the row has over 2**31 entries.
     """
-    words, width, i = view(row.rising, np.int64), count_set(tags), 1
+    words, tags, flags = view(row.rising, np.int64), _tags_for(row.n), 0
+    width, i = count_set(tags), start + 1
     dropped = 2 * width - _KEY_BITS if 2 * width > _KEY_BITS else 0
-    while i < row.n:
+    while i < stop:
         if row.rising[i] >= row.rising[i - 1]:
             i += 1
             continue
@@ -138,14 +162,14 @@ def _mend(row: Sort, tags: int, spare: Pointer) -> None:
         for k in span(begin, end):
             hidden = (~words[k] if leading < 0 else words[k]) & tags
             words[k] = _LEAST_KEY + (hidden >> dropped << width | to_int(row.order[k]) >> 1)
-        quicksort(at(row.rising, begin), spare, end - begin)
+        flags |= _sort_keys(row, begin, end, spare)
         if not _read_keys(row, begin, end, tags):
-            _sort_plainly(row, begin, end)
+            flags |= invoke(row.kernels[_PLAIN], row, begin, end, spare)
         i = end
+    return flags
 
 
-@helper
-def _sort_plainly(row: Sort, begin: int, end: int) -> None:
+def sort_plainly(row: Sort, begin: int, end: int, work: Pointer) -> int:
     """By the definition: all of the row, or a range of it whose `order` is still to be mended."""
     for i in span(begin, end):
         row.order[i] = i if end - begin == row.n else row.order[i] >> 1
@@ -153,6 +177,7 @@ def _sort_plainly(row: Sort, begin: int, end: int) -> None:
     for i in span(begin, end):
         row.rising[i] = row.values[row.order[i]]
         row.order[i] = 2 * row.order[i] + (i > begin and row.rising[i] == row.rising[i - 1])
+    return 0
 
 
 @helper

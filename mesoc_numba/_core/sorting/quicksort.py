@@ -5,8 +5,11 @@ ranges that are left, its *leaves*, are put in the lanes of a tile and sorted to
 network.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
+from ..._runtime.jobs import invoke
 from ..._simd.jit import helper, inline
 from ..._simd.loops import span
 from ..._simd.memory import LANE, Pointer, Rows, at, load, local, store, store_within
@@ -25,14 +28,24 @@ _BEGIN, _END, _PARTITIONS, _FIELDS = range(4)
 _WAITING, _LEAVES, _TILE = _FIELDS * (_DEEPEST + 2), 2 * WIDTH, (LEAF + 4) * WIDTH
 
 
-@helper
-def quicksort(keys: Pointer, spare: Pointer, n: int) -> None:
+class Keys(NamedTuple):
+    heapsort: Pointer  # the slot of `heapsort_keys`
+    keys: Pointer
+
+
+def heapsort_keys(job: Keys, start: int, stop: int, work: Pointer) -> int:
+    heapsort(at(job.keys, start), stop - start, None)
+    return 0
+
+
+def quicksort(job: Keys, start: int, stop: int, spare: Pointer) -> int:
+    keys, flags = job.keys, 0
     waiting, leaves, rows = (
         local(_WAITING, np.int64),
         local(_LEAVES, np.int64),
         local(_TILE, np.float64),
     )
-    waiting[_BEGIN], waiting[_END], waiting[_PARTITIONS] = 0, n, 0
+    waiting[_BEGIN], waiting[_END], waiting[_PARTITIONS] = start, stop, 0
     top, count = _FIELDS, 0
     while top:
         top -= _FIELDS
@@ -51,8 +64,8 @@ def quicksort(keys: Pointer, spare: Pointer, n: int) -> None:
                 partitions,
             )
             top, end = top + _FIELDS, middle
-        if end - begin > LEAF:
-            heapsort(at(keys, begin), end - begin, None)  # _DEEPEST is even, so that is where it is
+        if end - begin > LEAF:  # _DEEPEST is even, so the range is among the keys
+            flags |= invoke(job.heapsort[0], job, begin, end, spare)
             continue
 
         for j in span(0, LEAF, WIDTH):  # a fixed number of steps, so that no branch is mispredicted
@@ -63,6 +76,7 @@ def quicksort(keys: Pointer, spare: Pointer, n: int) -> None:
             count = _sort_leaves(rows, leaves, count, keys)
     if count:
         _sort_leaves(rows, leaves, count, keys)
+    return flags
 
 
 @inline

@@ -51,7 +51,7 @@ def test_each_runs_and_agrees_with_the_definition(name, definition, traced, monk
         tolerance = 1e-9
     np.testing.assert_allclose(got, want, rtol=0, atol=tolerance * np.abs(want).max())
 
-    kernels = {call.args[0] for call in launched.call_args_list}
+    kernels = {call.args[0].kernel for call in launched.call_args_list}
     if slots := [FIRST_ACCELERATOR + k for k, line in enumerate(table.TABLE) if line.name == name]:
         assert kernels & {table.kernel_in(slot, PROJECTION) for slot in slots}
     elif name == "shared_groups":  # it needs threads, and so the JIT

@@ -1,0 +1,153 @@
+"""Rows whose dtype is known only when a kernel runs, so that one kernel serves every dtype.
+
+This is for arrays that cannot be staged, because one row may be all of the data. Entries are read
+as float64, and can be written as float64 or float32. Floats go a vector at a time.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+
+from .emit import F32, F64, FLOAT, I64, INT, MEMORY, Builder, Value, compiled_as, operation
+from .jit import inline
+from .loops import span
+from .memory import (
+    Pointer,
+    Rows,
+    Strided,
+    address,
+    at,
+    load_within,
+    pointer,
+    prefetch,
+    row_of,
+    store_within,
+    view,
+)
+from .vector import WIDTH
+
+# A dtype's code is its size in bytes, plus a number for its class. Code 0 stands for no array.
+_SIZE, _SIGNED, _UNSIGNED = 15, 16, 32
+_CLASSES = {"f": 0, "i": _SIGNED, "u": _UNSIGNED}
+DTYPES = tuple(map(np.dtype, ["f8", "f4", "i8", "i4", "i2", "i1", "u8", "u4", "u2", "u1"]))
+_DTYPE_OF = {_CLASSES[dtype.kind] + dtype.itemsize: dtype for dtype in DTYPES}
+_FLOAT64, _FLOAT32, _INT64 = 8, 4, _SIGNED + 8
+
+
+class Untyped(NamedTuple):
+    """`Rows`, whose strides count entries although `data` points to bytes."""
+
+    data: Pointer
+    stride: int
+    step: int
+    code: int
+
+
+ABSENT = Untyped(pointer(np.empty(0, np.uint8)), 0, 0, code=0)
+
+
+def untyped(rows: Rows) -> Untyped:
+    data: Any = rows.data
+    code = _CLASSES[data.dtype.kind] + data.dtype.itemsize
+    return Untyped(data.view(np.uint8), rows.stride, rows.step, code)
+
+
+@inline
+def as_untyped(doubles: Pointer) -> Untyped:
+    return Untyped(view(doubles, np.uint8), 0, 1, _FLOAT64)
+
+
+@inline
+def entries_from(a: Untyped, row: int, i: int) -> Untyped:
+    """The rows that start at entry i of that one. The functions below take their first row."""
+    data = at(a.data, (row * a.stride + i * a.step) * (a.code & _SIZE))
+    return Untyped(data, a.stride, a.step, a.code)
+
+
+@inline
+def address_in(a: Untyped, i: int) -> int:
+    return address(a.data, i * a.step * (a.code & _SIZE))
+
+
+@inline
+def is_float64(a: Untyped) -> bool:
+    return a.code == _FLOAT64
+
+
+@inline
+def are_adjacent_doubles(a: Untyped) -> bool:
+    return (a.code == _FLOAT64) & (a.step == 1)
+
+
+@inline
+def as_float64(a: Untyped) -> Strided:
+    return row_of(Rows(view(a.data, np.float64), 0, a.step), 0)
+
+
+@inline
+def as_float32(a: Untyped) -> Strided:
+    return row_of(Rows(view(a.data, np.float32), 0, a.step), 0)
+
+
+@inline
+def index_at(a: Untyped, i: int) -> int:
+    """Entry i of adjacent int64 or int32."""
+    return int(view(a.data, np.int64)[i] if a.code == _INT64 else view(a.data, np.int32)[i])
+
+
+@inline
+def number_at(a: Untyped, i: int) -> float:
+    return _number(a.data, i * a.step, a.code)
+
+
+@inline
+def read(a: Untyped, n: int, into: Pointer, ahead: int) -> None:
+    """Copy n entries, and prefetch those that lie `ahead` entries further on."""
+    if a.code == _FLOAT64:
+        _copy(as_float64(a), into, n, address_in(a, ahead))
+    elif a.code == _FLOAT32:
+        _copy(as_float32(a), into, n, address_in(a, ahead))
+    else:
+        for i in span(n):
+            into[i] = number_at(a, i)
+
+
+@inline
+def write(source: Pointer, n: int, a: Untyped, ahead: int) -> None:
+    """The inverse of `read`, for floats."""
+    if a.code == _FLOAT64:
+        _copy(source, as_float64(a), n, address_in(a, ahead))
+    else:
+        _copy(source, as_float32(a), n, address_in(a, ahead))
+
+
+@inline
+def _copy(source: Strided, target: Strided, n: int, to_prefetch: int) -> None:
+    for i in span(0, n, WIDTH):
+        prefetch(to_prefetch + 8 * i)
+        store_within(target, i, n, load_within(source, i, n))
+
+
+@operation(FLOAT, MEMORY, INT, INT)
+def _emit_number(builder: Builder, data: Value, i: Value, code: Value) -> Value:
+    done = builder.append_basic_block()
+    switch, start = builder.switch(code, done), builder.block
+    builder.position_at_end(done)
+    number = builder.phi(F64)
+    number.add_incoming(F64(np.nan), start)
+    for case, dtype in _DTYPE_OF.items():
+        switch.add_case(I64(case), block := builder.append_basic_block())
+        builder.position_at_end(block)
+        kind = {_FLOAT64: F64, _FLOAT32: F32}.get(case) or ir.IntType(8 * dtype.itemsize)
+        entry = builder.load(builder.gep(builder.bitcast(data, kind.as_pointer()), [i]))
+        convert = {"f": builder.fpext, "i": builder.sitofp, "u": builder.uitofp}[dtype.kind]
+        number.add_incoming(convert(entry, F64), block)
+        builder.branch(done)
+    builder.position_at_end(done)
+    return number
+
+
+@compiled_as(_emit_number)
+def _number(data: Pointer, i: int, code: int) -> float:
+    return float(view(data, _DTYPE_OF[code])[i])
