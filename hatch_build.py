@@ -1,4 +1,4 @@
-"""Put compiled kernels in the wheel if MESOC_NUMBA_PRECOMPILE is set: to "all", or to some names."""
+"""Put compiled kernels in the wheel, if MESOC_NUMBA_PRECOMPILE is "all" or a list of names."""
 
 import os
 import shutil

@@ -102,7 +102,8 @@ mn.precompile(*sys.argv[1:]) if sys.argv[1:] else None
 logging.basicConfig(stream=sys.stdout, level=logging.INFO)
 for dtype, rows in ("f8", 1), ("f2", 50_000), (">i2", 3):
     costs = np.ones((2, rows), dtype).T
-    assert (mn.solvers.minimize_linear(mn.MonotoneNonnegCone(2), costs, [1, 0], 1).x == [1, 0]).all()
+    result = mn.solvers.minimize_linear(mn.MonotoneNonnegCone(2), costs, [1, 0], 1)
+    assert (result.x == [1, 0]).all()
 """
 
 

@@ -17,7 +17,7 @@ from .compile import address_of
 from .jobs import Variant, flatten, pack
 from .lazy import reachable_from
 from .operation import Operation
-from .staging import all_copiers, copier
+from .staging import copier, copiers, dtypes_read_as
 from .team import LINE, LOOP, new_team
 from .walk import HEADER_WORDS, MOST_WORDS, STAGE, WALK, Header, Operand
 
@@ -125,9 +125,10 @@ def variants_of(operation: Operation) -> Iterator[Variant]:
     """All that a launch of the operation may need, on arrays of any size and layout."""
     yield from (entry.ENTER, WALK, STAGE, LOOP)
     written = [output.written or output.dtype for output in operation.outputs]
-    for dtypes, is_output in (operation.inputs, False), (written, True):
-        for dtype in dtypes:
-            yield from all_copiers(dtype, is_output)
+    for wanted in operation.inputs:
+        yield from copiers(dtypes_read_as(wanted), wanted, is_output=False)
+    for output, wanted in zip(operation.outputs, written, strict=True):
+        yield from copiers([output.dtype], wanted, is_output=True)
     dtypes = [*operation.inputs, *written, *([_INT64] if operation.team_work else [])]
     job = operation.job(*[Rows(pointer(np.empty(0, dtype)), 0, 1) for dtype in dtypes])
     yield from reachable_from(Variant(operation.kernel, job))

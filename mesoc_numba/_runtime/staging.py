@@ -3,6 +3,7 @@
 Each thread does this for its own rows, a few at a time, so the copy never leaves its cache.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -56,17 +57,17 @@ def copier(dtype: np.dtype, wanted: np.dtype, is_output: bool, columns: bool) ->
     return Variant(scatter_rows if is_output else gather_rows, job)
 
 
-def all_copiers(wanted: np.dtype, is_output: bool) -> list[Variant]:
-    """The kernels that may stage an array for one that takes this dtype."""
-    # A table of meanings serves any narrow float as it does float16, or bool if that has one byte.
-    narrow = [np.dtype(bool), np.dtype(np.float16)]
-    if is_output:
-        dtypes = [wanted, *narrow[: wanted == np.int8]]
-    elif wanted == np.float64:
-        dtypes = [*DTYPES, *narrow]
-    else:
-        dtypes = [wanted, *(narrow if wanted.kind == "f" else narrow[: wanted == np.int8])]
+def copiers(dtypes: Iterable[np.dtype], wanted: np.dtype, is_output: bool) -> list[Variant]:
+    """Those for arrays of these dtypes, however they lie."""
     return [copier(x, wanted, is_output, columns) for x in dtypes for columns in (False, True)]
+
+
+def dtypes_read_as(wanted: np.dtype) -> list[np.dtype]:
+    """One for each copier that an input may need. bool stands for floats of one byte too."""
+    narrow = [np.dtype(bool), np.dtype(np.float16)]
+    if wanted.kind == "f":
+        return [*(DTYPES if wanted == np.float64 else [wanted]), *narrow]
+    return [wanted, narrow[0]] if wanted == np.int8 else [wanted]
 
 
 @memoized

@@ -1,7 +1,7 @@
 """The decorators of compiled code, and the flags that all of it gets."""
 
 from collections.abc import Callable
-from functools import lru_cache, update_wrapper
+from functools import lru_cache
 from typing import Any, TypeVar, cast
 
 import numba
@@ -57,7 +57,6 @@ class _Deferred:
     """
 
     def __init__(self, function: Callable[..., Any], **options: bool) -> None:
-        update_wrapper(self, function, updated=())
         self._function, self._options, self._dispatcher = function, options, None
 
     def numba_type(self, _: Any) -> Any:
