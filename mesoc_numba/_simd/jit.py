@@ -57,6 +57,7 @@ class _Deferred:
     """
 
     def __init__(self, function: Callable[..., Any], **options: bool) -> None:
+        self.__name__, self.__module__ = function.__name__, function.__module__
         self._function, self._options, self._dispatcher = function, options, None
 
     def numba_type(self, _: Any) -> Any:
