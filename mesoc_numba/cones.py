@@ -22,6 +22,7 @@ from ._inputs.arrays import Array, result_dtype
 from ._inputs.foreign import is_lazy
 from ._inputs.options import integer, real
 from ._runtime.operation import FLOAT32
+from ._runtime.subnormals import is_flushing, unflushed
 
 __all__ = ["ESOC", "MESOC", "Cone", "MonotoneCone", "MonotoneNonnegCone", "ProductCone"]
 
@@ -101,7 +102,7 @@ class Cone(ABC):
         """
         if type(v) is not np.ndarray and is_lazy(v):  # each is a graph of its own
             x = self.project(v, axis=axis)
-            return x, self.dual.project(-v.astype(x.dtype), axis=axis)  # type: ignore[union-attr]
+            return x, self.dual.project(0 - v.astype(x.dtype), axis=axis)  # type: ignore[union-attr]
         x, y = run(_decompose, (self.dim, self._description), axis, True, None, v)
         return x, y
 
@@ -129,6 +130,8 @@ class Cone(ABC):
         >>> mn.MESOC(2, 2).contains([[9, 5, 3, 4], [9, 4, 3, 4]])
         array([ True, False])
         """
+        if rtol is not None and is_flushing():
+            return unflushed(self.contains, v, rtol=rtol, axis=axis)
         if rtol is not None and not 0 <= (rtol := real(rtol, "rtol")) < np.inf:
             raise ValueError(f"rtol must be finite and at least 0, not {rtol!r}")
         return run(_contains, (self.dim, self._description, rtol), axis, True, None, v)

@@ -8,16 +8,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._calls import groups, knots
-from ._calls.interpolation import UNKNOWN, Interpolator
+from ._calls.interpolation import Interpolator
 from ._calls.knots import Fitted, Knots
 from ._inputs.arrays import Array
 from ._inputs.options import bounds, flag
+from ._inputs.origins import Names, Origin
+from ._runtime.subnormals import keeps_subnormals
 
 __all__ = ["IsotonicCurves", "isotonic_curves"]
 
-_VERSION = 1  # of what a pickle holds
+_VERSION = 2  # of what a pickle holds
 
 
+@keeps_subnormals
 def isotonic_curves(
     y: ArrayLike,
     *,
@@ -85,6 +88,7 @@ class IsotonicCurves:
     def __init__(self) -> None:
         raise TypeError("curves are made by isotonic_curves")
 
+    @keeps_subnormals
     def __call__(self, x_new: ArrayLike, *, by: Any = None, skipna: bool = False) -> Any:
         """The curves' values at new x.
 
@@ -95,7 +99,8 @@ class IsotonicCurves:
             fit, with its vectors along the same axis. One curve takes any shape.
         by : array_like or tuple of array_like, optional
             For curves that were fitted in groups: each new x's label, or its group's number in
-            the offsets. It broadcasts against `x_new`, so one label may serve for all.
+            the offsets. It broadcasts against `x_new`, so one label may serve for all. Beside a
+            vector of n entries, a column of n rows is that vector.
         skipna : bool
             Give NaN, not an error, for a missing x, a label that is missing or unknown, or a
             curve with no points.
@@ -134,6 +139,11 @@ class IsotonicCurves:
         """That of the batch, and then the number of groups, if there are groups."""
         return self._fitted.batch + ((self._fitted.groups,) if self._fitted.labels else ())
 
+    @property
+    def ndim(self) -> int:
+        """The length of `shape`. From a 0, pandas sees that one curve is no list of functions."""
+        return len(self.shape)
+
     def __len__(self) -> int:
         if not self.shape:
             raise TypeError("one curve has no length")
@@ -142,15 +152,13 @@ class IsotonicCurves:
     def __bool__(self) -> bool:
         return True
 
+    @keeps_subnormals
     def __getitem__(self, index: Any) -> "IsotonicCurves":
         if self._fitted.batch:
-            return self._from_batch(np.asarray(self._interpolator.curves[index]))
+            return self._from_batch(self._interpolator.firsts(index))
         if not self._fitted.labels:
             raise TypeError("one curve cannot be indexed")
-        group = self._interpolator.groups_of(index, skipna=True)
-        if group.ndim or group == UNKNOWN:
-            raise KeyError(f"{index!r} is no group of the fit")
-        return self._of_group(int(group))
+        return self._of_group(self._interpolator.group(index))
 
     def __iter__(self) -> Iterator["IsotonicCurves"]:
         return map(self.__getitem__ if self._fitted.batch else self._of_group, range(len(self)))
@@ -159,11 +167,16 @@ class IsotonicCurves:
         fitted = self._fitted
         chosen = fitted.knots.take((firsts[..., None] + np.arange(fitted.groups)).reshape(-1))
         axis = max(fitted.axis, -firsts.ndim - 1)
-        return _holding(fitted._replace(knots=chosen, batch=firsts.shape, axis=axis))
+        names: Names = ()
+        if len(fitted.batch) == firsts.ndim == 1:  # otherwise the axes may have moved
+            names = tuple((k, x[firsts // fitted.groups] if k else x) for k, x in fitted.names)
+        return _holding(fitted._replace(knots=chosen, batch=firsts.shape, axis=axis, names=names))
 
     def _of_group(self, group: int) -> "IsotonicCurves":
         chosen = self._fitted.knots.take(np.array([group]))
-        return _holding(self._fitted._replace(knots=chosen, labels=()))
+        return _holding(
+            self._fitted._replace(knots=chosen, labels=(), origins=self._fitted.origins[:1])
+        )
 
     def __repr__(self) -> str:
         counts = [(" x ".join(map(str, self.shape)) or "1", "curve"), (len(self.levels), "knot")]
@@ -177,7 +190,7 @@ class IsotonicCurves:
 
     def __getstate__(self) -> dict[str, Any]:
         """Only arrays and Python's own types, so that no private name is stored."""
-        fields = self._fitted._asdict()
+        fields = self._fitted._asdict() | {"origins": [*map(tuple, self._fitted.origins)]}
         return {"version": _VERSION, **fields.pop("knots")._asdict(), **fields}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -185,8 +198,12 @@ class IsotonicCurves:
             raise ValueError(
                 "these curves were stored by a later mesoc-numba; upgrade to open them"
             )
+        if state["version"] == 1:  # it kept only the unit of x
+            origins = [Origin(unit=state["unit"]), *[Origin()] * len(state["labels"])]
+            state = state | {"origins": origins, "names": ()}
         stored = Knots(*(state[name] for name in Knots._fields))
-        self._hold(Fitted(stored, *(state[name] for name in Fitted._fields[1:])))
+        fitted = Fitted(stored, *(state[name] for name in Fitted._fields[1:]))
+        self._hold(fitted._replace(origins=tuple(Origin(*x) for x in fitted.origins)))
         # The kernel trusts the offsets, and would read beyond the arrays.
         x, levels, offsets = self._fitted.knots
         is_whole = offsets.shape == (math.prod(self.shape) + 1,) and offsets[0] == 0

@@ -30,10 +30,12 @@ from ._calls.operators import (
     WEIGHTED_FIT,
     Operator,
 )
+from ._inputs import labels
 from ._inputs.arrays import Array, real_array, result_dtype
 from ._inputs.errors import counts_to, warn_of_rounded_ranks
 from ._inputs.options import bounds, flag, positive, vector_axis
-from ._inputs.shapes import columns_as_vectors, joint_shape
+from ._inputs.shapes import columns_as_vectors, first_place, joint_shape, warn_if_column
+from ._runtime.subnormals import keeps_subnormals, unflushed
 from .cones import Cone, _check_cone
 
 __all__ = [
@@ -117,9 +119,9 @@ def isotonic_regression(
     [1. 3. 3.]
     """
     _check_static(increasing=increasing, y_min=y_min, y_max=y_max)
-    y, options = _floats(y, "y"), (flag(increasing, "increasing"), *bounds(y_min, y_max))
+    options = flag(increasing, "increasing"), *unflushed(bounds, y_min, y_max)
     if weights is None:
-        return _along(vector_axis(axis, y.ndim, "y"), FIT, [y], *options)
+        return _of_one(FIT, y, axis, *options)
     return _of_two(WEIGHTED_FIT, y, weights, axis, *options)
 
 
@@ -244,15 +246,23 @@ def _check_static(**options: Any) -> None:
 
 def _with_ranks(operator: Operator, v: Any, strength: Any, axis: int) -> jax.Array:
     _check_static(strength=strength)
-    v = _floats(v, "v")
-    return _along(vector_axis(axis, v.ndim, "v"), operator, [v], positive(strength, "strength"))
+    return _of_one(operator, v, axis, unflushed(positive, strength, "strength"))
+
+
+def _of_one(operator: Operator, v: Any, axis: int, *options: Any) -> jax.Array:
+    [name] = operator.arrays
+    v = _floats(v, name)
+    warn_if_column(v.shape, axis, name)
+    return _along(vector_axis(axis, v.ndim, name), operator, [v], *options)
 
 
 def _of_two(operator: Operator, v: Any, w: Any, axis: int, *options: Any) -> jax.Array:
     """w broadcasts against v."""
-    given = {name: _floats(x, name) for name, x in zip(operator.arrays, (v, w), strict=True)}
-    arrays = columns_as_vectors(given, axis)
-    shape, axis, own = joint_shape({name: x.shape for name, x in arrays.items()}, axis)
+    given = labels.lined_up(dict(zip(operator.arrays, (v, w), strict=True)), axis)
+    arrays = columns_as_vectors({name: _floats(x, name) for name, x in given.items()}, axis)
+    shape, position, own = joint_shape({name: x.shape for name, x in arrays.items()}, axis)
+    warn_if_column(shape, axis, operator.arrays[0])
+    axis = position
     whole = [
         jnp.broadcast_to(
             x.reshape(own[name]), (*own[name][:axis], shape[axis], *own[name][axis + 1 :])
@@ -263,10 +273,39 @@ def _of_two(operator: Operator, v: Any, w: Any, axis: int, *options: Any) -> jax
 
 
 def _floats(value: Any, name: str) -> jax.Array:
-    traced = any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(value))
-    array = jnp.asarray(value if traced else real_array(value, name))
+    if isinstance(value, jax.Array):
+        array = value
+    elif any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(value)):
+        array = jnp.asarray(jax.tree.map(partial(_leaf, name), value))
+    else:
+        array = jnp.asarray(_host_floats(value, name))
     result_dtype(array.dtype, name)
     return array if jnp.issubdtype(array.dtype, jnp.floating) else array.astype(float)
+
+
+def _leaf(name: str, leaf: Any) -> Any:
+    """In a list of JAX's arrays, a Python number takes their dtype."""
+    if isinstance(leaf, jax.Array):
+        return _floats(leaf, name)
+    floats = _host_floats(leaf, name)
+    return float(floats) if type(leaf) in (int, float) else floats
+
+
+@keeps_subnormals
+def _host_floats(value: Any, name: str) -> Array:
+    """Without `jax_enable_x64`, JAX would wrap 64-bit integers round, and let floats overflow."""
+    array = real_array(value, name)
+    own = np.dtype(np.float64) if array.dtype.kind in "biu" else array.dtype.newbyteorder("=")
+    if (dtype := jax.dtypes.canonicalize_dtype(own)) == own:
+        return array.astype(own, copy=False)
+    try:
+        with np.errstate(over="raise", under="ignore"):
+            return array.astype(dtype)
+    except FloatingPointError:
+        place = first_place(np.isfinite(array) & (abs(array) > np.finfo(dtype).max))
+        raise ValueError(
+            f"{name} has a number at {place} that is too large for {dtype}; set jax_enable_x64"
+        ) from None
 
 
 def _along(axis: int, operator: Operator, arrays: list[jax.Array], *options: Any) -> jax.Array:

@@ -1,7 +1,6 @@
 """The portfolio model of Ferreira, Gao and Németh."""
 
 import math
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,10 +9,11 @@ from numpy.typing import ArrayLike
 
 from ._inputs import faults, labels
 from ._inputs.arrays import Array, real_array, result_dtype
-from ._inputs.errors import BadVectorError
+from ._inputs.errors import BadVectorError, warn
 from ._inputs.foreign import is_instance
 from ._inputs.options import integer, positive
 from ._runtime.operation import FLOAT64
+from ._runtime.subnormals import keeps_subnormals
 from .solvers import SolverWarning
 
 __all__ = ["Portfolio", "optimize"]
@@ -43,6 +43,7 @@ class Portfolio:
     self_consistent: bool
 
 
+@keeps_subnormals
 def optimize(
     returns: ArrayLike,
     risk_aversion: float,
@@ -125,7 +126,7 @@ def optimize(
     best, consistent = _choose(u.mean(axis=1), u @ d, bounded, steps, root, spread)
     if chosen is None and not consistent:
         message = f"no scenario is self-consistent; taking {bounded[best]}, which comes closest"
-        warnings.warn(message, SolverWarning, stacklevel=2)
+        warn(message, SolverWarning)
 
     weights = (1 / n + steps[best] * d).astype(result_dtype(table.dtype, "returns"))
     objective = math.ldexp(root[best] - r.mean(), exponent)

@@ -14,9 +14,9 @@ from ._core.operations.projection import PROJECTION
 from ._core.spec import Spec, cone_spec, fit_spec
 from ._inputs import faults, shapes
 from ._inputs.arrays import Array, result_dtype
-from ._inputs.foreign import is_table
 from ._inputs.options import bounds, flag, integer
 from ._runtime.operation import FLOAT32, FLOAT64
+from ._runtime.subnormals import is_flushing, keeps_subnormals, unflushed
 
 __all__ = [
     "isotonic_regression",
@@ -146,8 +146,6 @@ def project_monotone(
     array([[ 2.,  2., -2.],
            [ 3.,  2.,  1.]])
     """
-    if type(v) is not np.ndarray and is_table(v):
-        shapes.warn_if_column(v.shape, axis, "v")  # type: ignore[union-attr]
     return run(_monotone, (False, dual), axis, check_finite, out, v)
 
 
@@ -181,8 +179,6 @@ def project_monotone_nonneg(
     >>> mn.project_monotone_nonneg([1, 3, -2])
     array([2., 2., 0.])
     """
-    if type(v) is not np.ndarray and is_table(v):
-        shapes.warn_if_column(v.shape, axis, "v")  # type: ignore[union-attr]
     return run(_monotone, (True, dual), axis, check_finite, out, v)
 
 
@@ -252,6 +248,8 @@ def isotonic_regression(
     >>> mn.isotonic_regression([5, 0, 1, 2], by=["a", "b", "a", "b"])
     array([3., 0., 3., 2.])
     """
+    if (y_min is not None or y_max is not None) and is_flushing():
+        return unflushed(isotonic_regression, **locals())
     low, high = bounds(y_min, y_max)
     is_grouped = by is not None or offsets is not None
     if is_grouped or x is not None or (skipna is not False and flag(skipna, "skipna")):
@@ -259,16 +257,21 @@ def isotonic_regression(
         given = {"y": y} | {k: v for k, v in (("weights", weights), ("x", x)) if v is not None}
         flags = flag(skipna, "skipna"), flag(check_finite, "check_finite")
         options = groups.Options(flag(increasing, "increasing"), low, high, *flags)
-        if by is None:
-            fit = groups.fit(given, offsets, options, axis, out)
-        else:
-            fit = tables.fit(given, by, options, axis, out)
-    elif weights is None:
-        fit = run(_fit, (increasing, low, high), axis, check_finite, out, y)
+        return _fit_groups(given, by, offsets, options, axis, out)
+    if weights is None:
+        return run(_fit, (increasing, low, high), axis, check_finite, out, y)
+    return run(_weighted_fit, (increasing, low, high), axis, check_finite, out, y, weights)
+
+
+@keeps_subnormals
+def _fit_groups(
+    given: dict[str, Any], by: Any, offsets: Any, options: groups.Options, axis: Any, out: Any
+) -> Array:
+    if by is None:
+        fit = groups.fit(given, offsets, options, axis, out)
     else:
-        fit = run(_weighted_fit, (increasing, low, high), axis, check_finite, out, y, weights)
-    if fit.ndim == 2:
-        shapes.warn_if_column(fit.shape, axis, "y")
+        fit = tables.fit(given, by, options, axis, out)
+    shapes.warn_if_column(fit.shape, axis, "y")
     return fit
 
 
@@ -303,14 +306,14 @@ def mesoc_case(v: ArrayLike, p: int, *, axis: int = -1) -> Any:
 
 
 # The type of p is among the options so that p = 2.0, which is an error, cannot find the plan for 2.
-@takes("v")
+@takes("v", warns_of_column=True)
 def _with_a_tail(v: Array, axis: Any, p: Any, _: type, dual: Any, ordered: bool) -> Described:
     v = shapes.vectors(v, "v", axis)
     spec = _spec_with_a_tail(v, p, flag(dual, "dual"), ordered)
     return pooling_operation(PROJECTION, spec, v=result_dtype(v.dtype, "v")), {"v": v}
 
 
-@takes("v")
+@takes("v", warns_of_column=True)
 def _cases(v: Array, axis: Any, p: Any, _: type) -> Described:
     v = shapes.vectors(v, "v", axis)
     spec, dtype = _spec_with_a_tail(v, p, dual=False, ordered=True), result_dtype(v.dtype, "v")
@@ -324,14 +327,14 @@ def _spec_with_a_tail(v: Array, p: Any, dual: bool, ordered: bool) -> Spec:
     return cone_spec(n, p, nonneg=True, dual=dual, ordered=ordered)
 
 
-@takes("v", any_length=True)
+@takes("v", any_length=True, warns_of_column=True)
 def _monotone(v: Array, axis: Any, nonneg: bool, dual: Any) -> Described:
     v = shapes.vectors(v, "v", axis)
     spec = cone_spec(v.shape[-1], v.shape[-1], nonneg, flag(dual, "dual"), ordered=True)
     return pooling_operation(PROJECTION, spec, v=result_dtype(v.dtype, "v")), {"v": v}
 
 
-@takes("y", any_length=True)
+@takes("y", any_length=True, warns_of_column=True)
 def _fit(y: Array, axis: Any, increasing: Any, low: float, high: float) -> Described:
     y = shapes.vectors(y, "y", axis)
     spec = fit_spec(y.shape[-1], flag(increasing, "increasing"), low, high)
@@ -344,7 +347,7 @@ def _explain_weighted(inputs: dict[str, Array], request: Request) -> None:
         faults.check_finite(y=inputs["y"])
 
 
-@takes("y", "weights", explain=_explain_weighted, any_length=True)
+@takes("y", "weights", explain=_explain_weighted, any_length=True, warns_of_column=True)
 def _weighted_fit(
     y: Array, weights: Array, axis: Any, increasing: Any, low: float, high: float
 ) -> Described:

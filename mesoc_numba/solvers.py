@@ -18,8 +18,10 @@ from ._inputs import faults, labels, shapes
 from ._inputs.arrays import Array, real_array, result_dtype
 from ._inputs.design import design_matrix
 from ._inputs.errors import BadVectorError, batch_index, index_text, warn
+from ._inputs.foreign import is_table
 from ._inputs.options import integer, positive
 from ._runtime.operation import Operation
+from ._runtime.subnormals import keeps_subnormals, unflushed
 from .cones import Cone, _check_cone
 
 __all__ = [
@@ -74,6 +76,7 @@ class Result:
     residual: Any
 
 
+@keeps_subnormals
 def least_squares(
     cone: Cone,
     design: ArrayLike,
@@ -249,7 +252,7 @@ _STATUSES = tuple(Status)
 def _limits(tol: Any, max_iter: Any) -> tuple[float, int]:
     if type(tol) is float and type(max_iter) is int and 0 < tol < 1 <= max_iter <= 2**62:
         return tol, max_iter
-    return positive(tol, "tol"), integer(max_iter, "max_iter", 1, 2**62)
+    return unflushed(positive, tol, "tol"), integer(max_iter, "max_iter", 1, 2**62)
 
 
 def _solve(description: Description, options: tuple[Any, ...], v: Any, a: Any, b: Any) -> Result:
@@ -260,8 +263,14 @@ def _solve(description: Description, options: tuple[Any, ...], v: Any, a: Any, b
             labels.warn_if_reordered({key: x, "b": b} if getattr(x, "ndim", 0) == 2 else {}, 0)
         b = labels.aligned(b, "b", v, name, None)
         b = labels.aligned(b, "b", labels.aligned(a, "a", v, name, -1), "a", None)
-    levels = np.array(b) if type(b) is float else real_array(b, "b")
+    levels = np.array(b) if type(b) is float else unflushed(_levels, b)
     return _result(*run(description, options, -1, True, None, v, a, levels))
+
+
+def _levels(b: Any) -> Array:
+    """A table of one column has a level for each vector, as that column would."""
+    levels = real_array(b, "b")
+    return levels[:, 0] if levels.shape[1:] == (1,) and is_table(b) else levels
 
 
 def _result(x: Array, status: Any, iterations: Any, residual: Any) -> Result:

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ._calls.request import Described, Request, takes
@@ -13,10 +12,10 @@ from ._core.operations.sorted_rows import sorted_operation
 from ._inputs import faults, shapes
 from ._inputs.arrays import Array, result_dtype
 from ._inputs.errors import counts_to, warn_of_rounded_ranks
-from ._inputs.foreign import is_table
 from ._inputs.options import positive
 from ._runtime.jobs import Kernel
 from ._runtime.operation import FLOAT32, FLOAT64
+from ._runtime.subnormals import is_flushing, unflushed
 
 __all__ = ["project_permutahedron", "prox_sorted_l1", "soft_rank", "soft_sort"]
 
@@ -167,8 +166,8 @@ def soft_sort(
 
 
 def _soften(v: Any, role: str, strength: Any, axis: int, out: Any, check_finite: bool) -> Array:
-    if type(v) is not np.ndarray and is_table(v):
-        shapes.warn_if_column(v.shape, axis, "v")
+    if is_flushing():
+        return unflushed(_soften, v, role, strength, axis, out, check_finite)
     return run(_with_ranks, (role, positive(strength, "strength")), axis, check_finite, out, v)
 
 
@@ -183,12 +182,12 @@ def _explain_each(inputs: dict[str, Array], request: Request) -> None:
         faults.check_finite(**{name: array})
 
 
-@takes("v", "penalties", explain=_explain_prox, reals=False)
+@takes("v", "penalties", explain=_explain_prox, reals=False, warns_of_column=True)
 def _prox(v: Array, penalties: Array, axis: Any) -> Described:
     return _of_two(prox_rows, {"v": v, "penalties": penalties}, axis)
 
 
-@takes("v", "vertex", explain=_explain_each)
+@takes("v", "vertex", explain=_explain_each, warns_of_column=True)
 def _permutahedron(v: Array, vertex: Array, axis: Any) -> Described:
     return _of_two(permutahedron_rows, {"v": v, "vertex": vertex}, axis)
 
@@ -207,7 +206,7 @@ def _unrounded(dtype: np.dtype) -> np.dtype:
     return np.dtype(f"{dtype.kind}8") if is_long else result_dtype(dtype, "v")
 
 
-@takes("v")
+@takes("v", warns_of_column=True)
 def _with_ranks(v: Array, axis: Any, role: str, strength: float) -> Described:
     """The array has the role of "v" or of "w" in the kernel, and the ranks have the other."""
     v, dtype = shapes.vectors(v, "v", axis), result_dtype(v.dtype, "v")

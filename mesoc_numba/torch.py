@@ -32,7 +32,8 @@ from ._calls.operators import (
 from ._inputs.arrays import Array, real_array
 from ._inputs.errors import counts_to, warn_of_rounded_ranks
 from ._inputs.options import bounds, flag, positive, vector_axis
-from ._inputs.shapes import columns_as_vectors, joint_shape
+from ._inputs.shapes import columns_as_vectors, joint_shape, warn_if_column
+from ._runtime.subnormals import unflushed
 from .cones import Cone, _check_cone
 
 __all__ = [
@@ -120,8 +121,9 @@ def isotonic_regression(
     tensor([ 0.3750, -0.1250])
     """
     _check(y, "y")
-    options = flag(increasing, "increasing"), *bounds(y_min, y_max)
+    options = flag(increasing, "increasing"), *_unflushed(bounds, y_min, y_max)
     if weights is None:
+        _warn_if_column(y.shape, dim, "y")
         return _along(vector_axis(dim, y.ndim, "y", "dim"), FIT, [y], *options)
     return _of_two(WEIGHTED_FIT, y, weights, dim, *options)
 
@@ -252,9 +254,9 @@ def _with_ranks(operator: Operator, v: torch.Tensor, strength: Any, dim: int) ->
     _check(v, "v")
     if isinstance(strength, torch.Tensor) and strength.requires_grad:
         raise TypeError("strength gets no gradient, so it must be a plain number; scale v instead")
-    return _along(
-        vector_axis(dim, v.ndim, "v", "dim"), operator, [v], positive(strength, "strength")
-    )
+    _warn_if_column(v.shape, dim, "v")
+    strength = _unflushed(positive, strength, "strength")
+    return _along(vector_axis(dim, v.ndim, "v", "dim"), operator, [v], strength)
 
 
 def _of_two(operator: Operator, v: torch.Tensor, w: Any, dim: int, *options: Any) -> torch.Tensor:
@@ -269,17 +271,29 @@ def _of_two(operator: Operator, v: torch.Tensor, w: Any, dim: int, *options: Any
         raise ValueError(f"{second} is on {w.device}, but {first} is on {v.device}")
     vector_axis(dim, max(v.ndim, w.ndim), first, "dim")
     v, w = columns_as_vectors({first: v, second: w}, dim).values()
-    shape, dim, own = joint_shape({first: v.shape, second: w.shape}, dim)
+    shape, position, own = joint_shape({first: v.shape, second: w.shape}, dim)
+    _warn_if_column(shape, dim, first)
     return _along(
-        dim, operator, [v.reshape(own[first]), w.reshape(own[second])], *options, shape=shape
+        position, operator, [v.reshape(own[first]), w.reshape(own[second])], *options, shape=shape
     )
+
+
+def _warn_if_column(shape: Any, dim: Any, name: str) -> None:
+    if not torch.compiler.is_compiling():  # a warning would break the graph
+        warn_if_column(shape, dim, name, "dim")
+
+
+def _unflushed(function: Any, *arguments: Any) -> Any:
+    """The compiler cannot trace a change of the thread's mode."""
+    is_traced = torch.compiler.is_compiling()
+    return function(*arguments) if is_traced else unflushed(function, *arguments)
 
 
 def _constant(value: Any, name: str, device: torch.device) -> torch.Tensor:
     if isinstance(value, list | tuple) and any(isinstance(x, torch.Tensor) for x in value):
         raise TypeError(f"{name} is a list of tensors, which would lose its gradient; stack it")
     if not torch.compiler.is_compiling():  # the compiler takes only plain numbers and arrays
-        value = real_array(value, name).astype(float)
+        value = unflushed(lambda: real_array(value, name).astype(float))
     return torch.as_tensor(value, dtype=torch.float64, device=device)
 
 

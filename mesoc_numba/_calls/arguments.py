@@ -7,7 +7,7 @@ import numpy as np
 
 from .._inputs import labels
 from .._inputs.arrays import Array, Reader, real_array
-from .._inputs.foreign import is_lazy
+from .._inputs.foreign import is_labelled, is_lazy
 from .._inputs.options import vector_axis
 from . import dask
 
@@ -22,7 +22,7 @@ def call_now(
     """`function(*arrays, axis=axis, out=out)`, for inputs that each have a vector axis."""
     name, lead = next(iter(inputs.items()))
     labels.warn_if_reordered(inputs, axis)
-    if labels.is_labelled(lead):
+    if is_labelled(lead):
         vector_axis(axis, lead.ndim, name)
         axis = labels.common_axis(inputs, axis)
         inputs = {k: labels.aligned(x, k, lead, name, axis) for k, x in inputs.items()}
@@ -49,8 +49,7 @@ def call_now_or_lazily(
 
     The result is lazy if the first input is, or if another that is has a batch of its own.
     """
-    labels.warn_if_reordered(inputs, axis)
-    inputs = labels.by_name(inputs, axis)
+    inputs = labels.lined_up(inputs, axis)
     name, lead = next(iter(inputs.items()))
     if not is_lazy(lead):
         lead = inputs[name] = read(lead, name)

@@ -13,6 +13,7 @@ from .._inputs.errors import BadVectorError
 from .._inputs.foreign import is_lazy
 from .._inputs.shapes import columns_as_vectors, joint_shape
 from .._runtime import threads
+from .._runtime.subnormals import keeps_subnormals
 
 _BLOCK = 1 << 22  # entries; what broadcasting may enlarge a block to
 
@@ -77,6 +78,7 @@ def mesoc(*blocks: Any, call: Callable[..., Any], block_info: Any = None) -> Any
     return call(blocks, block_info)
 
 
+@keeps_subnormals
 def _run_block(task: _Task, blocks: Any, block_info: Any) -> Any:
     sizes: dict[int, int] = {}
     for i, k in task.unknown:  # a block that happens to have one row must not be broadcast

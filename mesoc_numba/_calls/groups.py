@@ -9,7 +9,7 @@ import numpy as np
 from .._core.groups.operations import Cuts, grouped_fit, ranking
 from .._core.spec import fit_spec
 from .._inputs import group_faults, shapes
-from .._inputs.arrays import Array, real_array, result_dtype
+from .._inputs.arrays import Array, Reader, real_array, result_dtype
 from .._inputs.foreign import is_lazy
 from .._inputs.offsets import cuts_of, offsets_array
 from .._inputs.ordinals import ordinal_array
@@ -40,11 +40,18 @@ def fit(inputs: dict[str, Any], offsets: Any, options: Options, axis: Any, out: 
         if any(map(is_lazy, inputs.values())):
             offsets = offsets.copy()  # the caller may change it before it is used
     function = partial(fit_arrays, tuple(inputs), offsets, options)
-    return call_now_or_lazily(function, inputs, axis, out, partial(read, options.skipna))
+    return call_now_or_lazily(function, inputs, axis, out, reader(inputs, options.skipna, axis))
 
 
-def read(gaps: bool, value: Any, name: str) -> Array:
-    return (ordinal_array if name == "x" else real_array)(value, name, gaps)
+def reader(inputs: dict[str, Any], gaps: bool, axis: Any) -> Reader:
+    """It holds none of the inputs, because Dask sends it along with each block."""
+    return partial(_read, gaps, axis, max([getattr(x, "ndim", 0) for x in inputs.values()]))
+
+
+def _read(gaps: bool, axis: Any, ndim: int, value: Any, name: str) -> Array:
+    if name == "x":
+        return ordinal_array(value, name, gaps, axis, ndim)
+    return real_array(value, name, gaps)
 
 
 def fit_arrays(

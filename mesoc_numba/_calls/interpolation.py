@@ -1,7 +1,6 @@
 """Apply fitted curves: read the new x and their labels, line them up, and run the kernel."""
 
 import math
-from collections.abc import Hashable
 from functools import cached_property
 from typing import Any
 
@@ -9,45 +8,22 @@ import numpy as np
 
 from .._core.curves.interpolate import CHUNK, Sizes, interpolation
 from .._inputs import by as by_columns
-from .._inputs import foreign, labels, positions, shapes
-from .._inputs.arrays import Array
+from .._inputs import labels, origins, positions, shapes
+from .._inputs.by import Given
+from .._inputs.column import Array, spread
 from .._inputs.errors import batch_index, index_text
-from .._inputs.ordinals import entries_of, gaps_in
+from .._inputs.foreign import is_table
+from .._inputs.reading import read
 from .._runtime.memo import memoized
-from . import tables
 from .knots import Fitted, Knots
+from .lookup import OR_NAN, UNKNOWN, Lookup
 from .request import Described, Description, takes
 from .route import run
 
-UNKNOWN = -1  # the number of a label that is missing, or that no curve has
-_OR_NAN = "with skipna=True it gives NaN"
-
-
-class Lookup:
-    """The numbers of some labels."""
-
-    def __init__(self, known: tuple[Array, ...], name: str, noun: str) -> None:
-        keys = by_columns.hashable(known)
-        self._numbers: dict[Hashable, int] = dict(zip(keys, range(len(keys)), strict=True))
-        self._name, self._noun = name, noun
-
-    def numbers(self, given: list[Any], skipna: bool) -> Array:
-        """For labels in these columns. Each that differs is looked up once."""
-        columns = [by_columns.column_of(column, self._name) for column in given]
-        shape = _broadcast(
-            {f"column {k} of {self._name}": x.entries.shape for k, x in enumerate(columns)}
-        )
-        own, distinct = tables.numbered(
-            [x.broadcast_to(shape) for x in columns], self._name, skipna
-        )
-        found = [self._numbers.get(key, UNKNOWN) for key in by_columns.hashable(distinct)]
-        if UNKNOWN in found and not skipna:
-            k = found.index(UNKNOWN)
-            raise ValueError(
-                f"{self._name} has {by_columns.text_of(distinct, k)} at "
-                f"{shapes.first_place(own == k)}, which is no {self._noun} of the fit; {_OR_NAN}"
-            )
-        return np.asarray(np.array([*found, UNKNOWN])[own])
+_HOW_TO_PICK = (
+    "groups are picked one at a time, by label, as in curves[label]. curves.labels lists them, "
+    "list(curves) gives the curve of each, and curves(x_new, by=labels) applies several"
+)
 
 
 class Interpolator:
@@ -85,25 +61,79 @@ class Interpolator:
         assert self.fitted.categories is not None
         return Lookup((self.fitted.categories,), "x_new", "category")
 
-    def groups_of(self, by: Any, skipna: bool) -> Array:
-        width = len(self.fitted.labels)
+    def firsts(self, index: Any) -> Array:
+        """The numbers of the curves, or of their first groups', in a part of the batch."""
+        try:
+            return np.asarray(self.curves[index])
+        except IndexError as error:
+            if not self.fitted.labels:
+                raise
+            raise IndexError(
+                f"{error}. An index picks from the batch, of shape {self.fitted.batch}. Once no "
+                f"batch is left, {_HOW_TO_PICK}"
+            ) from None
+
+    def group(self, label: Any) -> int:
+        """The number of the group that has this label."""
+        if (number := self._labels.number(label)) != UNKNOWN:
+            return number
+        if _picks_several(label):
+            raise KeyError(f"{label!r} is no group of the fit; {_HOW_TO_PICK}")
+        columns = [given.column for given in self._read_by(label)]
+        own = [by_columns.labels_at(x, ~x.gaps().reshape(-1)) for x in columns]
+        mismatch = self._labels.mismatch(own)
+        if mismatch or (found := self._labels.numbers(columns, True)).ndim or found == UNKNOWN:
+            raise KeyError(f"{label!r} is no group of the fit{mismatch}")
+        return int(found)
+
+    def _read_by(self, by: Any) -> list[Given]:
+        width, kept = len(self.fitted.labels), self.fitted.origins[1:]
         if not width:
             raise ValueError("by is given, but the curves were fitted without by or offsets")
         if by is None:
             raise ValueError("the curves were fitted in groups; pass by, with each new x's group")
-        if len(columns := by_columns.split(by, width)) != width:
+        if len(columns := by_columns.read_columns(by, "by", width)) != width:
             raise ValueError(f"by must have {width} columns, as in the fit, not {len(columns)}")
+        origins.check_titles(kept, [given.title for given in columns])
+        for origin, given, known in zip(kept, columns, self.fitted.labels, strict=True):
+            origins.check_column(origin, given.column, "by", "by", known)
+        return columns
+
+    def _groups_of(self, by: Any, x_new: Any, x: Array, skipna: bool) -> Array:
+        if (number := self._labels.number(by)) != UNKNOWN:
+            return np.array(number)
+        given = self._read_by(by)
+        for source, _, _ in given:
+            labels.check_along(source, "by", {"x_new": x_new}, self.fitted.axis)
+        columns = [column for _, _, column in given]
+        if x.ndim and {column.values.shape for column in columns} == {x.shape[:1], (len(x), 1)}:
+            columns = [column.rearranged(np.ravel) for column in columns]
         return self._labels.numbers(columns, skipna)
 
+    def _paired(self, given: dict[str, Array], is_frame: bool) -> dict[str, Array]:
+        """As in a fit, an (n, 1) column beside a vector of n entries is that vector.
+
+        A column has its own meaning if it has a row for each curve of a batch. So has one that
+        crosses some x with a list of all the groups, unless it is a table's.
+        """
+        x, groups = given["x"], given["groups"]
+        if x.shape == groups.shape or x.size != groups.size or self.fitted.batch[-1:] == (x.size,):
+            return given
+        lists_all = x.size == self.fitted.groups == np.unique(groups[groups != UNKNOWN]).size
+        if lists_all and not is_frame:
+            return given
+        return shapes.columns_as_vectors(given, self.fitted.axis)
+
     def __call__(self, x_new: Any, by: Any, skipna: bool) -> Any:
-        given, missing = self._read(x_new, skipna)
-        gaps = [missing]
+        given = self._read(x_new, skipna)
         if self.fitted.labels or by is not None:
-            for column in by_columns.split(by, len(self.fitted.labels)):
-                labels.check_along(column, "by", {"x_new": x_new}, self.fitted.axis)
-            groups = self.groups_of(by, skipna)
-            given["groups"] = np.asarray(np.maximum(groups, 0))
-            gaps.append(np.asarray(groups == UNKNOWN))
+            given["groups"] = self._groups_of(by, x_new, given["x"], skipna)
+            if given["x"].ndim + given["groups"].ndim == 3:
+                given = self._paired(given, is_table(x_new))
+        gaps = [given.pop("gaps")] if "gaps" in given else []
+        if skipna and "groups" in given:
+            gaps.append(np.asarray(given["groups"] == UNKNOWN))
+            given["groups"] = np.asarray(np.maximum(given["groups"], 0))
 
         lined_up = {name: self._axis_last(x) for name, x in given.items()}
         shape = self._shape_of_result(lined_up, given)
@@ -111,36 +141,35 @@ class Interpolator:
         if not skipna and 0 not in shape:
             self._check_points(curves, lined_up.get("groups", 0))
         result = self._interpolate(curves, lined_up, shape)
-        for gap in filter(np.any, gaps) if skipna else ():
+        for gap in filter(np.any, gaps):
             np.copyto(result, np.nan, where=self._axis_last(gap))
         if all(x.ndim == 0 for x in given.values()):
             return result[..., 0][()]
         return result if self.fitted.axis == -1 else np.moveaxis(result, -1, self.fitted.axis)
 
-    def _read(self, x: Any, skipna: bool) -> tuple[dict[str, Array], Array]:
-        """The new x as the kernel takes them, and where they are missing."""
-        unit, knots = self.fitted.unit, self.fitted.knots.x
-        if unit is not None and foreign.is_quantity(x) and str(foreign.unit_of(x)) != unit:
-            raise ValueError(f"x_new is in {foreign.unit_of(x)}, but x was in {unit}; convert it")
-        entries = entries_of(x, "x_new", True)
-        data, gaps = np.asarray(entries), gaps_in(entries)
-        has_gaps = bool(gaps.any())
+    def _read(self, x_new: Any, skipna: bool) -> dict[str, Array]:
+        """The new x as the kernel takes them; and any `gaps`, which are to give NaN."""
+        column, knots, known = read(x_new, "x_new"), self.fitted.knots.x, self.fitted.categories
+        kept = knots if known is None else known
+        origins.check_column(self.fitted.origins[0], column, "x_new", "x", kept)
+        if self.fitted.names:
+            origins.check_names(self.fitted.names, x_new)
+        gaps = column.gaps()
+        has_gaps = bool(np.count_nonzero(gaps))
         if has_gaps and not skipna:
-            raise ValueError(f"x_new is missing at {shapes.first_place(gaps)}; {_OR_NAN}")
+            raise ValueError(f"x_new is missing at {shapes.first_place(gaps)}; {OR_NAN}")
+        if known is not None:
+            numbers = self._categories.numbers([by_columns.labels_of(column, "x_new")], skipna)
+            return {"x": numbers.astype(np.float64), "gaps": np.asarray(numbers == UNKNOWN)}
 
-        if (categories := positions.categories_of(x, "x_new")) is not None and categories.size:
-            data = categories[np.where(gaps, 0, data).astype(np.int64)]
-        if self.fitted.categories is not None:
-            data = self._categories.numbers([np.ma.masked_array(data, gaps)], skipna)
-            return {"x": data.astype(np.float64)}, np.asarray(data == UNKNOWN)
-
-        present = data[~gaps] if has_gaps else data.reshape(-1)
+        values = column.decoded().values
+        present = values[~gaps] if has_gaps else values.reshape(-1)
         if not present.size or not knots.size:  # then there are no types that must agree
             present = np.zeros(present.shape, knots.dtype)
         found = positions.beside(knots.dtype, self._searched.x.dtype, present, "x_new")
         if has_gaps:
-            return {name: _with_gaps(x, gaps) for name, x in found.items()}, gaps
-        return {name: x.reshape(gaps.shape) for name, x in found.items()}, gaps
+            return {name: spread(x, gaps) for name, x in found.items()} | {"gaps": gaps}
+        return {name: x.reshape(gaps.shape) for name, x in found.items()}
 
     def _axis_last(self, x: Array) -> Array:
         """One vector lies along the axis of the fit. Anything larger has that axis."""
@@ -174,7 +203,7 @@ class Interpolator:
                 name += f" of group {by_columns.text_of(self.fitted.labels, group)}"
             if self.fitted.batch:
                 name += f" at index {index_text(batch_index(row, self.fitted.batch))}"
-            raise ValueError(f"{name} has no points; {_OR_NAN}")
+            raise ValueError(f"{name} has no points; {OR_NAN}")
 
     def _interpolate(self, curves: Array, given: dict[str, Array], shape: tuple[int, ...]) -> Array:
         knots, levels, offsets = self._searched
@@ -196,17 +225,12 @@ class Interpolator:
         return chunks.reshape(-1)[:total].reshape(shape)
 
 
-def _broadcast(named: dict[str, tuple[int, ...]]) -> tuple[int, ...]:
-    try:
-        return np.broadcast_shapes(*named.values())
-    except ValueError:
-        raise ValueError(f"these shapes do not broadcast together: {named}") from None
-
-
-def _with_gaps(present: Array, gaps: Array) -> Array:
-    whole = np.zeros(gaps.shape, present.dtype)
-    whole[~gaps] = present
-    return whole
+def _picks_several(index: Any) -> bool:
+    parts = index if isinstance(index, tuple) else (index,)
+    return any(
+        part is ... or isinstance(part, slice | list | range) or getattr(part, "ndim", 0)
+        for part in parts
+    )
 
 
 def _flat(x: Array, shape: tuple[int, ...]) -> Array:

@@ -8,10 +8,14 @@ import numpy as np
 
 from .._core.curves.knots import knot_search
 from .._inputs import by as by_columns
-from .._inputs import foreign, labels, positions, shapes
+from .._inputs import labels, positions, shapes
 from .._inputs.arrays import Array, real_array
+from .._inputs.column import Column
+from .._inputs.foreign import is_interval, is_labelled
 from .._inputs.offsets import offsets_array
-from .._inputs.ordinals import entries_of, ordinals_of
+from .._inputs.ordinals import on_one_line, ordinals_of
+from .._inputs.origins import Names, Origin, names_of, origin_of
+from .._inputs.reading import read
 from . import groups, tables
 from .request import Described, takes
 from .route import run
@@ -44,7 +48,8 @@ class Fitted(NamedTuple):
     axis: int  # of the vectors, counted from the end
     labels: tuple[Array, ...]  # of the groups: an array for each column, and none without groups
     categories: Array | None  # of x, whose positions are then their numbers
-    unit: str | None  # of x, if it was a quantity
+    origins: tuple[Origin, ...]  # of x, and then of each column of labels
+    names: Names
 
     @property
     def groups(self) -> int:
@@ -59,47 +64,52 @@ def fit(
     inputs: dict[str, Any], by: Any, offsets: Any, options: groups.Options, axis: Any
 ) -> Fitted:
     """`inputs` has y and x, and may have weights."""
-    table = None if by is None else tables.table_of(by, inputs, options.skipna, axis)
-    labels.warn_if_reordered(inputs, axis)
-    inputs = labels.by_name(inputs, axis)
-    given = inputs.pop("x")
-    arrays = {name: real_array(value, name, options.skipna) for name, value in inputs.items()}
-    arrays["x"], entries, categories = _read_x(given, options.skipna)
+    columns = [] if by is None else by_columns.read_columns(by, "by")
+    table = None if by is None else tables.table_of(columns, inputs, options.skipna, axis)
+    lined_up = labels.lined_up(inputs, axis)
+    named = [x for name, x in inputs.items() if _dims(x) == _dims(lined_up[name])]
+    x = read(lined_up.pop("x"), "x", on_one_line)
+    arrays = {name: real_array(value, name, options.skipna) for name, value in lined_up.items()}
+    arrays["x"], entries, categories = _order_and_entries(x, options.skipna)
 
     # x goes along twice: in a form that has its order, and as it is, to pick the knots from.
     arrays = shapes.columns_as_vectors(arrays, axis)
-    shape, position, _ = shapes.joint_shape({k: x.shape for k, x in arrays.items()}, axis)
-    if len(shape) == 2:
-        shapes.warn_if_column(shape, axis, "y")
+    shape, position, _ = shapes.joint_shape({k: a.shape for k, a in arrays.items()}, axis)
+    shapes.warn_if_column(shape, axis, "y")
     if entries is not None:
         arrays["entries"] = entries.reshape(arrays["x"].shape)
     arrays = shapes.together(arrays, axis)
     distinct: tuple[Array, ...] = ()
+    origins = [origin_of(x), *[origin_of(given.column, given.title) for given in columns]]
     if table is not None:
-        arrays = {name: table.together(x) for name, x in arrays.items()}
+        arrays = {name: table.together(array) for name, array in arrays.items()}
         offsets, distinct = table.offsets, table.labels
     elif offsets is not None:
         offsets = offsets_array(offsets)
         distinct = (np.arange(len(offsets) - 1),)
+        origins.append(Origin())
     entries = arrays.pop("entries", arrays["x"])
 
     with nullcontext() if table is None else table.naming_faults(arrays, options):
         knots = _knots_of(arrays, entries, offsets, options)
-    batch = shape[:position] + shape[position + 1 :]
-    unit = str(foreign.unit_of(given)) if foreign.is_quantity(given) else None
-    fitted = Fitted(knots, batch, position - len(shape), distinct, categories, unit)
+    batch, axis = shape[:position] + shape[position + 1 :], position - len(shape)
+    names = names_of([value for value in named if getattr(value, "ndim", 2) > 1], axis)
+    fitted = Fitted(knots, batch, axis, distinct, categories, tuple(origins), names)
     return fitted if table is None else _in_order_of_labels(fitted)
 
 
-def _read_x(x: Any, gaps: bool) -> tuple[Array, Any, Array | None]:
+def _dims(value: Any) -> Any:
+    return value.dims if is_labelled(value) else None
+
+
+def _order_and_entries(x: Column, gaps: bool) -> tuple[Array, Array | None, Array | None]:
     """Its ordinals; its entries, unless those are the same; and any categories."""
-    entries = entries_of(x, "x", gaps)
-    ordinals, data = ordinals_of(entries, "x"), np.asarray(entries)
-    present = data[~np.isnan(ordinals)] if data.dtype == object else np.empty(0)
-    if len(present) and foreign.is_interval(present[0]):  # their ranks number them
+    ordinals, x = ordinals_of(x, "x", gaps), x if x.ordered else x.decoded()
+    present = x.values[~x.gaps()] if x.values.dtype == object else np.empty(0)
+    if len(present) and is_interval(present[0]):  # their ranks number them
         return ordinals, None, np.unique(present)
-    is_same = ordinals.dtype == data.dtype != object
-    return ordinals, None if is_same else data, positions.categories_of(x, "x")
+    is_same = ordinals.dtype == x.values.dtype != object
+    return ordinals, None if is_same else x.values, x.categories
 
 
 def _knots_of(
@@ -117,7 +127,7 @@ def _knots_of(
     rows = np.arange(len(in_each_row)) * n
     index = found.reshape(-1)[_ranges(rows, in_each_row)[0]] + rows.repeat(in_each_row)
     x = np.broadcast_to(entries, fits.shape).flat[index]
-    levels = fits.reshape(-1)[index] + 0.0  # a rising fit is a negated one, whose zeros may be -0
+    levels = fits.reshape(-1)[index] + 0.0  # a -0 in y would give one level two signs
     knots = Knots(positions.positions_of(x, "x"), levels, np.append(0, counts.cumsum()))
     if (k := knots.stall()) is not None:
         raise ValueError(

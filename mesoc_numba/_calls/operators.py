@@ -20,6 +20,7 @@ from .._inputs import faults
 from .._inputs.arrays import Array
 from .._runtime.jobs import Kernel
 from .._runtime.operation import Operation
+from .._runtime.subnormals import keeps_subnormals
 from .request import Described, Description, Request, takes
 from .route import run
 
@@ -46,6 +47,7 @@ def transposed(operator: Operator, options: tuple[Any, ...]) -> tuple[Any, ...]:
     return *others, out_follows_v, d_follows_v
 
 
+@keeps_subnormals
 def apply(operator: Operator, arguments: Any, out: Array | None, strict: bool) -> Any:
     """Unless `strict`, a bad vector comes back NaN. So does a bad direction always, since a
     gradient that overflowed must reach whoever scales the loss."""

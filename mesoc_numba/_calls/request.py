@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from .._inputs import faults, shapes
 from .._inputs.arrays import Array
 from .._runtime.operation import Operation
+from .._runtime.subnormals import keeps_subnormals
 
 # The operation, and its inputs by name. Those are views that start where the arguments do, with
 # the vector axis last.
@@ -31,6 +32,7 @@ class Description:
     lazy: bool = True  # whether a Dask array gives a lazy result
     reals: bool = True  # whether all inputs hold reals, and are good if finite, with usual weights
     any_length: bool = False  # whether vectors of every length are treated alike
+    warns_of_column: bool = False  # true unless a cone or a design fixes the length of a vector
     keeps_plans: bool = True  # false if the options hold data, which must not outlive the call
 
 
@@ -54,5 +56,6 @@ class Request(NamedTuple):
     def describe(self, arrays: tuple[Array, ...]) -> Described:
         return self.description.describe(*arrays, self.axis, *self.options)
 
+    @keeps_subnormals
     def explain(self, arrays: tuple[Array, ...]) -> None:
         self.description.explain(self.describe(arrays)[1], self)

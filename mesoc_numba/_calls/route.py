@@ -1,5 +1,6 @@
 """The one route from a public function to a kernel: look up the plan, and launch it."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from itertools import compress, starmap
@@ -11,9 +12,11 @@ from .._core.limits import HEAVY, LARGEST, LIGHT
 from .._core.operations.screen import screen
 from .._inputs import faults, shapes
 from .._inputs.arrays import Array, result_dtype
+from .._inputs.foreign import is_lazy
 from .._inputs.options import flag
 from .._runtime.lazy import CompileError
 from .._runtime.operation import FAILED, OUT_OF_MEMORY, PARTLY, REFUSED
+from .._runtime.subnormals import keeps_subnormals
 from .arguments import call_now, call_now_or_lazily
 from .plan import Plan
 from .request import Description, Request
@@ -75,17 +78,22 @@ def run(
     return result if plan.present is None else plan.present(result)
 
 
+@keeps_subnormals
 def _run_converted(request: Request, out: Any, inputs: tuple[Any, ...]) -> Any:
     """Run a call whose arguments are not all plain arrays."""
     names, function = request.description.names, partial(_run_on_arrays, request)
     call = call_now_or_lazily if request.description.lazy else call_now
-    return call(function, dict(zip(names, inputs, strict=True)), request.axis, out)
+    result = call(function, dict(zip(names, inputs, strict=True)), request.axis, out)
+    if request.description.warns_of_column and is_lazy(result):  # no plan has seen all of it
+        shapes.warn_if_column(result.shape, request.axis, names[0])
+    return result
 
 
 def _run_on_arrays(request: Request, *arrays: Array, axis: Any, out: Array | None) -> Any:
     return run(request.description, request.options, axis, request.check_finite, out, *arrays)
 
 
+@keeps_subnormals
 def _run_unplanned(key: Any, request: Request, out: Any, inputs: tuple[Array, ...]) -> Any:
     if any(x.dtype.hasobject for x in inputs):
         return _run_converted(request, out, inputs)
@@ -110,7 +118,20 @@ def _new_plan(request: Request, out: Any, inputs: tuple[Array, ...]) -> Plan:
             result_dtype(array.dtype, name)
     operation, views = request.describe(inputs)
     flag(request.check_finite, "check_finite")
-    return Plan(operation, views, request.axis, out)
+    plan = Plan(operation, views, request.axis, out)
+    name, lead = next(iter(views.items()))
+    if request.description.warns_of_column and lead.shape[-1] == 1:
+        shape = (*shapes.batch_shape(**views), 1)
+        if shapes.is_column(shape, request.axis):  # so no other call pays for the test
+            plan.launch = partial(_warn_and_launch, shape, name, plan.launch)
+    return plan
+
+
+def _warn_and_launch(
+    shape: tuple[int, ...], name: str, launch: Callable[..., int], *arrays: Array
+) -> int:
+    shapes.warn_if_column(shape, -1, name)
+    return launch(*arrays)
 
 
 def _plan_for_vector(

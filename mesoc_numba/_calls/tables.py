@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,8 +10,8 @@ import numpy as np
 from .._core.groups.by_label import counting, numbering
 from .._inputs import by as by_columns
 from .._inputs import group_faults, labels, shapes
-from .._inputs.arrays import Array
-from .._inputs.by import Column
+from .._inputs.by import Given
+from .._inputs.column import Array, Column
 from .._inputs.errors import BadVectorError
 from . import groups
 from .arguments import call_now_or_lazily
@@ -66,9 +66,11 @@ class Table(NamedTuple):
 
 
 def fit(inputs: dict[str, Any], by: Any, options: groups.Options, axis: Any, out: Any) -> Any:
-    table = table_of(by, inputs, options.skipna, axis)
+    table = table_of(by_columns.read_columns(by, "by"), inputs, options.skipna, axis)
     function = partial(_fit_arrays, tuple(inputs), table, options)
-    return call_now_or_lazily(function, inputs, axis, out, partial(groups.read, options.skipna))
+    return call_now_or_lazily(
+        function, inputs, axis, out, groups.reader(inputs, options.skipna, axis)
+    )
 
 
 def _fit_arrays(
@@ -94,34 +96,33 @@ def _fit_arrays(
     return out
 
 
-def table_of(by: Any, inputs: dict[str, Any], skipna: bool, axis: Any) -> Table:
+def table_of(by: list[Given], inputs: dict[str, Any], skipna: bool, axis: Any) -> Table:
     """`inputs` are the other arguments, with which the labels must line up."""
-    given = by_columns.split(by)
-    for column in given:
-        labels.check_along(column, "by", inputs, axis)
-    columns = [_as_vector(column) for column in given]
-    if len(lengths := {len(column.entries) for column in columns}) != 1:
+    for given in by:
+        labels.check_along(given.source, "by", inputs, axis)
+    columns = [*map(_as_vector, by)]
+    if len(lengths := {len(column.values) for column in columns}) != 1:
         raise ValueError(f"by must have columns of one length, not of {sorted(lengths)}")
     numbers, distinct = numbered(columns, "by", skipna)
     places, offsets = run(_counting, (len(distinct[0]) + 1,), -1, False, None, numbers)
     return Table(places, offsets[:-1], distinct)
 
 
-def _as_vector(given: Any) -> Column:
-    column = by_columns.column_of(given, "by")
-    shape = column.entries.shape
+def _as_vector(given: Given) -> Column:
+    shape = given.column.values.shape
     if not shape:
         raise TypeError(
-            f"by must be a label for each entry, such as a table's column, not {given!r}"
+            f"by must be a label for each entry, such as a table's column, not {given.source!r}"
         )
     if shape[1:] not in ((), (1,)):
         raise ValueError(f"by must be a vector, or a tuple of vectors, not of shape {shape}")
-    return Column(column.entries.reshape(-1), column.missing.reshape(-1), column.categories)
+    return given.column.rearranged(lambda x: x.reshape(-1))
 
 
 def numbered(columns: Sequence[Column], name: str, skipna: bool) -> Numbered:
     """Number the labels of columns that have one shape, in the order that they first appear."""
-    missing, present = np.logical_or.reduce([column.missing for column in columns]), None
+    marks: list[Any] = [column.missing for column in columns]
+    missing, present = reduce(np.logical_or, marks), None
     if missing.any():
         if not skipna:
             raise ValueError(
@@ -130,9 +131,8 @@ def numbered(columns: Sequence[Column], name: str, skipna: bool) -> Numbered:
             )
         present = np.flatnonzero(~missing)
 
-    keys = [
-        column.keys().reshape(-1)[slice(None) if present is None else present] for column in columns
-    ]
+    kept = slice(None) if present is None else present
+    keys = [by_columns.keys_of(column).reshape(-1)[kept] for column in columns]
     numbers, firsts = _number(keys[0])
     for own, own_firsts in map(_number, keys[1:]):
         numbers, firsts = _number(numbers * len(own_firsts) + own)
@@ -140,7 +140,7 @@ def numbered(columns: Sequence[Column], name: str, skipna: bool) -> Numbered:
     if present is not None:
         numbers, own, firsts = np.full(missing.size, len(firsts)), numbers, present[firsts]
         numbers[present] = own
-    distinct = tuple(column.labels_at(firsts) for column in columns)
+    distinct = tuple(by_columns.labels_at(column, firsts) for column in columns)
     return Numbered(numbers.reshape(missing.shape), distinct)
 
 

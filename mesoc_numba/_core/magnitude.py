@@ -74,3 +74,12 @@ def dot(a: Pointer, x: Pointer, n: int) -> tuple[float, float]:
         total, lost = two_sum(total, a[i] * x[i])
         error, terms = error + lost, terms + abs(a[i] * x[i])
     return total + error, terms
+
+
+@inline
+def scaled_tail(w: Number, factor: Number | float) -> Number:
+    """factor * w, for a factor of at most 1. A zero is +0, unless the factor leaves w as it is.
+
+    The term that is added is -0 for a factor of 1, which changes nothing, and otherwise +0.
+    """
+    return factor * w + (factor - 1.0) * -0.0  # type: ignore[return-value]

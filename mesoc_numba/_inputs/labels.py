@@ -2,27 +2,27 @@
 
 import operator
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 
 from .errors import warn
-from .foreign import is_instance, is_quantity, unit_of
+from .foreign import is_instance, is_labelled, is_table
+from .units import is_named, is_quantity, name_of, unit_of
 
 
-def is_labelled(value: object) -> bool:
-    return is_instance(value, "xarray", "DataArray", "Variable")
+def lined_up(inputs: dict[str, Any], axis: Any) -> dict[str, Any]:
+    """For inputs that broadcast: every check of their labels, and xarray's moved into line."""
+    if len(inputs) < 2:
+        return dict(inputs)
+    warn_if_reordered(inputs, axis)
+    return _by_name(inputs, axis)
 
 
-def extension_array(value: Any) -> Any:
-    """xarray may hold one of pandas' arrays. Anything else stays as it is."""
-    is_held = is_labelled(value) and not isinstance(value.dtype, np.dtype)
-    return value.data if is_held else value
-
-
-def by_name(inputs: dict[str, Any], axis: Any) -> dict[str, Any]:
-    """For inputs that broadcast: each with its dimensions where the fullest has them."""
+def _by_name(inputs: dict[str, Any], axis: Any) -> dict[str, Any]:
+    """Each with its dimensions where the fullest has them."""
     labelled = {name: x for name, x in inputs.items() if is_labelled(x)}
     if len(labelled) < 2:
         return dict(inputs)
@@ -76,28 +76,47 @@ def aligned(value: Any, name: str, lead: Any, lead_name: str, axis: int | None) 
     return value
 
 
+def axes_of(value: Any) -> list[Any]:
+    """The labels along each of its axes, or None where it has none. Empty if it never has any."""
+    if type(value) is np.ndarray:
+        return []
+    if is_instance(value, "pandas", "Series", "DataFrame"):
+        return list(value.axes)
+    if is_table(value):
+        return [None, np.array(getattr(value, "column_names", None) or value.columns, object)]
+    if is_labelled(value):
+        return [getattr(value, "indexes", {}).get(dim) for dim in value.dims]
+    return []
+
+
 def warn_if_reordered(inputs: dict[str, Any], axis: Any) -> None:
-    """pandas would match entries by label. Warn where that differs from matching by position."""
-    tables = {k: x for k, x in inputs.items() if is_instance(x, "pandas", "Series", "DataFrame")}
-    for (first_name, first), (name, x) in combinations(tables.items(), 2):
-        pairs = zip(first.axes, x.axes, strict=False)
-        if first.ndim != x.ndim:  # the Series lies along `axis`, unless the frame is one column
-            frame, series = (first, x) if first.ndim == 2 else (x, first)
-            down = frame.shape[1] == 1 or axis in (0, -2)
-            pairs = zip([frame.index if down else frame.columns], series.axes, strict=True)
-        if any(_is_reordered(*pair) for pair in pairs):
+    """Warn where matching the entries of tables by label would differ from matching by position."""
+    if len(inputs) < 2:
+        return
+    tables = {k: axes for k, x in inputs.items() if (axes := axes_of(x)) and not is_labelled(x)}
+    for (first_name, first), (name, own) in combinations(tables.items(), 2):
+        pairs = [*zip(first, own, strict=False)]
+        if len(first) != len(own):  # the Series lies along `axis`, unless the frame is one column
+            frame, series = (first, own) if len(first) == 2 else (own, first)
+            down = len(frame[1]) == 1 or axis in (0, -2)
+            pairs = [(frame[0 if down else 1], series[0])]
+        if any(is_reordered(*pair) for pair in pairs):
             warn(
                 f"{first_name} and {name} have the same labels in different orders, but their "
-                f"entries are matched by position; reindex {name}, or pass {name}.to_numpy()"
+                f"entries are matched by position; reorder {name}, or pass it as a NumPy array"
             )
 
 
 def check_along(vector: Any, name: str, inputs: dict[str, Any], axis: Any) -> None:
     """A vector that goes with the entries along `axis` of these inputs must line up with them."""
+    if not axes_of(vector):
+        return
     for other_name, other in inputs.items():
         warn_if_reordered({other_name: other, name: vector}, axis)
         if is_labelled(vector) and is_labelled(other):
             _check_coordinates(vector, name, other, other_name)
+            if vector.dims != other.dims and set(vector.dims) == set(other.dims):
+                raise _out_of_line(vector, name, other, other_name)
     labelled = {k: x for k, x in inputs.items() if is_labelled(x)}
     if is_labelled(vector) and vector.ndim == 1 and labelled:
         lead_name, lead = max(labelled.items(), key=lambda item: item[1].ndim)
@@ -106,21 +125,26 @@ def check_along(vector: Any, name: str, inputs: dict[str, Any], axis: Any) -> No
             raise _out_of_line(vector, name, lead, lead_name)
 
 
-def _is_reordered(a: Any, b: Any) -> bool:
-    if len(a) != len(b) or a.nlevels != b.nlevels or a.equals(b):
+def is_reordered(a: Any, b: Any) -> bool:
+    """Whether two indexes or arrays hold the same labels in different orders. Either may be None."""
+    if a is None or b is None or len(a) != len(b):
         return False
-    return bool(a.isin(b).all() and b.isin(a).all() and list(a) != list(b))
+    if hasattr(a, "nlevels") and hasattr(b, "nlevels"):  # pandas compares its own at no cost
+        if a.nlevels != b.nlevels or a.equals(b):
+            return False
+        return bool(a.isin(b).all() and b.isin(a).all() and list(a) != list(b))
+    a, b = np.asarray(a), np.asarray(b)
+    with suppress(TypeError):  # `pd.NA` is neither equal nor unequal to anything
+        return not np.array_equal(a, b) and {*a.tolist()} == {*b.tolist()}
+    return False
 
 
 def check_alike(items: Sequence[Any], name: str) -> None:
-    """The items of a list are stacked as they lie, so they must mean the same."""
+    """The items of a list are stacked as they lie, so their labels must agree."""
     leaves = list(_leaves(items))
-    units = [unit_of(leaf) for leaf in leaves]
-    if not any(map(is_quantity, leaves)):  # a missing attribute says nothing
-        units = [unit for unit in units if unit is not None]
-    if any(str(unit) != str(units[0]) and unit != units[0] for unit in units):
-        found = sorted(set(map(str, units)))
-        raise ValueError(f"{name} holds values in different units, {found}; convert them to one")
+    tables = [leaf for leaf in leaves if axes_of(leaf) and not is_labelled(leaf)]
+    for other in tables[1:]:
+        warn_if_reordered({f"the first item of {name}": tables[0], "another": other}, -1)
     labelled = [leaf for leaf in leaves if is_labelled(leaf)]
     for other in labelled[1:]:
         _check_coordinates(other, f"an item of {name}", labelled[0], "the first", operator.eq)
@@ -134,7 +158,7 @@ def check_level(v: Any, a: Any, b: Any) -> None:
     """a.v is compared with b, so if v and b both have units, they must agree."""
     if is_quantity(v) and is_quantity(b):
         unit = unit_of(a) * unit_of(v) if is_quantity(a) else unit_of(v)
-        if unit != unit_of(b):
+        if not is_named(unit_of(b), name_of(unit)):
             raise ValueError(f"b is in {unit_of(b)}, but a @ v is in {unit}; convert it first")
 
 

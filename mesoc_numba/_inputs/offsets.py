@@ -6,22 +6,19 @@ import numpy as np
 
 from .._core.groups.operations import Cuts
 from .._runtime import threads
-from .arrays import Array, real_array
+from .arrays import Array, reals_of
+from .column import Column
 from .faults import CHUNK
-from .foreign import is_null
-from .ordinals import exact_array
+from .reading import read
 
 _HUGE = 1 << 17  # entries; no shorter group is worth sharing among threads
 
 
 def offsets_array(value: Any) -> Array:
-    array = exact_array(value, "offsets", durations=False)
+    array, missing = read(value, "offsets").decoded()[:2]
     if array.ndim != 1 or not array.size:
         raise ValueError(f"offsets must be a vector that starts at 0, not of shape {array.shape}")
-    missing, array = np.ma.getmaskarray(array), np.asarray(array)
-    if array.dtype == object:
-        missing = missing | [is_null(x) for x in array]
-    if missing.any():
+    if missing is not None and missing.any():
         raise ValueError(f"offsets has a missing value at entry {missing.argmax()}")
     if array.dtype.kind in "fO":
         array = _whole_numbers(array)
@@ -33,7 +30,7 @@ def offsets_array(value: Any) -> Array:
 
 def _whole_numbers(array: Array) -> Array:
     """SQL engines give a running sum of counts as floats or as decimals."""
-    numbers = real_array(array, "offsets").astype(np.float64)
+    numbers = reals_of(Column(array), "offsets", False).astype(np.float64)
     whole = np.where(np.abs(numbers) <= 2.0**53, numbers, 0).astype(np.int64)
     if (wrong := whole != array).any():
         k = int(wrong.argmax())

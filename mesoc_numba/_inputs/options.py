@@ -6,7 +6,8 @@ import operator
 from typing import Any
 
 from .._core.limits import LARGEST
-from .arrays import is_real, one_number
+from .arrays import one_number
+from .scalars import is_real
 
 
 def integer(value: Any, name: str, least: int, most: float = math.inf) -> int:

@@ -3,29 +3,18 @@
 Positions are float64, 64-bit integers or times. An ordered category's is its number.
 """
 
-from contextlib import suppress
 from fractions import Fraction
-from numbers import Integral
+from itertools import filterfalse
 from typing import Any
 
 import numpy as np
 
 from .._core.limits import LARGEST
-from . import by, categories, foreign, times
-from .arrays import Array, is_real
-from .ordinals import check_ordered, may_round
-
-
-def categories_of(x: Any, name: str) -> Array | None:
-    """Those of a column of ordered categories, or of a table of such columns."""
-    found = [categories.ordered_categories(column) for column in foreign.columns_of(x) or [x]]
-    if all(own is None for own in found):
-        return None
-    columns = [None if own is None else by.column_of(own, name) for own in found]
-    labels = [None if own is None else own.labels_at(slice(None)) for own in columns]
-    if any(own is None or not np.array_equal(own, labels[0]) for own in labels):  # type: ignore[arg-type]
-        raise ValueError(f"{name} has columns with different categories; give them the same")
-    return labels[0]
+from . import times
+from .adapters import objects
+from .column import Array, may_round
+from .ordinals import check_ordered
+from .scalars import is_real
 
 
 def positions_of(entries: Array, name: str) -> Array:
@@ -40,8 +29,12 @@ def positions_of(entries: Array, name: str) -> Array:
 
 def _unrounded(entries: Array, name: str) -> Array:
     """Positions; or else long doubles, or numbers as Python objects."""
+    if entries.dtype == object:  # these few may have a type in common, which all of x lacked
+        entries = objects.column(entries, name).decoded().values
     if entries.dtype == object:
-        return _from_objects(entries.tolist(), name)
+        for entry in filterfalse(is_real, entries):
+            raise TypeError(f"{name} must hold numbers or else times, not {entry!r}")
+        return entries
     check_ordered(entries.dtype, name)
     if entries.dtype.kind in "mM":
         return times.evenly(entries)
@@ -59,28 +52,18 @@ def _within_float64(x: Array) -> Array:
     return np.where(abs(x) == np.inf, x, np.clip(x, -LARGEST, LARGEST))
 
 
-def _from_objects(entries: list[Any], name: str) -> Array:
-    if entries and all(map(times.is_time, entries)):
-        return _unrounded(times.from_objects(entries, name), name)
-    for entry in entries:
-        if not is_real(entry):
-            raise TypeError(f"{name} must hold numbers or else times, not {entry!r}")
-    if all(isinstance(entry, Integral) for entry in entries):
-        integers = [*map(int, entries)]
-        with suppress(OverflowError):
-            return np.array(integers, np.uint64 if min(integers, default=0) >= 0 else np.int64)
-    return np.array([x.item() if isinstance(x, np.generic) else x for x in entries], object)
-
-
 def for_the_kernel(knots: Array) -> Array:
     """Floats, if those hold the knots exactly and a new x has no other unit; or else integers."""
     if knots.dtype.kind in "mM":
         return knots.view(np.int64)
-    return knots if may_round(knots, "iu") else knots.astype(np.float64, copy=False)
+    is_long = knots.dtype.kind in "iu" and may_round(knots)
+    return knots if is_long else knots.astype(np.float64, copy=False)
 
 
 def beside(knots: np.dtype, searched: np.dtype, entries: Array, name: str) -> dict[str, Array]:
     """New entries in the knots' unit, as the kernel takes them: `x`, and perhaps its `parts`."""
+    if entries.dtype == searched == np.float64:
+        return {"x": entries}
     x = _unrounded(entries, name)
     (measure, size), (own_measure, own_size) = _unit_of(knots), _unit_of(x.dtype)
     if own_measure != measure:

@@ -1,10 +1,11 @@
 """Check the shapes of the arguments, and view each with its vectors along the last axis."""
 
+import math
 from typing import Any, TypeVar
 
 import numpy as np
 
-from .arrays import Array
+from .column import Array
 from .errors import batch_index, index_text, warn
 from .options import vector_axis
 
@@ -37,11 +38,19 @@ def columns_as_vectors(arrays: dict[str, A], axis: Any) -> dict[str, A]:
     return {name: x[:, 0] if tuple(x.shape) == (n, 1) else x for name, x in arrays.items()}
 
 
-def warn_if_column(shape: tuple[int, ...], axis: int, name: str) -> None:
-    if shape[1] == 1 < shape[0] and axis == -1:
+def is_column(shape: tuple[Any, ...], axis: Any) -> bool:
+    """Whether the default axis makes vectors of one entry, where the one before was surely meant."""
+    return len(shape) > 1 and shape[-1] == 1 and shape[-2] not in (0, 1) and axis == -1
+
+
+def warn_if_column(shape: tuple[Any, ...], axis: Any, name: str, word: str = "axis") -> None:
+    """For each function that takes vectors of any length. `word` is what it calls its axis."""
+    if is_column(shape, axis):
+        last = len(shape) - 1
         warn(
-            f"{name} is one column, so it was read as {shape[0]} vectors of one entry each. "
-            "Pass axis=0 to take the column as a vector, or axis=1 if this was meant"
+            f"{name} is one column, so it was read as {math.prod(shape)} vectors of one entry "
+            f"each. Pass {word}={last - 1} to take the column as a vector, or {word}={last} if this "
+            "was meant"
         )
 
 

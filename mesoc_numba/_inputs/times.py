@@ -1,30 +1,49 @@
 """Dates, durations and times of day, as NumPy's own types, and the sizes of their units."""
 
 import datetime
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from . import foreign
-from .arrays import Array
+from .column import Array
+from .errors import warn
 
 _TYPES = datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64
 _SECONDS = {"W": 604_800, "D": 86_400, "h": 3600, "m": 60, "s": 1, "generic": 1} | {
     prefix + "s": Fraction(1, 1000**power) for power, prefix in enumerate("munpfa", 1)
 }
 _MONTHS = {"Y": 12, "M": 1}
+_MOST_DAYS = 2**63 // (86_400 * 10**6)  # that microseconds can count, as NumPy would try to
 
 
 def is_time(entry: object) -> bool:
     return isinstance(entry, _TYPES) or foreign.is_instance(entry, "pandas", "Period")
 
 
+def is_zoned(entry: object) -> bool:
+    return isinstance(entry, datetime.datetime | datetime.time) and entry.utcoffset() is not None
+
+
+def unambiguous(entry: Any) -> Any:
+    """When the clocks go back, Python takes the two times that read alike for equal."""
+    is_second = isinstance(entry, datetime.datetime) and entry.fold and is_zoned(entry)
+    return entry.astimezone(datetime.timezone.utc) if is_second else entry
+
+
+def warn_if_mixed(zoned: set[bool], name: str) -> None:
+    if len(zoned) > 1:
+        warn(f"{name} holds times with a time zone and times with none, which are taken for UTC")
+
+
 def from_objects(entries: list[Any], name: str) -> Array:
     """In the finest of their units. Those with a zone count in UTC, and a period is its start."""
     times = [*map(_as_numpy, entries)]
-    if len({time.dtype.kind for time in times}) > 1:
+    if len(set(map(type, times))) > 1:
         raise TypeError(f"{name} holds both dates and durations")
+    warn_if_mixed(set(map(is_zoned, entries)), name)
     check_range(times, name)
     return np.array(times)
 
@@ -37,18 +56,25 @@ def _as_numpy(entry: Any) -> Any:
         since = datetime.datetime.combine(datetime.date.min, entry, None) - datetime.datetime.min
         entry = since - (entry.utcoffset() or datetime.timedelta())
     if isinstance(entry, datetime.datetime) and entry.tzinfo:
-        return np.datetime64(entry.replace(tzinfo=None)) - np.timedelta64(entry.utcoffset())
+        return np.datetime64(entry.replace(tzinfo=None)) - np.timedelta64(entry.utcoffset() or 0)
+    if isinstance(entry, datetime.timedelta) and abs(entry.days) >= _MOST_DAYS:
+        return np.timedelta64(entry.days * 86_400 + entry.seconds, "s")
     is_date = isinstance(entry, datetime.date | np.datetime64)
     return np.datetime64(entry) if is_date else np.timedelta64(entry)
 
 
-def check_range(times: list[Any], name: str) -> None:
-    """NumPy compares times in the finer unit, where they may overflow in silence."""
+def check_range(times: Sequence[Any], name: str) -> None:
+    """NumPy compares times, or arrays of them, in the finer unit, where they may overflow."""
     if len(units := {time.dtype for time in times}) > 1:
         finest = np.result_type(*units)
         for time in times:
-            if time.astype(finest).astype(time.dtype) != time:
-                raise ValueError(f"{name} has {time}, which its finest unit, {finest}, cannot hold")
+            if time.dtype == finest:
+                continue
+            if (lost := (time.astype(finest).astype(time.dtype) != time) & (time == time)).any():
+                first = np.ravel(time)[lost.argmax()]
+                raise ValueError(
+                    f"{name} has {first}, which its finest unit, {finest}, cannot hold"
+                )
 
 
 def evenly(times: Array) -> Array:

@@ -11,7 +11,7 @@ from ..._simd.memory import Strided, at
 from ..._simd.records import replaced
 from ..._simd.vector import to_int
 from ..limits import CANCELLED, EPS
-from ..magnitude import two_sum
+from ..magnitude import scaled_tail, two_sum
 from ..spec import Spec
 from .blocks import Fit
 from .scaling import Scaled, minus_entry
@@ -31,7 +31,7 @@ def write_dual(z: Scaled, out: Strided, spec: Spec, fit: Fit) -> bool:
         size, share = _write_raised(z, out, spec.p, fit)
     is_zero = size == 0.0  # r may have vanished in scaling, so the tail is looked at too
     for i in span(spec.p, spec.n):
-        out[i] = -spec.sign * share * np.float64(z.v[i])
+        out[i] = scaled_tail(np.float64(z.v[i]), -spec.sign * share)
         is_zero &= out[i] == 0.0
     return not is_zero and size + share * fit.r < CANCELLED * fit.size
 

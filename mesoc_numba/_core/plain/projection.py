@@ -5,7 +5,7 @@ import numpy as np
 from ..._simd.jit import helper, inline
 from ..._simd.loops import span
 from ..._simd.memory import Pointer, Strided, at
-from ..magnitude import norm
+from ..magnitude import norm, scaled_tail
 from ..spec import Spec
 from .blocks import PAD, Fit, stack_in
 from .dual import reprojection, write_dual
@@ -63,7 +63,8 @@ def write_row(z: Scaled, out: Strided, spec: Spec, fit: Fit) -> bool:
     for i in span(spec.p):
         k += fit.stack.end[k] == i
         x = fit.stack.level[k] / fit.scale
-        out[i] = spec.out_sign * (spec.floor if x < spec.floor else min(x, spec.ceiling))
+        x = spec.out_sign * (spec.floor if x < spec.floor else min(x, spec.ceiling))
+        out[i] = x + (z.v[i] if z.v[i] == 0.0 else 0.0)  # it is -0 only where v is
     for i in span(spec.p, spec.n):
-        out[i] = spec.sign * fit.share * np.float64(z.v[i])
+        out[i] = scaled_tail(np.float64(z.v[i]), spec.sign * fit.share)
     return False

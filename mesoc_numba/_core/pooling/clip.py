@@ -7,7 +7,19 @@ Other bounds give a bounded isotonic regression. A dual result is the clipped fi
 from ..._simd.jit import inline
 from ..._simd.loops import span
 from ..._simd.memory import Pointer, load, load_within, store, store_within, within
-from ..._simd.vector import WIDTH, Vector, absolute, like, maximum, minimum, splat
+from ..._simd.vector import (
+    WIDTH,
+    Vector,
+    absolute,
+    bits,
+    is_blank,
+    like,
+    maximum,
+    minimum,
+    splat,
+    where,
+)
+from ..magnitude import scaled_tail
 from ..spec import Spec
 from .tail import tail_factor, tail_share
 from .tile import Tile, entries_in_tile
@@ -16,6 +28,12 @@ from .tile import Tile, entries_in_tile
 @inline
 def clipped(level: Vector, spec: Spec) -> Vector:
     return maximum(spec.floor, minimum(spec.ceiling, level))
+
+
+@inline
+def _negated(level: Vector, v: Vector) -> Vector:
+    """A rising fit is a negated falling one. Its zeros are +0, except where v has -0 itself."""
+    return where(v == 0.0, v, 0.0) - level
 
 
 @inline
@@ -29,14 +47,18 @@ def project_tile(tile: Tile, spec: Spec) -> tuple[Vector, Vector]:
             y = maximum(spec.floor, level) - spec.sign * load(tile.v, j)
             store(tile.spare, j, y)
             size += absolute(y)
+    elif spec.out_sign < 0.0:
+        for j in span(0, spec.p * WIDTH, WIDTH):
+            level = minimum(level, load(tile.level, j))
+            store(tile.spare, j, _negated(maximum(spec.floor, level), load(tile.v, j)))
     else:
         for j in span(0, spec.p * WIDTH, WIDTH):
             level = minimum(level, load(tile.level, j))
-            store(tile.spare, j, spec.out_sign * maximum(spec.floor, level))
+            store(tile.spare, j, maximum(spec.floor, level))
     if spec.p < spec.n:
         factor = tail_factor(tail_share(level, r), spec)
         for j in span(spec.p * WIDTH, entries_in_tile(spec) * WIDTH, WIDTH):
-            store(tile.spare, j, factor * load(tile.v, j))
+            store(tile.spare, j, scaled_tail(load(tile.v, j), factor))
     return factor, size + absolute(factor) * r
 
 
@@ -44,7 +66,11 @@ def project_tile(tile: Tile, spec: Spec) -> tuple[Vector, Vector]:
 def write_levels(v: Pointer, out: Pointer, spec: Spec, i: int, end: int, levels: Vector) -> Vector:
     """Write a vector of the result from entry i on, short of `end`. If dual, return |result|."""
     if not spec.dual:
-        store_within(out, i, end, spec.out_sign * clipped(levels, spec))
+        levels = clipped(levels, spec)
+        x = spec.out_sign * levels
+        if spec.out_sign < 0.0 and bits(is_blank(levels)):  # only then need v be read again
+            x = _negated(levels, load_within(v, i, end))
+        store_within(out, i, end, x)
         return splat(0.0)
     y = clipped(levels, spec) - spec.sign * load_within(v, i, end)
     store_within(out, i, end, y)

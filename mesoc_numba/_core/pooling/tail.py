@@ -12,7 +12,7 @@ from ..._simd.loops import span
 from ..._simd.memory import AHEAD, Pointer, address, at, load, load_within, prefetch, store_within
 from ..._simd.vector import WIDTH, Vector, absolute, add_lanes, lane_of, minimum, splat, sqrt, where
 from ..limits import SMALL
-from ..magnitude import Number, add_compensated
+from ..magnitude import Number, add_compensated, scaled_tail
 from ..spec import Spec
 
 _PLAIN_SUM = 8 * WIDTH  # entries whose squares are added up before the sum is compensated
@@ -79,4 +79,4 @@ def tail_factor(share: Number, spec: Spec) -> Number:
 @inline
 def scale_tail(w: Pointer, u: Pointer, q: int, factor: float) -> None:
     for i in span(0, q, WIDTH):
-        store_within(u, i, q, factor * load_within(w, i, q))
+        store_within(u, i, q, scaled_tail(load_within(w, i, q), factor))
