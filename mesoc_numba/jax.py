@@ -34,6 +34,7 @@ from ._inputs import labels
 from ._inputs.arrays import Array, real_array, result_dtype
 from ._inputs.errors import counts_to, warn_of_rounded_ranks
 from ._inputs.options import bounds, flag, positive, vector_axis
+from ._inputs.scores import from_nearest_zero, score_array
 from ._inputs.shapes import columns_as_vectors, first_place, joint_shape, warn_if_column
 from ._runtime.subnormals import keeps_subnormals, unflushed
 from .cones import Cone, _check_cone
@@ -251,7 +252,7 @@ def _with_ranks(operator: Operator, v: Any, strength: Any, axis: int) -> jax.Arr
 
 def _of_one(operator: Operator, v: Any, axis: int, *options: Any) -> jax.Array:
     [name] = operator.arrays
-    v = _floats(v, name)
+    v = _scores(v, axis) if operator is SOFT_RANK else _floats(v, name)
     warn_if_column(v.shape, axis, name)
     return _along(vector_axis(axis, v.ndim, name), operator, [v], *options)
 
@@ -259,6 +260,8 @@ def _of_one(operator: Operator, v: Any, axis: int, *options: Any) -> jax.Array:
 def _of_two(operator: Operator, v: Any, w: Any, axis: int, *options: Any) -> jax.Array:
     """w broadcasts against v."""
     given = labels.lined_up(dict(zip(operator.arrays, (v, w), strict=True)), axis)
+    if operator is PERMUTAHEDRON:
+        given["v"] = _scores(given["v"], None)
     arrays = columns_as_vectors({name: _floats(x, name) for name, x in given.items()}, axis)
     shape, position, own = joint_shape({name: x.shape for name, x in arrays.items()}, axis)
     warn_if_column(shape, axis, operator.arrays[0])
@@ -272,10 +275,23 @@ def _of_two(operator: Operator, v: Any, w: Any, axis: int, *options: Any) -> jax
     return _along(axis, operator, whole, *options)
 
 
+def _scores(v: Any, axis: int | None) -> jax.Array:
+    """Only the differences of v matter, so integers are shifted before they become floats."""
+    if not _holds_jax_array(v):
+        v = unflushed(score_array, v, "v", axis)
+    if getattr(v, "size", 0) and v.ndim and v.dtype.kind in "iu":
+        v = from_nearest_zero(v, None if axis is None else vector_axis(axis, v.ndim, "v"))
+    return _floats(v, "v")
+
+
+def _holds_jax_array(value: Any) -> bool:
+    return any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(value))
+
+
 def _floats(value: Any, name: str) -> jax.Array:
     if isinstance(value, jax.Array):
         array = value
-    elif any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(value)):
+    elif _holds_jax_array(value):
         array = jnp.asarray(jax.tree.map(partial(_leaf, name), value))
     else:
         array = jnp.asarray(_host_floats(value, name))

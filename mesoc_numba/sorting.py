@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ._calls.request import Described, Request, takes
@@ -10,9 +11,10 @@ from ._core.operations.permutahedron import permutahedron_rows
 from ._core.operations.sorted_l1 import prox_rows
 from ._core.operations.sorted_rows import sorted_operation
 from ._inputs import faults, shapes
-from ._inputs.arrays import Array, result_dtype
+from ._inputs.arrays import Array, real_array, result_dtype
 from ._inputs.errors import counts_to, warn_of_rounded_ranks
 from ._inputs.options import positive
+from ._inputs.scores import score_array
 from ._runtime.jobs import Kernel
 from ._runtime.operation import FLOAT32, FLOAT64
 from ._runtime.subnormals import is_flushing, unflushed
@@ -182,12 +184,22 @@ def _explain_each(inputs: dict[str, Array], request: Request) -> None:
         faults.check_finite(**{name: array})
 
 
+def _read_for_permutahedron(request: Request, value: Any, name: str) -> Array:
+    """Until v is broadcast against the vertex, its vector axis is not known."""
+    return score_array(value, name, None) if name == "v" else real_array(value, name)
+
+
+def _read_for_ranks(request: Request, value: Any, name: str) -> Array:
+    role, _ = request.options
+    return score_array(value, name, request.axis) if role == "v" else real_array(value, name)
+
+
 @takes("v", "penalties", explain=_explain_prox, reals=False, warns_of_column=True)
 def _prox(v: Array, penalties: Array, axis: Any) -> Described:
     return _of_two(prox_rows, {"v": v, "penalties": penalties}, axis)
 
 
-@takes("v", "vertex", explain=_explain_each, warns_of_column=True)
+@takes("v", "vertex", explain=_explain_each, read=_read_for_permutahedron, warns_of_column=True)
 def _permutahedron(v: Array, vertex: Array, axis: Any) -> Described:
     return _of_two(permutahedron_rows, {"v": v, "vertex": vertex}, axis)
 
@@ -206,7 +218,7 @@ def _unrounded(dtype: np.dtype) -> np.dtype:
     return np.dtype(f"{dtype.kind}8") if is_long else result_dtype(dtype, "v")
 
 
-@takes("v", warns_of_column=True)
+@takes("v", read=_read_for_ranks, warns_of_column=True)
 def _with_ranks(v: Array, axis: Any, role: str, strength: float) -> Described:
     """The array has the role of "v" or of "w" in the kernel, and the ranks have the other."""
     v, dtype = shapes.vectors(v, "v", axis), result_dtype(v.dtype, "v")

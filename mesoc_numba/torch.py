@@ -32,7 +32,13 @@ from ._calls.operators import (
 from ._inputs.arrays import Array, real_array
 from ._inputs.errors import counts_to, warn_of_rounded_ranks
 from ._inputs.options import bounds, flag, positive, vector_axis
-from ._inputs.shapes import columns_as_vectors, joint_shape, warn_if_column
+from ._inputs.shapes import (
+    columns_as_vectors,
+    is_column,
+    joint_shape,
+    warn_if_column,
+    warn_of_column,
+)
 from ._runtime.subnormals import unflushed
 from .cones import Cone, _check_cone
 
@@ -279,8 +285,15 @@ def _of_two(operator: Operator, v: torch.Tensor, w: Any, dim: int, *options: Any
 
 
 def _warn_if_column(shape: Any, dim: Any, name: str) -> None:
-    if not torch.compiler.is_compiling():  # a warning would break the graph
+    if not torch.compiler.is_compiling():
         warn_if_column(shape, dim, name, "dim")
+    elif is_column(shape, dim):
+        _warn_of_column_while_compiling(name, len(shape))
+
+
+@torch.compiler.assume_constant_result
+def _warn_of_column_while_compiling(name: str, ndim: int) -> None:
+    warn_of_column(name, "many", ndim, "dim")  # their number may be symbolic
 
 
 def _unflushed(function: Any, *arguments: Any) -> Any:

@@ -194,3 +194,26 @@ def test_ranks_that_a_narrow_dtype_cannot_count():
     assert ours.soft_rank(jnp.arange(256, dtype=jnp.bfloat16), strength=0.1)[-2] == 255
     with pytest.warns(UserWarning, match="bfloat16 holds whole numbers only up to 256"):
         assert ours.soft_rank(jnp.ones(257, jnp.bfloat16)).dtype == jnp.bfloat16
+
+
+def test_long_integers_do_not_wrap_round():
+    long = np.array([1, 3_000_000_000])
+    with jax.enable_x64(False):
+        assert ours.isotonic_regression(long).tolist() == [1, 3e9]
+        assert ours.isotonic_regression([jnp.ones(2), long]).tolist() == [[1, 1], [1, 3e9]]
+        assert ours.prox_sorted_l1(long, long[::-1] - 1).min() >= 0
+        with pytest.raises(ValueError, match="too large for float32"):
+            ours.isotonic_regression(np.array([1, 1e300]))
+
+
+def test_integers_are_ranked_exactly():
+    order = np.array([2, 0, 1])
+    for v in 1_700_000_000_000_000_000 + order, jnp.int32(2**30 + order):
+        assert ours.soft_rank(v, strength=1e-3).tolist() == [3, 1, 2]
+        assert ours.project_permutahedron(v, [0, 0.5, 1]).tolist() == [1, 0, 0.5]
+
+
+def test_one_column_gives_a_warning():
+    for call in ours.soft_rank, ours.isotonic_regression, lambda v: ours.prox_sorted_l1(v, [1.0]):
+        with pytest.warns(UserWarning, match="is one column.*axis=0"):
+            call(jnp.ones((3, 1)))

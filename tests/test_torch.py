@@ -362,3 +362,15 @@ def test_the_default_device_does_not_matter():
         x = fit(y, weights=[[1], [3]])
         x.sum().backward()
     assert (x.tolist(), y.grad.tolist()) == ([1.5, 1.5], [0.5, 1.5])
+
+
+def test_one_column_gives_a_warning():
+    compiled = torch.compile(ours.soft_rank, backend="eager", fullgraph=True, dynamic=True)
+    for call in (
+        ours.soft_rank,
+        ours.isotonic_regression,
+        lambda v: ours.prox_sorted_l1(v, [1]),
+        compiled,
+    ):
+        with pytest.warns(UserWarning, match="is one column.*dim=0"):
+            call(torch.ones(3, 1))

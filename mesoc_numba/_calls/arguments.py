@@ -6,18 +6,14 @@ from typing import Any
 import numpy as np
 
 from .._inputs import labels
-from .._inputs.arrays import Array, Reader, real_array
+from .._inputs.arrays import Array, Reader
 from .._inputs.foreign import is_labelled, is_lazy
 from .._inputs.options import vector_axis
 from . import dask
 
 
 def call_now(
-    function: Callable[..., Any],
-    inputs: dict[str, Any],
-    axis: Any,
-    out: Any,
-    read: Reader = real_array,
+    function: Callable[..., Any], inputs: dict[str, Any], axis: Any, out: Any, read: Reader
 ) -> Any:
     """`function(*arrays, axis=axis, out=out)`, for inputs that each have a vector axis."""
     name, lead = next(iter(inputs.items()))
@@ -39,11 +35,7 @@ def _call(function: Callable[..., Any], arrays: list[Array], axis: Any, out: Any
 
 
 def call_now_or_lazily(
-    function: Callable[..., Any],
-    inputs: dict[str, Any],
-    axis: Any,
-    out: Any,
-    read: Reader = real_array,
+    function: Callable[..., Any], inputs: dict[str, Any], axis: Any, out: Any, read: Reader
 ) -> Any:
     """The same, for inputs that broadcast as in `shapes.together`.
 

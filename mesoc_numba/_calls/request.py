@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from .._inputs import faults, shapes
-from .._inputs.arrays import Array
+from .._inputs.arrays import Array, real_array
 from .._runtime.operation import Operation
 from .._runtime.subnormals import keeps_subnormals
 
@@ -21,6 +21,10 @@ def _all_finite(inputs: dict[str, Array], request: "Request") -> None:
         faults.check_finite(**{name: shapes.broadcast(x, batch) for name, x in inputs.items()})
 
 
+def _as_reals(request: "Request", value: Any, name: str) -> Array:
+    return real_array(value, name)
+
+
 @dataclass(frozen=True, eq=False)
 class Description:
     """What the route must know of a public function. `takes` makes one."""
@@ -29,6 +33,7 @@ class Description:
     names: tuple[str, ...]  # of the inputs
     # Raises for whatever in the inputs the kernel would refuse.
     explain: Callable[[dict[str, Array], "Request"], None] = _all_finite
+    read: Callable[["Request", Any, str], Array] = _as_reals  # an input that is no ndarray
     lazy: bool = True  # whether a Dask array gives a lazy result
     reals: bool = True  # whether all inputs hold reals, and are good if finite, with usual weights
     any_length: bool = False  # whether vectors of every length are treated alike

@@ -83,7 +83,8 @@ def _run_converted(request: Request, out: Any, inputs: tuple[Any, ...]) -> Any:
     """Run a call whose arguments are not all plain arrays."""
     names, function = request.description.names, partial(_run_on_arrays, request)
     call = call_now_or_lazily if request.description.lazy else call_now
-    result = call(function, dict(zip(names, inputs, strict=True)), request.axis, out)
+    read = partial(request.description.read, request)
+    result = call(function, dict(zip(names, inputs, strict=True)), request.axis, out, read)
     if request.description.warns_of_column and is_lazy(result):  # no plan has seen all of it
         shapes.warn_if_column(result.shape, request.axis, names[0])
     return result

@@ -1,4 +1,4 @@
-"""A column as real numbers, which y, weights and every vector are; or an error that says why not."""
+"""A column as real numbers, for y, weights and every vector; or an error that says why not."""
 
 from collections.abc import Callable
 from functools import partial
@@ -47,6 +47,7 @@ def real_array(value: Any, name: str, gaps: bool = False) -> Array:
 
 
 def _unify(gaps: bool, part: Column, name: str, axis: int | None) -> Column:
+    """Parts of different kinds meet in floats, which is far quicker than in Python objects."""
     reals = reals_of(part, name, gaps)
     return Column(reals.astype(FLOAT64, copy=False) if reals.itemsize == 8 else reals)
 

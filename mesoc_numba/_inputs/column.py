@@ -6,6 +6,8 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .scalars import is_narrow
+
 Array = NDArray[Any]
 
 RAGGED = (
@@ -27,7 +29,7 @@ class Column(NamedTuple):
 
     def gaps(self) -> Array:
         """Where it is missing, NaN or NaT."""
-        if self.values.dtype.kind not in "fmMV":
+        if self.values.dtype.kind not in "fmM" and not is_narrow(self.values.dtype):
             return np.zeros(self.values.shape, bool) if self.missing is None else self.missing
         gaps = np.isnan(self.values)
         return np.asarray(gaps if self.missing is None else gaps | self.missing)

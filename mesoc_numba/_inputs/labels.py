@@ -126,7 +126,7 @@ def check_along(vector: Any, name: str, inputs: dict[str, Any], axis: Any) -> No
 
 
 def is_reordered(a: Any, b: Any) -> bool:
-    """Whether two indexes or arrays hold the same labels in different orders. Either may be None."""
+    """Whether two indexes or arrays have the same labels in different orders. None has none."""
     if a is None or b is None or len(a) != len(b):
         return False
     if hasattr(a, "nlevels") and hasattr(b, "nlevels"):  # pandas compares its own at no cost

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from . import times
-from .arrays import masked, result_dtype
+from .arrays import masked
 from .column import Array, Column, may_round
 from .foreign import is_interval
 from .reading import read
-from .scalars import is_real
+from .scalars import is_narrow, is_real
 
 _FOR_TEXT = (
     ". Text and a polars Categorical have no order, so give it one with an ordered Categorical or "
@@ -68,10 +68,8 @@ def ordinals_of(column: Column, name: str, gaps: bool) -> Array:
 
 
 def check_ordered(dtype: np.dtype, name: str) -> None:
-    if dtype.kind not in "biufmMV":
+    if dtype.kind not in "biufmM" and not is_narrow(dtype):
         raise _has_no_order(name, f"values of dtype {dtype}")
-    if dtype.kind == "V":
-        result_dtype(dtype, name)
 
 
 def _has_no_order(name: str, found: str) -> TypeError:

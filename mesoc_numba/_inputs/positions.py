@@ -34,7 +34,11 @@ def _unrounded(entries: Array, name: str) -> Array:
     if entries.dtype == object:
         for entry in filterfalse(is_real, entries):
             raise TypeError(f"{name} must hold numbers or else times, not {entry!r}")
-        return entries
+        if not all(abs(x) < 2**64 and x == int(x) for x in entries) or max(abs(entries)) < 2**53:
+            return entries
+        return objects.column(
+            objects.as_objects([*map(int, entries)]), name
+        ).values  # long decimals
     check_ordered(entries.dtype, name)
     if entries.dtype.kind in "mM":
         return times.evenly(entries)

@@ -1,4 +1,4 @@
-"""Anything to a Column: find its library's adapter, and put together the parts that it describes."""
+"""Anything to a Column: find its library's adapter, and put together the parts it describes."""
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache

@@ -39,19 +39,21 @@ def columns_as_vectors(arrays: dict[str, A], axis: Any) -> dict[str, A]:
 
 
 def is_column(shape: tuple[Any, ...], axis: Any) -> bool:
-    """Whether the default axis makes vectors of one entry, where the one before was surely meant."""
+    """Whether the default axis makes vectors of one entry, where a column was surely meant."""
     return len(shape) > 1 and shape[-1] == 1 and shape[-2] not in (0, 1) and axis == -1
 
 
 def warn_if_column(shape: tuple[Any, ...], axis: Any, name: str, word: str = "axis") -> None:
     """For each function that takes vectors of any length. `word` is what it calls its axis."""
     if is_column(shape, axis):
-        last = len(shape) - 1
-        warn(
-            f"{name} is one column, so it was read as {math.prod(shape)} vectors of one entry "
-            f"each. Pass {word}={last - 1} to take the column as a vector, or {word}={last} if this "
-            "was meant"
-        )
+        warn_of_column(name, math.prod(shape), len(shape), word)
+
+
+def warn_of_column(name: str, count: int | str, ndim: int, word: str) -> None:
+    warn(
+        f"{name} is one column, so it was read as {count} vectors of one entry each. Pass "
+        f"{word}={ndim - 2} to take the column as a vector, or {word}={ndim - 1} if this was meant"
+    )
 
 
 def joint_shape(

@@ -68,7 +68,7 @@ def write_levels(v: Pointer, out: Pointer, spec: Spec, i: int, end: int, levels:
     if not spec.dual:
         levels = clipped(levels, spec)
         x = spec.out_sign * levels
-        if spec.out_sign < 0.0 and bits(is_blank(levels)):  # only then need v be read again
+        if spec.out_sign < 0.0 and bits(is_blank(levels)):  # only a level of +0 turns into -0
             x = _negated(levels, load_within(v, i, end))
         store_within(out, i, end, x)
         return splat(0.0)
