@@ -190,7 +190,8 @@ class IsotonicCurves:
 
     def __getstate__(self) -> dict[str, Any]:
         """Only arrays and Python's own types, so that no private name is stored."""
-        fields = self._fitted._asdict() | {"origins": [*map(tuple, self._fitted.origins)]}
+        fields = self._fitted._asdict()
+        fields["origins"] = [*map(tuple, self._fitted.origins)]
         return {"version": _VERSION, **fields.pop("knots")._asdict(), **fields}
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -96,7 +96,8 @@ class Interpolator:
             raise ValueError(f"by must have {width} columns, as in the fit, not {len(columns)}")
         origins.check_titles(kept, [given.title for given in columns])
         for origin, given, known in zip(kept, columns, self.fitted.labels, strict=True):
-            origins.check_column(origin, given.column, "by", "by", known)
+            if not isinstance(given.source, np.datetime64):  # as in a loop over `curves.labels`
+                origins.check_column(origin, given.column, "by", "by", known)
         return columns
 
     def _groups_of(self, by: Any, x_new: Any, x: Array, skipna: bool) -> Array:

@@ -82,4 +82,4 @@ def scaled_tail(w: Number, factor: Number | float) -> Number:
 
     The term that is added is -0 for a factor of 1, which changes nothing, and otherwise +0.
     """
-    return factor * w + (factor - 1.0) * -0.0  # type: ignore[return-value]
+    return factor * w + (factor - 1.0) * -0.0

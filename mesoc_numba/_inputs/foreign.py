@@ -1,6 +1,16 @@
 """Recognise other libraries' objects. None of those libraries is imported."""
 
 import sys
+from collections.abc import Callable
+from functools import lru_cache
+from typing import TypeVar
+
+T = TypeVar("T")
+
+
+def once_per_type(function: Callable[[type], T]) -> Callable[[type], T]:
+    """Remember what is found out about a type, which would otherwise slow every short call."""
+    return lru_cache(256)(function)
 
 
 def is_instance(value: object, module: str, *names: str) -> bool:

@@ -1,7 +1,6 @@
 """Anything to a Column: find its library's adapter, and put together the parts it describes."""
 
 from collections.abc import Callable, Sequence
-from functools import lru_cache
 from itertools import chain
 from typing import Any, get_args
 
@@ -22,6 +21,7 @@ from .column import (
     may_round,
     spread,
 )
+from .foreign import once_per_type
 from .scalars import is_real_type
 
 # What to make of each part of a list or a table, if they hold different kinds of values. It gets
@@ -69,7 +69,7 @@ def describe(value: Any, name: str) -> Form:
     return form
 
 
-@lru_cache(256)
+@once_per_type
 def _adapter(kind: type) -> Callable[[Any, str], Form]:
     if issubclass(kind, str | bytes):  # NumPy would drop the zero characters at its end
         return lambda text, name: objects.column(np.array(text, object), name)
@@ -77,7 +77,7 @@ def _adapter(kind: type) -> Callable[[Any, str], Form]:
     return owners[0].describe if owners else numpy.describe
 
 
-@lru_cache(256)
+@once_per_type
 def is_nested(kind: type) -> bool:
     """Whether it is a list, or like one: its items may be anything."""
     is_flat = issubclass(kind, str | bytes | bytearray | memoryview | range) or kind in _FORMS
@@ -155,7 +155,7 @@ def _innermost(items: Any) -> tuple[int, set[Any]]:
     return _DEEPEST, set()
 
 
-@lru_cache(256)
+@once_per_type
 def _is_native(kind: Any) -> bool:
     """Whether NumPy reads objects of this type, or arrays of this dtype, as numbers."""
     if isinstance(kind, np.dtype):

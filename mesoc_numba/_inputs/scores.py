@@ -46,4 +46,5 @@ def score_array(value: Any, name: str, axis: Any) -> Array:
 
 def from_nearest_zero(v: A, axis: int | None) -> A:
     """Shift each vector until it touches zero. No entry grows, so none can overflow."""
-    return v - v.min(axis, keepdims=True).clip(0) - v.max(axis, keepdims=True).clip(None, 0)
+    shifted: A = v - v.min(axis, keepdims=True).clip(0) - v.max(axis, keepdims=True).clip(None, 0)
+    return shifted

@@ -7,6 +7,7 @@ which None is a null.
 
 import datetime as dt
 from collections.abc import Callable
+from contextlib import nullcontext
 from decimal import Decimal
 from functools import partial
 from typing import NamedTuple
@@ -18,6 +19,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pyarrow.compute as pc
+import pytest
 
 
 class Encoding(NamedTuple):
@@ -30,6 +32,11 @@ class Kind(NamedTuple):
     encodings: dict[str, Encoding]
     is_real: bool = False  # it may be y
     is_ordered: bool = True  # it may be x
+
+
+def warns_if_one_has_a_zone(*columns):
+    zoned = {getattr(next(iter(column)), "tzinfo", None) is not None for column in columns}
+    return pytest.warns(UserWarning, match="time zone") if len(zoned) > 1 else nullcontext()
 
 
 def objects(values):

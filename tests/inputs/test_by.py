@@ -13,7 +13,7 @@ from numpy.testing import assert_array_equal
 
 import mesoc_numba as mn
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+from .encodings import warns_if_one_has_a_zone
 
 fit, nan = mn.isotonic_regression, np.nan
 Y, WANT = np.array([9.0, 4, 7, 1, 2, 5]), np.array([5.0, 3, 6, 5, 3, 6])
@@ -68,7 +68,8 @@ def test_every_form(kind):
         assert_array_equal(curves(0, by=curves.labels), [3, 6, 5])
         assert curves[values[0]](0) == 5
         for other in forms_of(values[::-1]):
-            assert_array_equal(curves(range(6), by=other), WANT[::-1])
+            with warns_if_one_has_a_zone(by, other):
+                assert_array_equal(curves(range(6), by=other), WANT[::-1])
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -13,6 +13,8 @@ from numpy.testing import assert_array_equal
 
 import mesoc_numba as mn
 
+from .encodings import warns_if_one_has_a_zone
+
 curves_of, nan = mn.isotonic_curves, np.nan
 DAYS, NOON = np.array(["2020-01-01", "2020-01-05"], "M8[D]"), datetime.datetime(2020, 1, 2, 12)
 
@@ -29,9 +31,12 @@ def forms_of(times):
 def test_dates_in_every_form():
     for x in forms_of(DAYS):
         curve = curves_of([0, 8], x=x)
-        assert (curve(NOON), curve(curve.knots).tolist()) == (3, [0, 8])
+        assert curve(curve.knots).tolist() == [0, 8]
+        with warns_if_one_has_a_zone(x, [NOON]):
+            assert curve(NOON) == 3
         for new in forms_of(np.array([NOON], "M8[us]")):
-            assert curve(new).tolist() == [3]
+            with warns_if_one_has_a_zone(x, new):
+                assert curve(new).tolist() == [3]
 
 
 def test_units_of_time():

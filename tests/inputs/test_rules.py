@@ -83,7 +83,7 @@ def test_times_with_and_without_a_zone(hold, fitted, given):
     with pytest.warns(UserWarning, match="time zone"):
         assert grouped[given[1]](0) == 2
     with pytest.warns(UserWarning, match="time zone"):
-        mn.isotonic_regression([1, 2, 3], x=[hold(fitted), hold(given)])
+        mn.isotonic_curves([1, 2, 3], x=[hold(fitted), hold(given)])
 
 
 @pytest.mark.parametrize("fit_on", TABLES)

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection
 from contextlib import suppress
-from functools import lru_cache
 from itertools import compress
 from numbers import Integral
 from typing import Any
@@ -11,14 +10,14 @@ import numpy as np
 
 from .. import times
 from ..column import Array, Column, Wrapped, may_round, spread
-from ..foreign import is_subclass
+from ..foreign import is_subclass, once_per_type
 from ..scalars import is_real_type, null_types
 
 _FLOATS = float, np.float32, np.float16
 _INTEGERS = Integral, np.bool_
 
 
-@lru_cache(256)
+@once_per_type
 def is_single(kind: type) -> bool:
     """Whether its objects are entries, and not containers that hold some."""
     if issubclass(kind, str | bytes | dict | np.generic | type(np.ma.masked)):
