@@ -93,7 +93,7 @@ def _marks(x: Array, offsets: Array | None, cuts: Cuts | None, n: int, options: 
 
 def _shared(x: Array, own: tuple[int, ...], shape: tuple[int, ...], axis: int) -> Array | None:
     """The vectors of x, with their axis last, if each serves several fits. They are ranked once."""
-    x = _distinct(np.moveaxis(x.reshape(own), axis, -1))
+    x = _distinct(shapes.vectors(x.reshape(own), "x", axis))
     return None if _count(x) == math.prod(shape[:axis] + shape[axis + 1 :]) != 0 else x
 
 

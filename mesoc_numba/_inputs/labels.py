@@ -15,7 +15,7 @@ from .units import is_named, is_quantity, name_of, unit_of
 
 def lined_up(inputs: dict[str, Any], axis: Any) -> dict[str, Any]:
     """For inputs that broadcast: every check of their labels, and xarray's moved into line."""
-    if len(inputs) < 2:
+    if len(inputs) < 2 or set(map(type, inputs.values())) == {np.ndarray}:
         return dict(inputs)
     warn_if_reordered(inputs, axis)
     return _by_name(inputs, axis)

@@ -137,7 +137,7 @@ def _from_list(items: Any, name: str, unify: Unify) -> Column:
         array = np.array(items, object) if depth else objects.as_objects(items)
         if array.ndim != depth + 1:
             raise ValueError(f"{name} {RAGGED}")
-        return objects.column(array, name, kinds=kinds)
+        return objects.column(array, name, None if depth else items, kinds)
     labels.check_alike(items, name)
     return _stacked([read(x, name, unify) for x in items], [name] * len(items), name, unify, 0)
 

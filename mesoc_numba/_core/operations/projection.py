@@ -12,7 +12,7 @@ from ..._simd.vector import WIDTH, bits, lane_of
 from ..limits import CANCELLED, LARGE
 from ..plain.blocks import Fit
 from ..plain.projection import project_row
-from ..pooling.clip import project_tile, write_levels
+from ..pooling.clip import project_tile, write_levels, write_run
 from ..pooling.fill import along_levels
 from ..pooling.job import Finish, Job, count_results, for_result, project_again
 from ..pooling.tail import scale_tail, tail_factor
@@ -33,7 +33,7 @@ def _tile(job: Job, first: int, lanes: int, tile: Tile, ahead: int) -> int:
     return lanes
 
 
-_write_all_levels = along_levels(write_levels)
+_write_all_levels = along_levels(write_levels, write_run)
 
 
 @inline

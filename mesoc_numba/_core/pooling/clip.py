@@ -65,12 +65,17 @@ def project_tile(tile: Tile, spec: Spec) -> tuple[Vector, Vector]:
 @inline
 def write_levels(v: Pointer, out: Pointer, spec: Spec, i: int, end: int, levels: Vector) -> Vector:
     """Write a vector of the result from entry i on, short of `end`. If dual, return |result|."""
+    if not spec.dual and spec.out_sign < 0.0 and bits(is_blank(levels)):  # +0 would turn into -0
+        store_within(out, i, end, _negated(clipped(levels, spec), load_within(v, i, end)))
+        return splat(0.0)
+    return write_run(v, out, spec, i, end, levels)
+
+
+@inline
+def write_run(v: Pointer, out: Pointer, spec: Spec, i: int, end: int, levels: Vector) -> Vector:
+    """The same, where the levels are entries of z. Their zeros get their own signs back."""
     if not spec.dual:
-        levels = clipped(levels, spec)
-        x = spec.out_sign * levels
-        if spec.out_sign < 0.0 and bits(is_blank(levels)):  # only a level of +0 turns into -0
-            x = _negated(levels, load_within(v, i, end))
-        store_within(out, i, end, x)
+        store_within(out, i, end, spec.out_sign * clipped(levels, spec))
         return splat(0.0)
     y = clipped(levels, spec) - spec.sign * load_within(v, i, end)
     store_within(out, i, end, y)

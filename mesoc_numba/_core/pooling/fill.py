@@ -26,12 +26,15 @@ from .stack import is_run
 _LONG_ITEM = 48  # from this length, a loop of its own is worth its mispredicted exit
 
 
-def along_levels(visit: Callable[..., Vector]) -> Callable[..., float]:
+def along_levels(
+    visit: Callable[..., Vector], for_runs: Callable[..., Vector] | None = None
+) -> Callable[..., float]:
     """Make a function that walks z[begin:end], and returns the sum of what `visit` returns.
 
     `visit(v, out, spec, i, end, levels)` gets the levels of the entries from i on. It must leave
-    alone those from `end` on.
+    alone those from `end` on. `for_runs` takes its place in long runs, if it is given.
     """
+    visit_run = for_runs or visit
 
     @inline
     def traverse(v: Pointer, out: Pointer, spec: Spec, fit: Fit, begin: int, end: int) -> float:
@@ -42,7 +45,7 @@ def along_levels(visit: Callable[..., Vector]) -> Callable[..., float]:
                 stop -= (stop - i) % WIDTH
                 if is_run(stack, block):
                     for j in span(i, stop, WIDTH):
-                        tally += visit(v, out, spec, j, j + WIDTH, spec.sign * load(v, j))
+                        tally += visit_run(v, out, spec, j, j + WIDTH, spec.sign * load(v, j))
                 else:
                     level = splat(stack.level[block])
                     for j in span(i, stop, WIDTH):

@@ -22,6 +22,10 @@ def describe(value: Any, name: str) -> Form:
             return Column(values, unit=unit)
         return Column(values, np.broadcast_to(mask, values.shape), unit=unit, missing_as="mask")
 
+    if values.dtype.kind in "SU" and not is_masked:
+        codes, texts = objects.factorised(values.reshape(-1).tolist())
+        return Column(codes.reshape(values.shape), None, objects.as_objects(texts))
+
     values = values.astype(object, copy=is_masked)
     if is_masked:
         values[mask] = [np.ma.masked]  # alone, it would be taken for its number

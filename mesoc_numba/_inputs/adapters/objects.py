@@ -1,6 +1,6 @@
 """Python's own objects. They get one of NumPy's types wherever that holds them exactly."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from itertools import compress
 from numbers import Integral
@@ -39,7 +39,7 @@ def as_objects(entries: Collection[Any]) -> Array:
 
 
 def column(
-    objects: Array, name: str, entries: list[Any] | None = None, kinds: set[type] | None = None
+    objects: Array, name: str, entries: Sequence[Any] | None = None, kinds: set[type] | None = None
 ) -> Column:
     """Each object is one entry. The caller may have listed the entries and their types."""
     entries = objects.reshape(-1).tolist() if entries is None else entries
@@ -55,7 +55,7 @@ def column(
     return found if objects.ndim == 1 else found.rearranged(lambda x: x.reshape(objects.shape))
 
 
-def _without(are_missing: list[bool], entries: list[Any], name: str) -> Column:
+def _without(are_missing: list[bool], entries: Sequence[Any], name: str) -> Column:
     """The type of a column is decided by the entries that are present."""
     missing = np.array(are_missing, bool)
     present = column(as_objects([*compress(entries, (~missing).tolist())]), name)
@@ -63,7 +63,7 @@ def _without(are_missing: list[bool], entries: list[Any], name: str) -> Column:
     return present._replace(values=spread(present.values, missing), missing=gaps)
 
 
-def _numbers(entries: list[Any], kinds: set[type], name: str) -> Column:
+def _numbers(entries: Sequence[Any], kinds: set[type], name: str) -> Column:
     if all(issubclass(kind, _FLOATS) for kind in kinds):
         return Column(np.array(entries, np.float64))
     if all(issubclass(kind, bool | np.bool_) for kind in kinds):
@@ -85,7 +85,7 @@ def _numbers(entries: list[Any], kinds: set[type], name: str) -> Column:
     return Column(as_objects([x.item() if isinstance(x, np.generic) else x for x in entries]))
 
 
-def _labels(entries: list[Any], name: str) -> Column:
+def _labels(entries: Sequence[Any], name: str) -> Column:
     """Text, times or anything else. Each distinct entry is looked at once."""
     try:
         codes, distinct = factorised(entries)
@@ -103,7 +103,7 @@ def _labels(entries: list[Any], name: str) -> Column:
     return Column(codes, None, as_objects(distinct))
 
 
-def factorised(entries: list[Any]) -> tuple[Array, list[Any]]:
+def factorised(entries: Sequence[Any]) -> tuple[Array, list[Any]]:
     """A code for each entry, and what the codes stand for."""
     codes = {entry: code for code, entry in enumerate(dict.fromkeys(entries))}
     return np.fromiter(map(codes.__getitem__, entries), np.int64, len(entries)), [*codes]
