@@ -168,9 +168,11 @@ def soft_sort(
 
 
 def _soften(v: Any, role: str, strength: Any, axis: int, out: Any, check_finite: bool) -> Array:
-    if is_flushing():
-        return unflushed(_soften, v, role, strength, axis, out, check_finite)
-    return run(_with_ranks, (role, positive(strength, "strength")), axis, check_finite, out, v)
+    if type(strength) is not float or not 1e-300 < strength < 1e300:  # the usual ones need no check
+        if is_flushing():
+            return unflushed(_soften, v, role, strength, axis, out, check_finite)
+        strength = positive(strength, "strength")
+    return run(_with_ranks, (role, strength), axis, check_finite, out, v)
 
 
 def _explain_prox(inputs: dict[str, Array], request: Request) -> None:

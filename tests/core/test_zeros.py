@@ -57,6 +57,12 @@ def test_decompositions_and_derivatives(rng, name, p):
     assert_no_negative_zero(*cone.decompose(v), cone.jvp(v, dv), cone.distance(v))
 
 
+@pytest.mark.parametrize("cone", [mn.MESOC(5, 3), mn.MESOC(5, 3).dual], ids=repr)
+def test_a_cone_cut_by_a_hyperplane(rng, cone):
+    a = np.array([1.0, 0, -1, 1, 0, 1, 0, -1])
+    assert_no_negative_zero(mn.solvers.project_intersection(cone, small_integers(rng, 8), a, 0.0).x)
+
+
 @pytest.mark.parametrize("n", SIZES)
 def test_sorted_jobs(rng, n):
     v = small_integers(rng, n)

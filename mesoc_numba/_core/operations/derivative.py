@@ -240,7 +240,7 @@ def _mass(weights: Strided | None, begin: int, end: int) -> float:
 
 @inline
 def _result(dx: Vector, dv: Vector, spec: Spec) -> Vector:
-    return dv - dx if spec.dual else dx
+    return dv - dx if spec.dual else dx + 0.0  # a tail that is scaled by 0 would have -0
 
 
 @inline

@@ -11,6 +11,7 @@ from ..._simd.vector import (
     WIDTH,
     Vector,
     absolute,
+    add_product,
     bits,
     is_blank,
     like,
@@ -37,6 +38,12 @@ def _negated(level: Vector, v: Vector) -> Vector:
 
 
 @inline
+def _zero(spec: Spec) -> float:
+    """To add to a result. -0 changes nothing, and +0 mends the zeros of a projection of -v."""
+    return -0.0 if spec.sign == spec.out_sign else 0.0
+
+
+@inline
 def project_tile(tile: Tile, spec: Spec) -> tuple[Vector, Vector]:
     """Put the result in `tile.spare`. Return the tail's factor, and if dual about sum |result|."""
     r = load(tile.r, 0)
@@ -54,7 +61,7 @@ def project_tile(tile: Tile, spec: Spec) -> tuple[Vector, Vector]:
     else:
         for j in span(0, spec.p * WIDTH, WIDTH):
             level = minimum(level, load(tile.level, j))
-            store(tile.spare, j, maximum(spec.floor, level))
+            store(tile.spare, j, maximum(spec.floor, level) + _zero(spec))
     if spec.p < spec.n:
         factor = tail_factor(tail_share(level, r), spec)
         for j in span(spec.p * WIDTH, entries_in_tile(spec) * WIDTH, WIDTH):
@@ -75,7 +82,8 @@ def write_levels(v: Pointer, out: Pointer, spec: Spec, i: int, end: int, levels:
 def write_run(v: Pointer, out: Pointer, spec: Spec, i: int, end: int, levels: Vector) -> Vector:
     """The same, where the levels are entries of z. Their zeros get their own signs back."""
     if not spec.dual:
-        store_within(out, i, end, spec.out_sign * clipped(levels, spec))
+        x = add_product(splat(_zero(spec)), spec.out_sign, clipped(levels, spec))
+        store_within(out, i, end, x)
         return splat(0.0)
     y = clipped(levels, spec) - spec.sign * load_within(v, i, end)
     store_within(out, i, end, y)

@@ -13,6 +13,7 @@ from ..._simd.loops import span
 from ..._simd.memory import Pointer, at, load, store
 from ..._simd.vector import WIDTH, Vector, absolute, bits, is_blank, maximum, minimum, splat, where
 from ..limits import CANCELLED, EPS
+from ..magnitude import scaled_tail
 from ..pooling.one_sweep import converge
 from ..pooling.tail import tail_factor, tail_share, tile_norm
 from ..spec import Factors, Spec, repeat_at
@@ -147,7 +148,7 @@ def _finish(tile: Problems, first: int, spec: Spec) -> None:
     share = tail_share(level, r)
     factor = tail_factor(share, spec)
     for j in span(p, n, WIDTH):
-        g, terms, length = _put(factor * load(x, j), x, a, j, g, terms, length)
+        g, terms, length = _put(scaled_tail(load(x, j), factor), x, a, j, g, terms, length)
     slope += share * (tail_squares - along * along)
     if spec.dual:
         left = _sum_of_magnitudes(x, n)
