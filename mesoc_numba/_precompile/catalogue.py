@@ -37,6 +37,7 @@ from .._runtime.jobs import Kernel, Variant
 from .._runtime.launch import variants_of
 from .._runtime.lazy import variants_in
 from .._runtime.operation import FLOAT32, FLOAT64, Operation
+from .._runtime.subnormals import SWITCH
 from .._simd.untyped import DTYPES
 
 Needs = Callable[[], Iterable[Operation | Variant]]
@@ -190,7 +191,7 @@ CATALOGUE: dict[str, Needs] = {
         for x in ("torch", "jax")
         for name, needs in _FRAMEWORK_FUNCTIONS.items()
     },
-    # These need no kernel.
+    # These need no kernel of their own.
     **dict.fromkeys(["kernels.workspace", "portfolio.optimize", "portfolio.Portfolio"], tuple),
     **dict.fromkeys(["solvers.Result", "solvers.Status", "solvers.SolverWarning"], tuple),
     **dict.fromkeys(["BadVectorError", "precompile"], tuple),
@@ -205,7 +206,8 @@ def variants_for(names: Sequence[str]) -> list[Variant]:
         for need in needs():
             for variant in variants_of(need) if isinstance(need, Operation) else [need]:
                 found.setdefault(variant.key, variant)
-    return [*found.values()]
+    # Any call may be made on a thread that flushes subnormal numbers.
+    return [*found.values(), SWITCH]
 
 
 def _entries_named(name: str) -> list[str]:

@@ -9,12 +9,13 @@ import ctypes
 import struct
 from collections.abc import Callable
 from functools import wraps
-from typing import Any, ParamSpec, TypeVar
+from typing import ParamSpec, TypeVar
 
-from .._simd.emit import INT
+from .._simd.memory import Pointer
 from .._simd.target import JIT
-from .compile import c_function
+from .compile import address_of
 from .float_state import UNUSUAL_MODES, enter_ieee, leave_ieee
+from .jobs import Variant
 from .memo import memoized
 
 P = ParamSpec("P")
@@ -33,12 +34,11 @@ def unflushed(function: Callable[P, T], /, *arguments: P.args, **keywords: P.kwa
     """Call the function in IEEE's default mode, and then give the thread its own mode back."""
     if not is_flushing():
         return function(*arguments, **keywords)
-    enter, leave = _switches()
-    mode = enter()
+    state = _switch()(0, False, 0, 0)
     try:
         return function(*arguments, **keywords)
     finally:
-        leave(mode)
+        _switch()(0, True, state, 0)
 
 
 def keeps_subnormals(function: Callable[P, T]) -> Callable[P, T]:
@@ -53,18 +53,18 @@ def keeps_subnormals(function: Callable[P, T]) -> Callable[P, T]:
     return guarded
 
 
+def switch_mode(words: Pointer, is_leaving: int, state: int, work: Pointer) -> int:
+    """Enter the default mode and return the state before it; or go back to `state`."""
+    if not is_leaving:
+        return enter_ieee()
+    leave_ieee(state)
+    return state
+
+
+SWITCH = Variant(switch_mode)
+
+
 @memoized
-def _switches() -> tuple[Any, Any]:
-    """They are compiled only in a process that flushes, and their code is never freed."""
-    word = ctypes.c_int64
-    enter = ctypes.PYFUNCTYPE(word)(c_function(_enter, INT()))
-    return enter, ctypes.PYFUNCTYPE(word, word)(c_function(_leave, INT(INT)))
-
-
-def _enter() -> int:
-    return enter_ieee()
-
-
-def _leave(mode: int) -> int:
-    leave_ieee(mode)
-    return 0
+def _switch() -> Callable[..., int]:
+    """Only a process that flushes loads it."""
+    return ctypes.PYFUNCTYPE(*[ctypes.c_int64] * 5)(address_of(SWITCH))
