@@ -37,7 +37,7 @@ def target(name, p, q=3):
         weights = np.random.default_rng(p).uniform(0.1, 9, p) if name == "weighted" else None
         options = {"weights": weights, "increasing": name != "decreasing"}
         rational = options | {"weights": None if weights is None else exact.rational(weights)}
-        fit = partial(mn.isotonic_regression, **options)
+        fit = _along_last(partial(mn.isotonic_regression, **options), p)
         return Target(p, fit, partial(exact.isotonic, **rational))
     cone, project, truth = {
         "mesoc": (mn.MESOC(p, q), partial(mn.project_mesoc, p=p), lambda v: exact.mesoc(v, p)[0]),
@@ -45,9 +45,19 @@ def target(name, p, q=3):
         "monotone": (mn.MonotoneCone(p), mn.project_monotone, exact.monotone),
         "nonneg": (mn.MonotoneNonnegCone(p), mn.project_monotone_nonneg, exact.monotone_nonneg),
     }[name.rstrip("*")]
+    project = _along_last(project, cone.dim)
     if name.endswith("*"):
         return Target(cone.dim, partial(project, dual=True), partial(exact.dual, truth), cone.dual)
     return Target(cone.dim, project, truth, cone)
+
+
+def _along_last(function, n):
+    """Vectors of one entry give a warning, unless their axis is confirmed."""
+
+    def confirmed(v, **options):
+        return function(v, **{"axis": np.ndim(v) - 1} | options)
+
+    return confirmed if n == 1 else function
 
 
 def draw(rng, kind, n):

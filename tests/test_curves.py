@@ -288,6 +288,6 @@ def test_curves_cannot_be_changed():
 
 def test_damaged_and_later_pickles_are_refused():
     state = curves_of([1, 2], x=[0, 1]).__getstate__()
-    for change, fault in ({"version": 2}, "later"), ({"offsets": np.array([0, 9])}, "damaged"):
+    for change, fault in ({"version": 3}, "later"), ({"offsets": np.array([0, 9])}, "damaged"):
         with pytest.raises(ValueError, match=fault):
             object.__new__(mn.IsotonicCurves).__setstate__(state | change)

@@ -66,7 +66,8 @@ def test_every_form(kind):
         curves = mn.isotonic_curves(Y, x=range(6), by=by)
         assert [curve(0) for curve in curves] == [3, 6, 5]  # in the order of the labels
         assert_array_equal(curves(0, by=curves.labels), [3, 6, 5])
-        assert curves[values[0]](0) == 5
+        with warns_if_one_has_a_zone(by, values):
+            assert curves[values[0]](0) == 5
         for other in forms_of(values[::-1]):
             with warns_if_one_has_a_zone(by, other):
                 assert_array_equal(curves(range(6), by=other), WANT[::-1])

@@ -1,5 +1,6 @@
 """Columns, frames and labels, as people who work with tables pass them."""
 
+import warnings
 from decimal import Decimal
 
 import dask.array as da
@@ -125,7 +126,9 @@ def test_intervals_are_ordered_by_their_bounds():
 def test_bins_with_no_order_say_what_to_pass():
     with pytest.raises(TypeError, match=r"polars Categorical.*'breakpoint'"):
         fit([3, 1], x=pl.Series(["(0, 1]", "(1, 2]"], dtype=pl.Categorical))
-    bins = pl.Series([2.0, 1.0]).qcut(2, include_breaks=True)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)  # polars 2 prefers `bin_quantiles`
+        bins = pl.Series([2.0, 1.0]).qcut(2, include_breaks=True)
     assert_equal(fit([1, 3], x=bins.struct.field("breakpoint")), [2, 2])
 
 
