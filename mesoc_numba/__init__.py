@@ -3,8 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from ._calls.cached_modules import stand_in_for_moved_modules
 from ._inputs.errors import BadVectorError
+from ._njit.frozen import stand_in_for_moved_modules
 from ._precompile import precompile
 from .cones import ESOC, MESOC, Cone, MonotoneCone, MonotoneNonnegCone, ProductCone
 from .curves import IsotonicCurves, isotonic_curves

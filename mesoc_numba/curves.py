@@ -7,9 +7,9 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._calls import groups, knots
-from ._calls.interpolation import Interpolator
-from ._calls.knots import Fitted, Knots
+from ._fits import groups, knots
+from ._fits.interpolation import Interpolator
+from ._fits.knots import Fitted, Knots
 from ._inputs.arrays import Array
 from ._inputs.options import bounds, flag
 from ._inputs.origins import Names, Origin

@@ -17,9 +17,9 @@ import numpy as np
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
-from ._calls import jax_devices, operators
-from ._calls.derivatives import Framework, push_forward
-from ._calls.operators import (
+from ._frameworks import jax_devices, operators
+from ._frameworks.derivatives import Framework, push_forward
+from ._frameworks.operators import (
     FIT,
     OPERATORS,
     PERMUTAHEDRON,

@@ -9,13 +9,13 @@ is pooled by another method, so its last bits may differ from those that it gets
 import numba
 import numpy as np
 
-from ._calls.compiled import project
-from ._calls.compiled_arrays import LONGEST, fill_with_nan, length, work_size
-from ._calls.compiled_sorted import sort_and_pool
 from ._core.limits import LARGEST
-from ._core.operations.njit_sorted import PERMUTAHEDRON, PROX
 from ._core.spec import compiled_cone_spec, compiled_fit_spec
 from ._inputs.arrays import Array
+from ._njit.arrays import LONGEST, fill_with_nan, length, work_size
+from ._njit.calls import project
+from ._njit.sorted_calls import sort_and_pool
+from ._njit.sorted_entry import PERMUTAHEDRON, PROX
 from ._simd.jit import FLAGS
 from ._simd.vector import to_int
 

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._calls import groups, tables
 from ._calls.request import Described, Request, takes
 from ._calls.route import run
 from ._core.operations.cases import CASES
 from ._core.operations.pooled import pooling_operation
 from ._core.operations.projection import PROJECTION
 from ._core.spec import Spec, cone_spec, fit_spec
+from ._fits import groups, tables
 from ._inputs import faults, shapes
 from ._inputs.arrays import Array, result_dtype
 from ._inputs.options import bounds, flag, integer

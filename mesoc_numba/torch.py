@@ -16,9 +16,9 @@ except ModuleNotFoundError as error:
 import numpy as np
 from torch.autograd import forward_ad
 
-from ._calls import operators
-from ._calls.derivatives import Framework, pull_back, push_forward
-from ._calls.operators import (
+from ._frameworks import operators
+from ._frameworks.derivatives import Framework, pull_back, push_forward
+from ._frameworks.operators import (
     FIT,
     OPERATORS,
     PERMUTAHEDRON,

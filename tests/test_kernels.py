@@ -11,9 +11,10 @@ from numpy.testing import assert_array_equal
 import mesoc_numba as mn
 from mesoc_numba import kernels
 from mesoc_numba._calls import route
-from mesoc_numba._core.operations import njit_entry, njit_sorted
 from mesoc_numba._core.operations.projection import PROJECTION
 from mesoc_numba._core.pooling import runs, single_vector, table
+from mesoc_numba._njit import entry as njit_entry
+from mesoc_numba._njit import sorted_entry as njit_sorted
 from mesoc_numba._runtime import compile, jobs, lazy
 from mesoc_numba._runtime.operation import FLOAT64
 from mesoc_numba._simd.memory import Rows

@@ -10,6 +10,9 @@ from .support import ROOT
 LAYERS = [
     "",
     "_precompile",
+    "_frameworks",
+    "_njit",
+    "_fits",
     "_calls",
     "_inputs",
     "_core.least_squares",

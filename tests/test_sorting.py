@@ -12,8 +12,8 @@ from scipy.stats import rankdata
 
 import mesoc_numba as mn
 from mesoc_numba import kernels
-from mesoc_numba._calls.compiled_arrays import staging_room
 from mesoc_numba._core.operations.sorted_rows import sorted_work
+from mesoc_numba._njit.arrays import staging_room
 
 from . import exact
 from .support import assert_same_bits, bound, clarabel, mixed, python

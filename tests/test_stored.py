@@ -10,7 +10,7 @@ import zipfile
 
 import pytest
 
-from mesoc_numba._calls.cached_modules import IN_PLACE, MOVED, full_names
+from mesoc_numba._njit.frozen import IN_PLACE, MOVED, full_names
 
 from .support import ROOT, python
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import mesoc_numba as mn
-from mesoc_numba._calls.operators import OPERATORS
+from mesoc_numba._frameworks.operators import OPERATORS
 
 from .calls.test_layout import peak_bytes
 from .support import small_cones

@@ -1,1 +1,1 @@
-"""Python, between a user's arrays and a kernel."""
+"""A call from Python: its checks, its plan, and Dask."""

@@ -11,14 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from .._calls import operators
 from .._core.curves.interpolate import Sizes, interpolation
 from .._core.curves.knots import knot_search
 from .._core.groups.by_label import counting, numbering
 from .._core.groups.operations import MARKS, Cuts, grouped_fit, ranking
 from .._core.least_squares.design import factorise
 from .._core.least_squares.solve import least_squares
-from .._core.operations import njit_entry, njit_sorted
 from .._core.operations.cases import CASES
 from .._core.operations.derivative import DERIVATIVE
 from .._core.operations.distance import DISTANCE
@@ -33,6 +31,9 @@ from .._core.pooling.runs import VERY_LONG
 from .._core.solvers.hyperplane import intersection
 from .._core.solvers.linear import linear
 from .._core.spec import Factor, Spec, as_text, describe
+from .._frameworks import operators
+from .._njit import entry as njit_entry
+from .._njit import sorted_entry as njit_sorted
 from .._runtime.jobs import Kernel, Variant
 from .._runtime.launch import variants_of
 from .._runtime.lazy import variants_in

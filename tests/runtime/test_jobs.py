@@ -126,7 +126,7 @@ def test_no_constant_depends_on_the_mode_in_which_it_is_read():
 def test_a_kernel_that_is_compiled_while_flushing_keeps_its_subnormal_constants(tmp_path):
     script = """
 from tests.runtime.float_modes import flush_to_zero
-from mesoc_numba._calls import operators
+from mesoc_numba._frameworks import operators
 import numpy as np
 with flush_to_zero():
     arguments = np.array([0.0, 1]), np.zeros(2), np.ones(2), True, True

@@ -11,20 +11,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._runtime import lazy
-from ..._runtime.float_state import enter_ieee, leave_ieee
-from ..._runtime.jobs import NO_WORDS, Variant, invoke
-from ..._runtime.operation import FLOAT32, FLOAT64
-from ..._simd.jit import inline
-from ..._simd.memory import Pointer, Rows, at, float_size, pointer
-from ..._simd.records import given_or, if_given
-from ..limits import CANCELLED
-from ..plain.dual import reprojection
-from ..pooling import single_vector, table
-from ..pooling.job import Job
-from ..pooling.table import IN_A_BATCH, LEVELS_SUFFICE, SLOTS, compiled_slot_for, compiled_traits_of
-from ..spec import Spec
-from .projection import PROJECTION
+from .._core.limits import CANCELLED
+from .._core.operations.projection import PROJECTION
+from .._core.plain.dual import reprojection
+from .._core.pooling import single_vector, table
+from .._core.pooling.job import Job
+from .._core.pooling.table import (
+    IN_A_BATCH,
+    LEVELS_SUFFICE,
+    SLOTS,
+    compiled_slot_for,
+    compiled_traits_of,
+)
+from .._core.spec import Spec
+from .._runtime import lazy
+from .._runtime.float_state import enter_ieee, leave_ieee
+from .._runtime.jobs import NO_WORDS, Variant, invoke
+from .._runtime.operation import FLOAT32, FLOAT64
+from .._simd.jit import inline
+from .._simd.memory import Pointer, Rows, at, float_size, pointer
+from .._simd.records import given_or, if_given
 
 # The table starts with a slot of `project_rows` for each variant: the dtype of v and out, and that
 # of the weights. What follows is not fixed. It is the `Job.kernels` of each variant in turn.

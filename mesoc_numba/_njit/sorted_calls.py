@@ -6,14 +6,12 @@ from typing import Any
 import numpy as np
 from numba.extending import overload
 
-from .._core.operations.njit_entry import ONE_VECTOR
-from .._core.operations.njit_sorted import sorted_block
 from .._core.operations.sorted_rows import MOST_ENTRIES
 from .._inputs.arrays import Array
 from .._simd.jit import FLAGS, helper, inline
 from .._simd.loops import span
 from .._simd.memory import Rows, at
-from .compiled_arrays import (
+from .arrays import (
     all_were_good,
     are_doubles,
     as_doubles,
@@ -27,6 +25,8 @@ from .compiled_arrays import (
     staged_rows,
     staging_room,
 )
+from .entry import ONE_VECTOR
+from .sorted_entry import sorted_block
 
 
 def sort_and_pool(which: int, v: Array, w: Array, out: Array, work: Array) -> bool:

@@ -8,7 +8,6 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic, overload
 
-from .._core.operations.njit_entry import project_block, project_vector
 from .._core.pooling.table import compiled_takes_any_step
 from .._core.spec import Spec
 from .._inputs.arrays import Array
@@ -17,7 +16,7 @@ from .._simd.loops import span
 from .._simd.memory import Rows, address, at, float_size
 from .._simd.records import given_or, if_given
 from .._simd.target import JIT
-from .compiled_arrays import (
+from .arrays import (
     all_were_good,
     as_floats,
     as_rows,
@@ -31,18 +30,8 @@ from .compiled_arrays import (
     staged_rows,
     staging_room,
 )
-
-
-class ShapeError(ValueError):
-    """Compiled code gives the shapes, since it is slow to compile the making of text.
-
-    Users' caches hold this class's name and module, so neither may change.
-    """
-
-    def __str__(self) -> str:
-        v, out, weights = self.args
-        found = f"v has shape {v} and out {out}" + (f", and weights {weights}" if weights else "")
-        return f"{found}; they must be one vector each, or 2-D blocks of one shape"
+from .entry import project_block, project_vector
+from .frozen import ShapeError
 
 
 def project(v: Array, weights: Array | None, out: Array, work: Array, spec: Spec) -> bool:

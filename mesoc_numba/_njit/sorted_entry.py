@@ -1,4 +1,4 @@
-"""The sorted jobs as a user's compiled code holds them: a call by address, as in `njit_entry`.
+"""The sorted jobs as a user's compiled code holds them: a call by address, as in `entry`.
 
 Users' caches keep that call. So the exported table's name and first slots, the words of
 `SortedArguments`, and the scratch that they may use are fixed.
@@ -8,19 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._runtime import lazy
-from ..._runtime.float_state import enter_ieee, leave_ieee
-from ..._runtime.jobs import NO_WORDS, Variant, invoke
-from ..._runtime.operation import FLOAT64
-from ..._simd.jit import inline
-from ..._simd.memory import Pointer, Rows, at, pointer
-from ..pooling import table
-from ..sorting.argsort import SORT_SLOTS, sort_variants
-from .njit_entry import ONE_VECTOR
-from .permutahedron import permutahedron_rows
-from .projection import PROJECTION
-from .sorted_l1 import prox_rows
-from .sorted_rows import LONGEST_SHORT, SortedJob
+from .._core.operations.permutahedron import permutahedron_rows
+from .._core.operations.projection import PROJECTION
+from .._core.operations.sorted_l1 import prox_rows
+from .._core.operations.sorted_rows import LONGEST_SHORT, SortedJob
+from .._core.pooling import table
+from .._core.sorting.argsort import SORT_SLOTS, sort_variants
+from .._runtime import lazy
+from .._runtime.float_state import enter_ieee, leave_ieee
+from .._runtime.jobs import NO_WORDS, Variant, invoke
+from .._runtime.operation import FLOAT64
+from .._simd.jit import inline
+from .._simd.memory import Pointer, Rows, at, pointer
+from .entry import ONE_VECTOR
 
 # The table starts with a slot of `sorted_rows`. What follows is not fixed: a slot for each job,
 # those of the sort, and those of the projection.

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._calls.request import Described, takes
+from .._calls.route import run
 from .._core.curves.knots import knot_search
 from .._inputs import by as by_columns
 from .._inputs import labels, positions, shapes
@@ -17,8 +19,6 @@ from .._inputs.ordinals import on_one_line, ordinals_of
 from .._inputs.origins import Names, Origin, names_of, origin_of
 from .._inputs.reading import read
 from . import groups, tables
-from .request import Described, takes
-from .route import run
 
 
 class Knots(NamedTuple):

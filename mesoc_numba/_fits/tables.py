@@ -7,6 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._calls.arguments import call_now_or_lazily
+from .._calls.request import Described, takes
+from .._calls.route import run
 from .._core.groups.by_label import counting, numbering
 from .._inputs import by as by_columns
 from .._inputs import group_faults, labels, shapes
@@ -14,9 +17,6 @@ from .._inputs.by import Given
 from .._inputs.column import Array, Column
 from .._inputs.errors import BadVectorError
 from . import groups
-from .arguments import call_now_or_lazily
-from .request import Described, takes
-from .route import run
 
 
 class Numbered(NamedTuple):

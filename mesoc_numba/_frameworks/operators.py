@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._calls.request import Described, Description, Request, takes
+from .._calls.route import run
 from .._core.operations.derivative import DERIVATIVE
 from .._core.operations.permutahedron import permutahedron_derivative_rows, permutahedron_rows
 from .._core.operations.pooled import Target, pooling_operation
@@ -21,8 +23,6 @@ from .._inputs.arrays import Array
 from .._runtime.jobs import Kernel
 from .._runtime.operation import Operation
 from .._runtime.subnormals import keeps_subnormals
-from .request import Described, Description, Request, takes
-from .route import run
 
 
 class Operator(NamedTuple):

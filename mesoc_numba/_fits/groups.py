@@ -6,6 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._calls.arguments import call_now_or_lazily
+from .._calls.layout import as_numbers
+from .._calls.request import Described, Description, Request, takes
+from .._calls.route import run
 from .._core.groups.operations import Cuts, grouped_fit, ranking
 from .._core.spec import fit_spec
 from .._inputs import group_faults, shapes
@@ -14,10 +18,6 @@ from .._inputs.foreign import is_lazy
 from .._inputs.offsets import cuts_of, offsets_array
 from .._inputs.ordinals import ordinal_array
 from .._runtime.memo import memoized
-from .arguments import call_now_or_lazily
-from .layout import as_numbers
-from .request import Described, Description, Request, takes
-from .route import run
 
 
 class Options(NamedTuple):

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from .._calls.request import Described, Description, takes
+from .._calls.route import run
 from .._core.curves.interpolate import CHUNK, Sizes, interpolation
 from .._inputs import by as by_columns
 from .._inputs import labels, origins, positions, shapes
@@ -17,8 +19,6 @@ from .._inputs.reading import read
 from .._runtime.memo import memoized
 from .knots import Fitted, Knots
 from .lookup import OR_NAN, UNKNOWN, Lookup
-from .request import Described, Description, takes
-from .route import run
 
 _HOW_TO_PICK = (
     "groups are picked one at a time, by label, as in curves[label]. curves.labels lists them, "

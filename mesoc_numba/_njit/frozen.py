@@ -12,18 +12,31 @@ from types import ModuleType
 # The private modules that released versions have left in such caches, by the prefix of their names.
 MOVED = {
     "kernels": "_compile _magnitude _memory _pava _row _single _spec",
+    "_calls": "compiled compiled_arrays compiled_sorted",
+    "_core.operations": "njit_entry njit_sorted",
     "_core": "embedded mesoc_tail methods monotone_nonneg one_vector projection",
     "_core.pava": "alone long",
 }
 IN_PLACE = {
-    "_calls": "compiled compiled_arrays compiled_sorted",
+    "_njit": "arrays calls entry sorted_calls sorted_entry",
     "_core": "magnitude spec",
-    "_core.operations": "njit_entry njit_sorted",
     "_core.plain": "dual",
     "_core.pooling": "clip largest_means runs single_vector table tail",
     "_runtime": "float_state lazy",
     "_simd": "memory tiles",
 }
+
+
+class ShapeError(ValueError):
+    """Compiled code gives the shapes, since it is slow to compile the making of text.
+
+    Users' caches hold this class's name and module, so neither may change.
+    """
+
+    def __str__(self) -> str:
+        v, out, weights = self.args
+        found = f"v has shape {v} and out {out}" + (f", and weights {weights}" if weights else "")
+        return f"{found}; they must be one vector each, or 2-D blocks of one shape"
 
 
 def full_names(modules: dict[str, str]) -> list[str]:
@@ -34,3 +47,4 @@ def full_names(modules: dict[str, str]) -> list[str]:
 def stand_in_for_moved_modules() -> None:
     for name in full_names(MOVED):
         sys.modules.setdefault(name, ModuleType(name))
+    vars(sys.modules[full_names({"_calls": "compiled"})[0]])["ShapeError"] = ShapeError

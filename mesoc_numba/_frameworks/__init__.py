@@ -1,0 +1,1 @@
+"""The operators that PyTorch and JAX register, and their derivatives."""

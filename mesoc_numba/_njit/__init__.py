@@ -1,0 +1,1 @@
+"""All that a user's compiled code calls."""
