@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._calls.cached import cached_property
-from ._calls.request import Described, takes
+from ._calls.request import OperationAndInputs, planner
 from ._calls.route import run
 from ._core.operations.derivative import DERIVATIVE
 from ._core.operations.distance import DISTANCE
@@ -21,6 +20,7 @@ from ._inputs import shapes
 from ._inputs.arrays import Array, result_dtype
 from ._inputs.foreign import is_lazy
 from ._inputs.options import integer, real
+from ._runtime.memo import cached_property
 from ._runtime.operation import FLOAT32
 from ._runtime.subnormals import is_flushing, unflushed
 
@@ -76,7 +76,7 @@ class Cone(ABC):
         >>> mn.MESOC(2, 2).project([6, 1, 3, 4])
         array([6. , 3. , 1.8, 2.4])
         """
-        return run(_project, (self.dim, self._description), axis, check_finite, out, v)
+        return run(_plan_project, (self.dim, self._description), axis, check_finite, out, v)
 
     def decompose(self, v: ArrayLike, *, axis: int = -1) -> tuple[Array, Array]:
         """Split v as Moreau does: ``v = x - y``, with x in K, y in K* and ``x @ y = 0``.
@@ -103,7 +103,7 @@ class Cone(ABC):
         if type(v) is not np.ndarray and is_lazy(v):  # each is a graph of its own
             x = self.project(v, axis=axis)
             return x, self.dual.project(0 - v.astype(x.dtype), axis=axis)  # type: ignore[union-attr]
-        x, y = run(_decompose, (self.dim, self._description), axis, True, None, v)
+        x, y = run(_plan_decompose, (self.dim, self._description), axis, True, None, v)
         return x, y
 
     def contains(self, v: ArrayLike, *, rtol: float | None = None, axis: int = -1) -> Any:
@@ -134,7 +134,7 @@ class Cone(ABC):
             return unflushed(self.contains, v, rtol=rtol, axis=axis)
         if rtol is not None and not 0 <= (rtol := real(rtol, "rtol")) < np.inf:
             raise ValueError(f"rtol must be finite and at least 0, not {rtol!r}")
-        return run(_contains, (self.dim, self._description, rtol), axis, True, None, v)
+        return run(_plan_contains, (self.dim, self._description, rtol), axis, True, None, v)
 
     def distance(self, v: ArrayLike, *, axis: int = -1) -> Any:
         """Measure the Euclidean distance to the cone, ``|v - P(v)|``.
@@ -156,7 +156,7 @@ class Cone(ABC):
         >>> mn.MonotoneNonnegCone(2).distance([[-3, -4], [2, 1]])
         array([5., 0.])
         """
-        return run(_distance, (self.dim, self._description), axis, True, None, v)
+        return run(_plan_distance, (self.dim, self._description), axis, True, None, v)
 
     def jvp(
         self,
@@ -192,7 +192,7 @@ class Cone(ABC):
                [0.5, 0.5, 0. ],
                [0. , 0. , 0. ]])
         """
-        return run(_jvp, (self.dim, self._description), axis, check_finite, out, v, dv)
+        return run(_plan_jvp, (self.dim, self._description), axis, check_finite, out, v, dv)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A pickle holds public names and arguments alone, so that it outlives the internals.
@@ -377,35 +377,37 @@ class _Dual(Cone):
         return getattr, (self._primal, "dual")
 
 
-@takes("v")
-def _project(v: Array, axis: Any, dim: int, cone: bytes) -> Described:
+@planner("v")
+def _plan_project(v: Array, axis: Any, dim: int, cone: bytes) -> OperationAndInputs:
     operation = pooling_operation(PROJECTION, cone, v=result_dtype(v.dtype, "v"))
     return operation, {"v": shapes.vectors(v, "v", axis, dim)}
 
 
-@takes("v")
-def _decompose(v: Array, axis: Any, dim: int, cone: bytes) -> Described:
+@planner("v")
+def _plan_decompose(v: Array, axis: Any, dim: int, cone: bytes) -> OperationAndInputs:
     operation = pooling_operation(PROJECTION, cone, v=result_dtype(v.dtype, "v"), polar=True)
     return operation, {"v": shapes.vectors(v, "v", axis, dim)}
 
 
-@takes("v")
-def _contains(v: Array, axis: Any, dim: int, cone: bytes, rtol: float | None) -> Described:
+@planner("v")
+def _plan_contains(
+    v: Array, axis: Any, dim: int, cone: bytes, rtol: float | None
+) -> OperationAndInputs:
     dtype = result_dtype(v.dtype, "v")
     if rtol is None:
         rtol = 1e-6 if dtype == FLOAT32 else 1e-9
     return membership(cone, dtype, rtol), {"v": shapes.vectors(v, "v", axis, dim)}
 
 
-@takes("v")
-def _distance(v: Array, axis: Any, dim: int, cone: bytes) -> Described:
+@planner("v")
+def _plan_distance(v: Array, axis: Any, dim: int, cone: bytes) -> OperationAndInputs:
     dtype = result_dtype(v.dtype, "v")
     operation = pooling_operation(DISTANCE, cone, v=dtype, number=dtype)
     return operation, {"v": shapes.vectors(v, "v", axis, dim)}
 
 
-@takes("v", "dv", lazy=False)
-def _jvp(v: Array, dv: Array, axis: Any, dim: int, cone: bytes) -> Described:
+@planner("v", "dv", lazy=False)
+def _plan_jvp(v: Array, dv: Array, axis: Any, dim: int, cone: bytes) -> OperationAndInputs:
     inputs = {"v": shapes.vectors(v, "v", axis, dim), "dv": shapes.vectors(dv, "dv", axis, dim)}
     dtype = np.result_type(result_dtype(v.dtype, "v"), result_dtype(dv.dtype, "dv"))
     return pooling_operation(DERIVATIVE, cone, v=dtype, dv=dtype), inputs

@@ -1,4 +1,4 @@
-"""Projections, isotonic regression and the sorted jobs as JAX primitives, on the CPU."""
+"""Projections, isotonic regression and the functions that sort as JAX primitives, on the CPU."""
 
 from collections.abc import Sequence
 from functools import partial

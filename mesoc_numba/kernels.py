@@ -16,10 +16,9 @@ from ._njit.arrays import LONGEST, fill_with_nan, length, work_size
 from ._njit.calls import project
 from ._njit.sorted_calls import sort_and_pool
 from ._njit.sorted_entry import PERMUTAHEDRON, PROX
-from ._simd.jit import FLAGS
-from ._simd.vector import to_int
+from ._simd import simd
 
-_public = numba.njit(nogil=True, **FLAGS | {"forceinline": True})
+_public = numba.njit(nogil=True, **simd.FLAGS | {"forceinline": True})
 
 __all__ = [
     "isotonic_regression",
@@ -32,7 +31,7 @@ __all__ = [
 ]
 
 
-@numba.njit(**FLAGS | {"_nrt": True})
+@numba.njit(**simd.FLAGS | {"_nrt": True})
 def workspace(n: int) -> Array:
     """Allocate the scratch for vectors of up to n entries.
 
@@ -50,7 +49,7 @@ def workspace(n: int) -> Array:
     --------
     >>> work = mn.kernels.workspace(4)
     """
-    longest = to_int(n + 0)  # whatever its type of integer
+    longest = simd.to_int(n + 0)  # whatever its type of integer
     if longest < 0 or longest != n:
         raise ValueError("n must be an integer, at least 0")
     if longest > LONGEST:
@@ -98,7 +97,7 @@ def project_mesoc(v: Array, p: int, out: Array, work: Array, dual: bool = False)
     if 1 <= v.ndim <= 2 and (not 1 <= p <= length(v) or p != int(p)):
         fill_with_nan(v, out)
         raise ValueError("p must be an integer from 1 to the vector's length")
-    spec = compiled_cone_spec(length(v), to_int(p), True, bool(dual), True)
+    spec = compiled_cone_spec(length(v), simd.to_int(p), True, bool(dual), True)
     return project(v, None, out, work, spec)
 
 

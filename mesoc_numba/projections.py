@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._calls.request import Described, Request, takes
+from ._calls.request import OperationAndInputs, Request, planner
 from ._calls.route import run
 from ._core.operations.cases import CASES
 from ._core.operations.pooled import pooling_operation
 from ._core.operations.projection import PROJECTION
-from ._core.spec import Spec, cone_spec, fit_spec
+from ._core.spec import cone_spec, fit_spec
 from ._fits import groups, tables
 from ._inputs import faults, shapes
 from ._inputs.arrays import Array, result_dtype
@@ -76,7 +76,7 @@ def project_mesoc(
     >>> mn.project_mesoc([6, 1, 3, 4], p=2)
     array([6. , 3. , 1.8, 2.4])
     """
-    return run(_with_a_tail, (p, type(p), dual, True), axis, check_finite, out, v)
+    return run(_plan_mesoc, (integer(p, "p", 1), dual), axis, check_finite, out, v)
 
 
 def project_esoc(
@@ -112,7 +112,7 @@ def project_esoc(
     >>> mn.project_esoc([1, 6, 3, 4], p=2)
     array([3. , 6. , 1.8, 2.4])
     """
-    return run(_with_a_tail, (p, type(p), dual, False), axis, check_finite, out, v)
+    return run(_plan_esoc, (integer(p, "p", 1), dual), axis, check_finite, out, v)
 
 
 def project_monotone(
@@ -146,7 +146,7 @@ def project_monotone(
     array([[ 2.,  2., -2.],
            [ 3.,  2.,  1.]])
     """
-    return run(_monotone, (False, dual), axis, check_finite, out, v)
+    return run(_plan_monotone, (dual,), axis, check_finite, out, v)
 
 
 def project_monotone_nonneg(
@@ -179,7 +179,7 @@ def project_monotone_nonneg(
     >>> mn.project_monotone_nonneg([1, 3, -2])
     array([2., 2., 0.])
     """
-    return run(_monotone, (True, dual), axis, check_finite, out, v)
+    return run(_plan_monotone_nonneg, (dual,), axis, check_finite, out, v)
 
 
 def isotonic_regression(
@@ -259,8 +259,8 @@ def isotonic_regression(
         options = groups.Options(flag(increasing, "increasing"), low, high, *flags)
         return _fit_groups(given, by, offsets, options, axis, out)
     if weights is None:
-        return run(_fit, (increasing, low, high), axis, check_finite, out, y)
-    return run(_weighted_fit, (increasing, low, high), axis, check_finite, out, y, weights)
+        return run(_plan_fit, (increasing, low, high), axis, check_finite, out, y)
+    return run(_plan_weighted_fit, (increasing, low, high), axis, check_finite, out, y, weights)
 
 
 @keeps_subnormals
@@ -302,40 +302,56 @@ def mesoc_case(v: ArrayLike, p: int, *, axis: int = -1) -> Any:
     >>> mn.mesoc_case([[2, -7, 3, 4], [9, 7, 3, 4], [6, 1, 3, 4]], p=2)
     array([1, 2, 3], dtype=int8)
     """
-    return run(_cases, (p, type(p)), axis, True, None, v)  # it always checks v, and has no `out`
+    return run(_plan_cases, (integer(p, "p", 1),), axis, check_finite=True, out=None, v=v)
 
 
-# The type of p is among the options so that p = 2.0, which is an error, cannot find the plan for 2.
-@takes("v", warns_of_column=True)
-def _with_a_tail(v: Array, axis: Any, p: Any, _: type, dual: Any, ordered: bool) -> Described:
+@planner("v", warns_of_column=True)
+def _plan_mesoc(v: Array, axis: Any, p: int, dual: Any) -> OperationAndInputs:
+    return _projection(v, axis, p, dual)
+
+
+@planner("v", warns_of_column=True)
+def _plan_esoc(v: Array, axis: Any, p: int, dual: Any) -> OperationAndInputs:
+    return _projection(v, axis, p, dual, ordered=False)
+
+
+@planner("v", any_length=True, warns_of_column=True)
+def _plan_monotone(v: Array, axis: Any, dual: Any) -> OperationAndInputs:
+    return _projection(v, axis, None, dual, nonneg=False)
+
+
+@planner("v", any_length=True, warns_of_column=True)
+def _plan_monotone_nonneg(v: Array, axis: Any, dual: Any) -> OperationAndInputs:
+    return _projection(v, axis, None, dual)
+
+
+def _projection(
+    v: Array, axis: Any, p: int | None, dual: Any, nonneg: bool = True, ordered: bool = True
+) -> OperationAndInputs:
+    """The pooling kernel that the table of accelerators chooses. With no p, there is no tail."""
     v = shapes.vectors(v, "v", axis)
-    spec = _spec_with_a_tail(v, p, flag(dual, "dual"), ordered)
+    spec = cone_spec(*_lengths(v, p), nonneg, flag(dual, "dual"), ordered)
     return pooling_operation(PROJECTION, spec, v=result_dtype(v.dtype, "v")), {"v": v}
 
 
-@takes("v", warns_of_column=True)
-def _cases(v: Array, axis: Any, p: Any, _: type) -> Described:
+@planner("v", warns_of_column=True)
+def _plan_cases(v: Array, axis: Any, p: int) -> OperationAndInputs:
     v = shapes.vectors(v, "v", axis)
-    spec, dtype = _spec_with_a_tail(v, p, dual=False, ordered=True), result_dtype(v.dtype, "v")
+    spec = cone_spec(*_lengths(v, p), nonneg=True, dual=False, ordered=True)
+    dtype = result_dtype(v.dtype, "v")
     return pooling_operation(CASES, spec, v=dtype, number=np.dtype(np.int8)), {"v": v}
 
 
-def _spec_with_a_tail(v: Array, p: Any, dual: bool, ordered: bool) -> Spec:
-    n, p = v.shape[-1], integer(p, "p", 1)
-    if p > n:
+def _lengths(v: Array, p: int | None) -> tuple[int, int]:
+    """That of a whole vector, and that of the part before its tail."""
+    n = v.shape[-1]
+    if p is not None and p > n:
         raise ValueError(f"p must be at most the length of a vector, {n}, not {p}")
-    return cone_spec(n, p, nonneg=True, dual=dual, ordered=ordered)
+    return n, n if p is None else p
 
 
-@takes("v", any_length=True, warns_of_column=True)
-def _monotone(v: Array, axis: Any, nonneg: bool, dual: Any) -> Described:
-    v = shapes.vectors(v, "v", axis)
-    spec = cone_spec(v.shape[-1], v.shape[-1], nonneg, flag(dual, "dual"), ordered=True)
-    return pooling_operation(PROJECTION, spec, v=result_dtype(v.dtype, "v")), {"v": v}
-
-
-@takes("y", any_length=True, warns_of_column=True)
-def _fit(y: Array, axis: Any, increasing: Any, low: float, high: float) -> Described:
+@planner("y", any_length=True, warns_of_column=True)
+def _plan_fit(y: Array, axis: Any, increasing: Any, low: float, high: float) -> OperationAndInputs:
     y = shapes.vectors(y, "y", axis)
     spec = fit_spec(y.shape[-1], flag(increasing, "increasing"), low, high)
     return pooling_operation(PROJECTION, spec, v=result_dtype(y.dtype, "y")), {"y": y}
@@ -347,10 +363,10 @@ def _explain_weighted(inputs: dict[str, Array], request: Request) -> None:
         faults.check_finite(y=inputs["y"])
 
 
-@takes("y", "weights", explain=_explain_weighted, any_length=True, warns_of_column=True)
-def _weighted_fit(
+@planner("y", "weights", explain=_explain_weighted, any_length=True, warns_of_column=True)
+def _plan_weighted_fit(
     y: Array, weights: Array, axis: Any, increasing: Any, low: float, high: float
-) -> Described:
+) -> OperationAndInputs:
     inputs = shapes.together({"y": y, "weights": weights}, axis)
     spec = fit_spec(inputs["y"].shape[-1], flag(increasing, "increasing"), low, high)
     dtype = result_dtype(y.dtype, "y")

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._calls.request import Described, Description, Request, takes
+from ._calls.request import OperationAndInputs, Planner, Request, planner
 from ._calls.route import run
 from ._core.least_squares import solve
 from ._core.least_squares.design import Design, factorise
@@ -255,7 +255,7 @@ def _limits(tol: Any, max_iter: Any) -> tuple[float, int]:
     return unflushed(positive, tol, "tol"), integer(max_iter, "max_iter", 1, 2**62)
 
 
-def _solve(description: Description, options: tuple[Any, ...], v: Any, a: Any, b: Any) -> Result:
+def _solve(description: Planner, options: tuple[Any, ...], v: Any, a: Any, b: Any) -> Result:
     if type(v) is not np.ndarray or type(a) is not np.ndarray:
         name = description.names[0]
         labels.check_level(v if name == "v" else None, a, b)
@@ -292,10 +292,10 @@ class _Factorised:
     design: Design
 
 
-@takes("y", "x0", explain=_check_finite, lazy=False, keeps_plans=False)
+@planner("y", "x0", explain=_check_finite, lazy=False, keeps_plans=False)
 def _least_squares(
     y: Array, x0: Array, axis: int, cone: bytes, factorised: _Factorised, *limits: Any
-) -> Described:
+) -> OperationAndInputs:
     design, y = factorised.design, shapes.vectors(y, "y", -1)
     if y.shape[-1] != design.m:
         raise ValueError(
@@ -313,19 +313,19 @@ def _explain(inputs: dict[str, Array], request: Request) -> None:
         raise BadVectorError("a", index, "is zero; a hyperplane needs a nonzero normal")
 
 
-@takes("v", "a", "b", explain=_explain, lazy=False)
+@planner("v", "a", "b", explain=_explain, lazy=False)
 def _intersection(
     v: Array, a: Array, b: Array, axis: int, dim: int, cone: bytes, *options: Any
-) -> Described:
+) -> OperationAndInputs:
     return _with_inputs(intersection(cone, result_dtype(v.dtype, "v"), *options), dim, b, v=v, a=a)
 
 
-@takes("c", "a", "b", explain=_explain, lazy=False)
-def _linear(c: Array, a: Array, b: Array, axis: int, dim: int, cone: bytes) -> Described:
+@planner("c", "a", "b", explain=_explain, lazy=False)
+def _linear(c: Array, a: Array, b: Array, axis: int, dim: int, cone: bytes) -> OperationAndInputs:
     return _with_inputs(linear(cone, result_dtype(c.dtype, "c")), dim, b, c=c, a=a)
 
 
-def _with_inputs(operation: Operation, dim: int, b: Array, **vectors: Array) -> Described:
+def _with_inputs(operation: Operation, dim: int, b: Array, **vectors: Array) -> OperationAndInputs:
     inputs = {name: shapes.vectors(x, name, -1, dim) for name, x in vectors.items()}
     return operation, inputs | {"b": b[..., np.newaxis]}
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._calls.request import Described, Request, takes
+from ._calls.request import OperationAndInputs, Request, planner
 from ._calls.route import run
 from ._core.operations.permutahedron import permutahedron_rows
 from ._core.operations.sorted_l1 import prox_rows
@@ -58,7 +58,7 @@ def prox_sorted_l1(
     >>> mn.prox_sorted_l1([-5, 1, 4.5], [3, 2, 1.5])
     array([-2.25,  0.  ,  2.25])
     """
-    return run(_prox, (), axis, check_finite, out, v, penalties)
+    return run(_plan_prox, (), axis, check_finite, out, v, penalties)
 
 
 def project_permutahedron(
@@ -91,7 +91,7 @@ def project_permutahedron(
     >>> mn.project_permutahedron([0.25, 0.75, -1], [1, 0, 0])  # onto the probability simplex
     array([0.25, 0.75, 0.  ])
     """
-    return run(_permutahedron, (), axis, check_finite, out, v, vertex)
+    return run(_plan_permutahedron, (), axis, check_finite, out, v, vertex)
 
 
 def soft_rank(
@@ -172,7 +172,7 @@ def _soften(v: Any, role: str, strength: Any, axis: int, out: Any, check_finite:
         if is_flushing():
             return unflushed(_soften, v, role, strength, axis, out, check_finite)
         strength = positive(strength, "strength")
-    return run(_with_ranks, (role, strength), axis, check_finite, out, v)
+    return run(_plan_soft, (role, strength), axis, check_finite, out, v)
 
 
 def _explain_prox(inputs: dict[str, Array], request: Request) -> None:
@@ -196,17 +196,17 @@ def _read_for_ranks(request: Request, value: Any, name: str) -> Array:
     return score_array(value, name, request.axis) if role == "v" else real_array(value, name)
 
 
-@takes("v", "penalties", explain=_explain_prox, reals=False, warns_of_column=True)
-def _prox(v: Array, penalties: Array, axis: Any) -> Described:
+@planner("v", "penalties", explain=_explain_prox, reals=False, warns_of_column=True)
+def _plan_prox(v: Array, penalties: Array, axis: Any) -> OperationAndInputs:
     return _of_two(prox_rows, {"v": v, "penalties": penalties}, axis)
 
 
-@takes("v", "vertex", explain=_explain_each, read=_read_for_permutahedron, warns_of_column=True)
-def _permutahedron(v: Array, vertex: Array, axis: Any) -> Described:
+@planner("v", "vertex", explain=_explain_each, read=_read_for_permutahedron, warns_of_column=True)
+def _plan_permutahedron(v: Array, vertex: Array, axis: Any) -> OperationAndInputs:
     return _of_two(permutahedron_rows, {"v": v, "vertex": vertex}, axis)
 
 
-def _of_two(kernel: Kernel, given: dict[str, Array], axis: Any) -> Described:
+def _of_two(kernel: Kernel, given: dict[str, Array], axis: Any) -> OperationAndInputs:
     result, w = (result_dtype(x.dtype, name) for name, x in given.items())
     v = _unrounded(given["v"].dtype) if kernel is permutahedron_rows else result
     inputs = shapes.together(given, axis)
@@ -220,8 +220,8 @@ def _unrounded(dtype: np.dtype) -> np.dtype:
     return np.dtype(f"{dtype.kind}8") if is_long else result_dtype(dtype, "v")
 
 
-@takes("v", read=_read_for_ranks, warns_of_column=True)
-def _with_ranks(v: Array, axis: Any, role: str, strength: float) -> Described:
+@planner("v", read=_read_for_ranks, warns_of_column=True)
+def _plan_soft(v: Array, axis: Any, role: str, strength: float) -> OperationAndInputs:
     """The array has the role of "v" or of "w" in the kernel, and the ranks have the other."""
     v, dtype = shapes.vectors(v, "v", axis), result_dtype(v.dtype, "v")
     dtypes: Any = {role: _unrounded(v.dtype) if role == "v" else dtype}

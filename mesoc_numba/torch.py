@@ -1,4 +1,4 @@
-"""Projections, isotonic regression and the sorted jobs as PyTorch operators, on CPU tensors."""
+"""Projections, isotonic regression and the functions that sort, as PyTorch operators on the CPU."""
 
 import inspect
 from functools import partial

@@ -12,7 +12,7 @@ from .._inputs.arrays import Array
 from .._runtime import threads
 from .._runtime.launch import Launch
 from .._runtime.operation import REFUSED, Operation
-from .._simd.target import JIT
+from .._simd import JIT
 from . import layout
 
 
@@ -45,7 +45,7 @@ class Plan:
             elif not any(numbers) and axis < len(batch):
                 self.present = methodcaller("transpose", order)
 
-        self.lies_as_out = [
+        self.has_layout_of_out = [
             out is not None and (x.strides, x.itemsize) == (outputs[0].strides, out.itemsize)
             for x in inputs
         ]

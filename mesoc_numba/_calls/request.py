@@ -12,7 +12,7 @@ from .._runtime.subnormals import keeps_subnormals
 
 # The operation, and its inputs by name. Those are views that start where the arguments do, with
 # the vector axis last.
-Described = tuple[Operation, dict[str, Array]]
+OperationAndInputs = tuple[Operation, dict[str, Array]]
 
 
 def _all_finite(inputs: dict[str, Array], request: "Request") -> None:
@@ -26,10 +26,10 @@ def _as_reals(request: "Request", value: Any, name: str) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Description:
-    """What the route must know of a public function. `takes` makes one."""
+class Planner:
+    """How a public function checks its arguments, and chooses the operation to run on them."""
 
-    describe: Callable[..., Described]  # (*inputs, axis, *options); it checks the arguments too
+    check_arguments: Callable[..., OperationAndInputs]  # of (*inputs, axis, *options)
     names: tuple[str, ...]  # of the inputs
     # Raises for whatever in the inputs the kernel would refuse.
     explain: Callable[[dict[str, Array], "Request"], None] = _all_finite
@@ -41,9 +41,9 @@ class Description:
     keeps_plans: bool = True  # false if the options hold data, which must not outlive the call
 
 
-def takes(*names: str, **fields: Any) -> Callable[[Callable[..., Described]], Description]:
-    """Decorate a `describe`, with the names of its inputs and any other fields of a Description."""
-    return partial(Description, names=names, **fields)
+def planner(*names: str, **fields: Any) -> Callable[[Callable[..., OperationAndInputs]], Planner]:
+    """Decorate a `check_arguments`, with the names of its inputs and a Planner's other fields."""
+    return partial(Planner, names=names, **fields)
 
 
 class Request(NamedTuple):
@@ -53,14 +53,14 @@ class Request(NamedTuple):
     are not for an integer.
     """
 
-    description: Description
+    planner: Planner
     options: tuple[Any, ...]
     axis: Any
     check_finite: Any
 
-    def describe(self, arrays: tuple[Array, ...]) -> Described:
-        return self.description.describe(*arrays, self.axis, *self.options)
+    def check_arguments(self, arrays: tuple[Array, ...]) -> OperationAndInputs:
+        return self.planner.check_arguments(*arrays, self.axis, *self.options)
 
     @keeps_subnormals
     def explain(self, arrays: tuple[Array, ...]) -> None:
-        self.description.explain(self.describe(arrays)[1], self)
+        self.planner.explain(self.check_arguments(arrays)[1], self)

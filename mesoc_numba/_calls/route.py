@@ -19,7 +19,7 @@ from .._runtime.operation import FAILED, OUT_OF_MEMORY, PARTLY, REFUSED
 from .._runtime.subnormals import keeps_subnormals
 from .arguments import call_now, call_now_or_lazily
 from .plan import Plan
-from .request import Description, Request
+from .request import Planner, Request
 
 MOST_PLANS = 4096
 _plans: dict[tuple[Any, ...], Plan] = {}  # each access is atomic, and a plan outlives its entry
@@ -27,7 +27,7 @@ _vector_plans: dict[tuple[Any, ...], list[Plan]] = {}  # for one vector, by all 
 
 
 def run(
-    description: Description,
+    planner: Planner,
     options: tuple[Any, ...],
     axis: Any,
     check_finite: Any,
@@ -40,7 +40,7 @@ def run(
     The first four arguments are the fields of a `Request`, which is made only off the usual path.
     A repeated call on one short vector takes two microseconds, so each line here is a few percent.
     """
-    fields = description, options, axis, check_finite
+    fields = planner, options, axis, check_finite
     if type(v) is not ndarray:
         return _run_converted(Request(*fields), out, (v, *others))
     key: Any = fields, type(axis), v.dtype, v.shape, v.strides, v.flags.num
@@ -50,7 +50,7 @@ def run(
         key = key, x.dtype, x.shape, x.strides, x.flags.num
     try:
         plan = _plans.get(key)
-    except TypeError:  # an option cannot be hashed, and `describe` will refuse it
+    except TypeError:  # an option cannot be hashed, and the planner will refuse it
         plan = None
     if plan is None:
         return _run_unplanned(key, Request(*fields), out, (v, *others))
@@ -81,17 +81,17 @@ def run(
 @keeps_subnormals
 def _run_converted(request: Request, out: Any, inputs: tuple[Any, ...]) -> Any:
     """Run a call whose arguments are not all plain arrays."""
-    names, function = request.description.names, partial(_run_on_arrays, request)
-    call = call_now_or_lazily if request.description.lazy else call_now
-    read = partial(request.description.read, request)
+    names, function = request.planner.names, partial(_run_on_arrays, request)
+    call = call_now_or_lazily if request.planner.lazy else call_now
+    read = partial(request.planner.read, request)
     result = call(function, dict(zip(names, inputs, strict=True)), request.axis, out, read)
-    if request.description.warns_of_column and is_lazy(result):  # no plan has seen all of it
+    if request.planner.warns_of_column and is_lazy(result):  # no plan has seen all of it
         shapes.warn_if_column(result.shape, request.axis, names[0])
     return result
 
 
 def _run_on_arrays(request: Request, *arrays: Array, axis: Any, out: Array | None) -> Any:
-    return run(request.description, request.options, axis, request.check_finite, out, *arrays)
+    return run(request.planner, request.options, axis, request.check_finite, out, *arrays)
 
 
 @keeps_subnormals
@@ -102,26 +102,26 @@ def _run_unplanned(key: Any, request: Request, out: Any, inputs: tuple[Array, ..
         _plans.clear()
         _vector_plans.clear()
     arrays, shape = inputs if out is None else (*inputs, out), inputs[0].shape
-    if request.description.any_length and len(shape) == 1 and all(x.shape == shape for x in arrays):
+    if request.planner.any_length and len(shape) == 1 and all(x.shape == shape for x in arrays):
         _plans[key] = _plan_for_vector(request, out, inputs, arrays)
     else:
         _plans[key] = _new_plan(request, out, inputs)
     try:
         return run(*request, out, *inputs)
     finally:
-        if not request.description.keeps_plans:
+        if not request.planner.keeps_plans:
             _plans.pop(key, None)
 
 
 def _new_plan(request: Request, out: Any, inputs: tuple[Array, ...]) -> Plan:
-    if request.description.reals:
-        for array, name in zip(inputs, request.description.names, strict=True):
+    if request.planner.reals:
+        for array, name in zip(inputs, request.planner.names, strict=True):
             result_dtype(array.dtype, name)
-    operation, views = request.describe(inputs)
+    operation, views = request.check_arguments(inputs)
     flag(request.check_finite, "check_finite")
     plan = Plan(operation, views, request.axis, out)
     name, lead = next(iter(views.items()))
-    if request.description.warns_of_column and lead.shape[-1] == 1:
+    if request.planner.warns_of_column and lead.shape[-1] == 1:
         shape = (*shapes.batch_shape(**views), 1)
         if shapes.is_column(shape, request.axis):  # so no other call pays for the test
             plan.launch = partial(_warn_and_launch, shape, name, plan.launch)
@@ -156,13 +156,13 @@ def _protect(plan: Plan, request: Request, out: Array, inputs: tuple[Array, ...]
     If `out` overlaps an input, what is bad must be found before anything is lost. A row may be
     written over itself, but any other overlap could destroy rows not yet read.
     """
-    names, shared = request.description.names, [shapes.overlap(x, out) for x in inputs]
+    names, shared = request.planner.names, [shapes.overlap(x, out) for x in inputs]
     if True not in shared:
         return []
     if "weights" in compress(names, shared):
         raise shapes.overwrites_weights()
-    if request.description.reals and not plan.screens:
-        plan.screens = [*starmap(_screen, request.describe(inputs)[1].items())]
+    if request.planner.reals and not plan.screens:
+        plan.screens = [*starmap(_screen, request.check_arguments(inputs)[1].items())]
     if not plan.screens or any(
         (request.check_finite or name == "weights") and screen_plan.launch(x)
         for x, name, screen_plan in zip(inputs, names, plan.screens, strict=True)
@@ -170,7 +170,7 @@ def _protect(plan: Plan, request: Request, out: Array, inputs: tuple[Array, ...]
         request.explain(inputs)
     unsafe = [
         overlaps and not (alike and (x is out or x.ctypes.data == out.ctypes.data))
-        for x, overlaps, alike in zip(inputs, shared, plan.lies_as_out, strict=True)
+        for x, overlaps, alike in zip(inputs, shared, plan.has_layout_of_out, strict=True)
     ]
     if True not in unsafe:
         return []
@@ -192,7 +192,9 @@ def _act_on(
         raise MemoryError("there is no room for the blocks of a long vector")
     if flags & REFUSED:
         request.explain(inputs)
-        if request.check_finite and all(x.size for x in request.describe(inputs)[1].values()):
+        if request.check_finite and all(
+            x.size for x in request.check_arguments(inputs)[1].values()
+        ):
             raise RuntimeError("the input changed while it was being read")
     if flags & PARTLY:
         faults.spread_nan(results[0] if out is None else shapes.vectors(out, "out", request.axis))

@@ -2,11 +2,7 @@
 
 from typing import NamedTuple
 
-from .._simd.jit import inline
-from .._simd.loops import span
-from .._simd.memory import Rows, Strided, at, gather, row_of
-from .._simd.tiles import ahead_of, lead, look_ahead
-from .._simd.vector import Vector, absolute, maximum, splat, sqrt, where
+from .._simd import Rows, Strided, Vector, at, inline, row_of, simd, span
 from .limits import LARGE, SMALL
 from .magnitude import GROW, HUGE, SHRINK, SQUARING, TINY, add_compensated
 
@@ -22,7 +18,7 @@ class Lanes(NamedTuple):
 
 @inline
 def column(v: Lanes, j: int) -> Vector:
-    return v.scale * gather(v.first, j, v.stride, v.rows)
+    return v.scale * simd.gather(v.first, j, v.stride, v.rows)
 
 
 @inline
@@ -38,39 +34,39 @@ def with_scale(v: Lanes, scale: Vector) -> Lanes:
 @inline
 def measure_lanes(rows: Rows, first: int, count: int, n: int) -> tuple[Lanes, Vector]:
     """The rows from `first` on, and their largest magnitudes; NaN where one is not finite."""
-    v = Lanes(row_of(rows, first), rows.stride, count, splat(1.0))
+    v = Lanes(row_of(rows, first), rows.stride, count, simd.splat(1.0))
     ahead, largest, nan_unless_finite = (
-        ahead_of(rows, first + lead(rows, n), n),
-        splat(0.0),
-        splat(0.0),
+        simd.ahead_of(rows, first + simd.lead(rows, n), n),
+        simd.splat(0.0),
+        simd.splat(0.0),
     )
     for j in span(n):
-        look_ahead(ahead, j)
-        size = absolute(column(v, j))
-        largest, nan_unless_finite = maximum(size, largest), nan_unless_finite + 0.0 * size
+        simd.look_ahead(ahead, j)
+        size = simd.absolute(column(v, j))
+        largest, nan_unless_finite = simd.maximum(size, largest), nan_unless_finite + 0.0 * size
     return v, largest + nan_unless_finite
 
 
 @inline
 def safe_scales(largest: Vector) -> Vector:
     """Powers of two that keep sums of such entries finite and normal."""
-    return where(largest > HUGE, SHRINK, where(largest < TINY, GROW, 1.0))
+    return simd.where(largest > HUGE, SHRINK, simd.where(largest < TINY, GROW, 1.0))
 
 
 @inline
 def squaring_scales(largest: Vector) -> Vector:
     """The same for sums of their squares."""
-    return where(largest > LARGE, 1 / SQUARING, where(largest < SMALL, SQUARING, 1.0))
+    return simd.where(largest > LARGE, 1 / SQUARING, simd.where(largest < SMALL, SQUARING, 1.0))
 
 
 @inline
 def norm_lanes(w: Lanes, q: int) -> Vector:
     """`magnitude.norm` for each lane."""
-    largest = squares = excess = splat(0.0)
+    largest = squares = excess = simd.splat(0.0)
     for j in span(q):
-        largest = maximum(absolute(column(w, j)), largest)
+        largest = simd.maximum(simd.absolute(column(w, j)), largest)
     unit = squaring_scales(largest)
     for j in span(q):
         entry = unit * column(w, j)
         squares, excess = add_compensated(squares, excess, entry * entry)
-    return sqrt(squares - excess) / unit
+    return simd.sqrt(squares - excess) / unit

@@ -5,10 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from .._simd.jit import helper, inline
-from .._simd.loops import span
-from .._simd.memory import Pointer, Strided
-from .._simd.vector import Vector
+from .._simd import Pointer, Strided, Vector, helper, inline, span
 from .limits import LARGE, SMALL
 
 Number = TypeVar("Number", float, Vector)

@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._simd.jit import inline
-from .._simd.memory import Pointer, pointer
+from .._simd import Pointer, inline, simd
 
 _LONGEST_REPEAT = 1 << 14  # entries; a longer repeat is cut in several, for threads to share
 
@@ -101,7 +100,7 @@ def read_description(description: bytes) -> tuple[Factors, list[Spec], NDArray[n
     places: dict[tuple[int, ...], int] = {}
     which = [places.setdefault(x, len(places)) for x in zip(*columns[2:].tolist(), strict=True)]
     specs = [cone_spec(n, p, *map(bool, flags)) for n, p, *flags in places]
-    cone = Factors(pointer(table), len(times), int(times.sum()), int(times @ lengths))
+    cone = Factors(simd.pointer(table), len(times), int(times.sum()), int(times @ lengths))
     return cone, specs, np.array(which, np.intp)
 
 

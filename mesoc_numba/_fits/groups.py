@@ -8,7 +8,7 @@ import numpy as np
 
 from .._calls.arguments import call_now_or_lazily
 from .._calls.layout import as_numbers
-from .._calls.request import Described, Description, Request, takes
+from .._calls.request import OperationAndInputs, Planner, Request, planner
 from .._calls.route import run
 from .._core.groups.operations import Cuts, grouped_fit, ranking
 from .._core.spec import fit_spec
@@ -112,9 +112,9 @@ def _explain(inputs: dict[str, Array], request: Request) -> None:
 
 
 @memoized
-def _ranking_of(*names: str) -> Description:
-    @takes(*names, explain=_explain, reals=False)
-    def describe(x: Array, *others: Any) -> Described:
+def _ranking_of(*names: str) -> Planner:
+    @planner(*names, explain=_explain, reals=False)
+    def describe(x: Array, *others: Any) -> OperationAndInputs:
         *offsets, _, _, cuts, n = others
         inputs = dict(zip(names, [np.broadcast_to(x, (*x.shape[:-1], n)), *offsets], strict=True))
         return ranking(n, x.dtype.kind in "mM", _dtypes(inputs), cuts), inputs
@@ -123,9 +123,9 @@ def _ranking_of(*names: str) -> Description:
 
 
 @memoized
-def _fit_of(*names: str) -> Description:
-    @takes(*names, explain=_explain, reals=False)
-    def describe(*arguments: Any) -> Described:
+def _fit_of(*names: str) -> Planner:
+    @planner(*names, explain=_explain, reals=False)
+    def describe(*arguments: Any) -> OperationAndInputs:
         *arrays, axis, options, cuts = arguments
         inputs = dict(zip(names, arrays, strict=True))
         last = {"offsets": inputs.pop("offsets")} if cuts else {}

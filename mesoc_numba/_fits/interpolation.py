@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._calls.request import Described, Description, takes
+from .._calls.request import OperationAndInputs, Planner, planner
 from .._calls.route import run
 from .._core.curves.interpolate import CHUNK, Sizes, interpolation
 from .._inputs import by as by_columns
@@ -167,7 +167,7 @@ class Interpolator:
         present = values[~gaps] if has_gaps else values.reshape(-1)
         if not present.size or not knots.size:  # then there are no types that must agree
             present = np.zeros(present.shape, knots.dtype)
-        found = positions.beside(knots.dtype, self._searched.x.dtype, present, "x_new")
+        found = positions.in_unit_of_knots(knots.dtype, self._searched.x.dtype, present, "x_new")
         if has_gaps:
             return {name: spread(x, gaps) for name, x in found.items()} | {"gaps": gaps}
         return {name: x.reshape(gaps.shape) for name, x in found.items()}
@@ -243,9 +243,9 @@ def _flat(x: Array, shape: tuple[int, ...]) -> Array:
 
 
 @memoized
-def _description(*names: str) -> Description:
-    @takes(*names, reals=False)
-    def describe(*arguments: Any) -> Described:
+def _description(*names: str) -> Planner:
+    @planner(*names, reals=False)
+    def describe(*arguments: Any) -> OperationAndInputs:
         *arrays, _, sizes = arguments
         inputs = dict(zip(names, arrays, strict=True))
         return interpolation(sizes, {name: x.dtype for name, x in inputs.items()}), inputs

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._calls.request import Described, takes
+from .._calls.request import OperationAndInputs, planner
 from .._calls.route import run
 from .._core.curves.knots import knot_search
 from .._inputs import by as by_columns
@@ -33,11 +33,11 @@ class Knots(NamedTuple):
         index, offsets = _ranges(starts, self.offsets[curves + 1] - starts)
         return Knots(self.x[index], self.levels[index], offsets)
 
-    def stall(self) -> int | None:
+    def first_out_of_order(self) -> int | None:
         """The first knot that does not lie beyond the one before it in its curve, if any."""
-        stalls = np.append(False, ~(self.x[1:] > self.x[:-1]))[: len(self.x)]
-        stalls[self.offsets[self.offsets < len(stalls)]] = False
-        return int(stalls.argmax()) if stalls.any() else None
+        is_behind = np.append(False, ~(self.x[1:] > self.x[:-1]))[: len(self.x)]
+        is_behind[self.offsets[self.offsets < len(is_behind)]] = False
+        return int(is_behind.argmax()) if is_behind.any() else None
 
 
 class Fitted(NamedTuple):
@@ -129,7 +129,7 @@ def _knots_of(
     x = np.broadcast_to(entries, fits.shape).flat[index]
     levels = fits.reshape(-1)[index] + 0.0  # a -0 in y would give one level two signs
     knots = Knots(positions.positions_of(x, "x"), levels, np.append(0, counts.cumsum()))
-    if (k := knots.stall()) is not None:
+    if (k := knots.first_out_of_order()) is not None:
         raise ValueError(
             f"x has {x[k - 1]!r} and {x[k]!r}, which are too close for 64 bits to tell apart; "
             "measure x from a nearer origin"
@@ -153,7 +153,7 @@ def _in_order_of_labels(fitted: Fitted) -> Fitted:
     return fitted
 
 
-@takes("fit", "marks", "offsets", reals=False)
-def _knot_search(fit: Array, marks: Array, offsets: Array, axis: int) -> Described:
+@planner("fit", "marks", "offsets", reals=False)
+def _knot_search(fit: Array, marks: Array, offsets: Array, axis: int) -> OperationAndInputs:
     operation = knot_search(fit.shape[-1], len(offsets) - 1, fit.dtype)
     return operation, {"fit": fit, "marks": marks, "offsets": offsets}

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._calls.arguments import call_now_or_lazily
-from .._calls.request import Described, takes
+from .._calls.request import OperationAndInputs, planner
 from .._calls.route import run
 from .._core.groups.by_label import counting, numbering
 from .._inputs import by as by_columns
@@ -150,11 +150,11 @@ def _number(keys: Array) -> tuple[Array, Array]:
     return numbers, firsts[: count[0]]
 
 
-@takes("by", reals=False)
-def _numbering(keys: Array, axis: int) -> Described:
+@planner("by", reals=False)
+def _numbering(keys: Array, axis: int) -> OperationAndInputs:
     return numbering(len(keys)), {"by": keys}
 
 
-@takes("by", reals=False)
-def _counting(numbers: Array, axis: int, count: int) -> Described:
+@planner("by", reals=False)
+def _counting(numbers: Array, axis: int, count: int) -> OperationAndInputs:
     return counting(len(numbers), count), {"by": numbers}

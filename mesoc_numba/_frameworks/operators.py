@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._calls.request import Described, Description, Request, takes
+from .._calls.request import OperationAndInputs, Planner, Request, planner
 from .._calls.route import run
 from .._core.operations.derivative import DERIVATIVE
 from .._core.operations.permutahedron import permutahedron_derivative_rows, permutahedron_rows
@@ -33,7 +33,7 @@ class Operator(NamedTuple):
     options: dict[str, type]
     operation: Callable[..., Operation]  # of the arrays, by name, and the options
     is_linear: bool  # in its last array
-    # A job that sorts has a linear map, of which its derivatives are made. That map has *sides*,
+    # The derivatives of an operator that sorts are made of a linear map. That map has *sides*,
     # its last two options: see `_with_average`.
     average: "Operator | None" = None
     has_sides: bool = False
@@ -53,7 +53,7 @@ def apply(operator: Operator, arguments: Any, out: Array | None, strict: bool) -
     gradient that overflowed must reach whoever scales the loss."""
     arrays, options = arguments[: len(operator.arrays)], arguments[len(operator.arrays) :]
     strict = strict and not operator.is_linear
-    return run(_DESCRIPTIONS[operator.name], tuple(options), -1, strict, out, *arrays)
+    return run(_PLANNERS[operator.name], tuple(options), -1, strict, out, *arrays)
 
 
 @lru_cache(256)
@@ -99,16 +99,16 @@ def _sorted(
 def _with_average(
     name: str, kernels: tuple[Kernel, Kernel], options: dict[str, type], **roles: str
 ) -> Operator:
-    """A job that sorts, with the map that averages d over its blocks.
+    """An operator that sorts, with the map that averages d over its blocks.
 
     That map's sides are d and the result. Each is in the order of the array that has the role of
     v, or else in that of the one that is subtracted from it.
     """
     sides = options | {"d_follows_v": bool, "out_follows_v": bool}
-    job = _sorted(kernels[0], [*roles.values()], [*options])
+    operation = _sorted(kernels[0], [*roles.values()], [*options])
     averaging = _sorted(kernels[1], [*roles.values(), "d"], [*sides])
     average = Operator(f"{name}_average", (*roles, "d"), sides, averaging, True, has_sides=True)
-    return Operator(name, (*roles,), options, job, False, average)
+    return Operator(name, (*roles,), options, operation, False, average)
 
 
 _CONE: dict[str, type] = {"cone": str}
@@ -137,9 +137,9 @@ SOFT_RANK_JVP = Operator(
     True,
 )
 
-_JOBS = PROJECT, FIT, WEIGHTED_FIT, PROX, PERMUTAHEDRON, SOFT_RANK, SOFT_SORT
+_NONLINEAR = PROJECT, FIT, WEIGHTED_FIT, PROX, PERMUTAHEDRON, SOFT_RANK, SOFT_SORT
 _LINEAR = PROJECT_JVP, FIT_JVP, BLOCK_RATIO, SOFT_RANK_JVP
-OPERATORS = *_JOBS, *_LINEAR, *[x.average for x in _JOBS if x.average]
+OPERATORS = *_NONLINEAR, *_LINEAR, *[x.average for x in _NONLINEAR if x.average]
 
 
 def _explain(inputs: dict[str, Array], request: Request) -> None:
@@ -152,9 +152,9 @@ def _explain(inputs: dict[str, Array], request: Request) -> None:
         faults.check_finite(**{name: x for name, x in inputs.items() if name != "weights"})
 
 
-def _description(operator: Operator) -> Description:
-    @takes(*operator.arrays, explain=_explain)
-    def describe(*arguments: Any) -> Described:
+def _planner_of(operator: Operator) -> Planner:
+    @planner(*operator.arrays, explain=_explain)
+    def check_arguments(*arguments: Any) -> OperationAndInputs:
         count = len(operator.arrays)
         arrays, (_, *options) = arguments[:count], arguments[count:]
         kinds = {(x.dtype, x.shape[-1:]) for x in arrays}
@@ -163,7 +163,7 @@ def _description(operator: Operator) -> Description:
         inputs = dict(zip(operator.arrays, arrays, strict=True))
         return operator.operation(inputs, *options), inputs
 
-    return describe
+    return check_arguments
 
 
-_DESCRIPTIONS = {operator.name: _description(operator) for operator in OPERATORS}
+_PLANNERS = {operator.name: _planner_of(operator) for operator in OPERATORS}

@@ -11,9 +11,9 @@ from .scalars import is_real
 
 
 def integer(value: Any, name: str, least: int, most: float = math.inf) -> int:
-    if type(value) is not int and (
-        isinstance(value, bool) or not isinstance(value, numbers.Integral) or not is_real(value)
-    ):
+    if type(value) is int and least <= value <= most:
+        return value
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not is_real(value):
         raise TypeError(f"{name} must be an integer, not {value!r}")
     number = operator.index(value)
     if not least <= number <= most:

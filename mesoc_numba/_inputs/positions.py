@@ -64,7 +64,9 @@ def for_the_kernel(knots: Array) -> Array:
     return knots if is_long else knots.astype(np.float64, copy=False)
 
 
-def beside(knots: np.dtype, searched: np.dtype, entries: Array, name: str) -> dict[str, Array]:
+def in_unit_of_knots(
+    knots: np.dtype, searched: np.dtype, entries: Array, name: str
+) -> dict[str, Array]:
     """New entries in the knots' unit, as the kernel takes them: `x`, and perhaps its `parts`."""
     if entries.dtype == searched == np.float64:
         return {"x": entries}

@@ -5,12 +5,7 @@ import numpy as np
 from .._inputs.arrays import Array
 from .._runtime.lazy import CompileError
 from .._runtime.operation import FAILED
-from .._simd.jit import helper, inline
-from .._simd.loops import span
-from .._simd.memory import Pointer, Rows, address, at, float_size, view
-from .._simd.target import JIT
-from .._simd.tiles import copy_rows, rows_from
-from .._simd.vector import WIDTH
+from .._simd import JIT, WIDTH, Pointer, Rows, at, helper, inline, simd, span
 
 _STAGED_ROWS, _STAGED_ENTRIES = 16, 4096  # at a time, of a block that needs converting
 LONGEST = 1 << 56  # entries in a vector; the bytes of any more scratch would overflow 64 bits
@@ -30,7 +25,7 @@ def work_size(n: int) -> int:
 @helper
 def fill_with_nan(v: Array, out: Array) -> None:
     """Leave no plausible result before raising, since `prange` can lose an exception."""
-    if float_size(out) and address(v, 0) != address(out, 0):
+    if simd.float_size(out) and simd.address(v, 0) != simd.address(out, 0):
         for i in span(out.size):
             out.flat[i] = np.nan
 
@@ -40,7 +35,7 @@ def check_scratch_and_out(v: Array, out: Array, work: Array, n: int) -> None:
     if n > LONGEST or len(work) < work_size(n) or not is_plain(work):
         fill_with_nan(v, out)
         raise ValueError("work must come from workspace(n), with n at least the vector's length")
-    if n and not float_size(out):
+    if n and not simd.float_size(out):
         raise TypeError("out must be an array of float64 or float32")
 
 
@@ -58,13 +53,13 @@ def staging_room(n: int) -> int:
 
 @inline
 def is_plain(a: Array) -> bool:
-    return (float_size(a) == 8) & (a.strides[0] == 8)
+    return (simd.float_size(a) == 8) & (a.strides[0] == 8)
 
 
 @inline
 def as_floats(a: Array) -> Pointer:
     """The pointer of a plain array. It has this type even in code that is never reached."""
-    return view(at(a, 0), np.float64)
+    return simd.view_as(at(a, 0), np.float64)
 
 
 @inline
@@ -72,8 +67,8 @@ def is_direct(a: Array | None, any_step: bool) -> bool:
     """Whether a batch kernel can take the array where it lies."""
     if a is None:
         return True
-    size = float_size(a)
-    whole = size > 0 and (a.strides[0] | a.strides[-1] | address(a, 0)) & size - 1 == 0
+    size = simd.float_size(a)
+    whole = size > 0 and (a.strides[0] | a.strides[-1] | simd.address(a, 0)) & size - 1 == 0
     return whole and (any_step or a.strides[-1] == size)
 
 
@@ -84,7 +79,7 @@ def as_rows(a: Array) -> Rows:
 
 @inline
 def are_doubles(a: Array) -> bool:
-    return JIT and float_size(a) == 8 and is_direct(a, True)
+    return JIT and simd.float_size(a) == 8 and is_direct(a, True)
 
 
 @inline
@@ -107,7 +102,7 @@ def copy_in(a: Array | None, first: int, count: int, n: int, buffer: Pointer) ->
     if a is None:
         return
     if a.ndim == 2 and are_doubles(a):
-        copy_rows(rows_from(as_doubles(a), first, 0), Rows(buffer, n, 1), count, n)
+        simd.copy_rows(simd.rows_from(as_doubles(a), first, 0), Rows(buffer, n, 1), count, n)
         return
     for k in span(count):
         for i in span(n):
@@ -117,7 +112,7 @@ def copy_in(a: Array | None, first: int, count: int, n: int, buffer: Pointer) ->
 @helper
 def copy_out(buffer: Pointer, first: int, count: int, n: int, a: Array) -> None:
     if a.ndim == 2 and are_doubles(a):
-        copy_rows(Rows(buffer, n, 1), rows_from(as_doubles(a), first, 0), count, n)
+        simd.copy_rows(Rows(buffer, n, 1), simd.rows_from(as_doubles(a), first, 0), count, n)
         return
     for k in span(count):
         for i in span(n):
@@ -130,7 +125,10 @@ def copy_out(buffer: Pointer, first: int, count: int, n: int, a: Array) -> None:
 @inline
 def clashes(v: Array, other: Array | None, out: Array) -> bool:
     """Whether writing the block `out` could destroy rows that are still to be read."""
-    (rows, n), same = v.shape, address(v, 0) == address(out, 0) and v.itemsize == out.itemsize
+    (rows, n), same = (
+        v.shape,
+        simd.address(v, 0) == simd.address(out, 0) and v.itemsize == out.itemsize,
+    )
     same &= rows == 1 or v.strides[0] == out.strides[0]
     same &= n == 1 or v.strides[1] == out.strides[1]
     return (_overlap(v, out) and not same) or _overlap(other, out)
@@ -148,14 +146,14 @@ def _overlap(a: Array | None, b: Array) -> bool:
     (stride, step), (rows, n) = b.strides, b.shape
     if a.ndim == 2 and a.strides[0] == stride != 0 and a.strides[-1] == step:
         for j in span(1 - n, n):  # is entry j + i of some row of b at entry i of a's first?
-            gap = address(a, 0) - address(b, 0) - j * step
+            gap = simd.address(a, 0) - simd.address(b, 0) - j * step
             for k in (gap // stride, gap // stride + 1):
                 if abs(k) < rows and -a.itemsize < gap - k * stride < b.itemsize:
                     return True
         return False
     for k in span(rows if a.ndim == 2 else 1):
         for i in span(n):
-            first = address(a, 0) + k * a.strides[0] + i * a.strides[-1] - b_low
+            first = simd.address(a, 0) + k * a.strides[0] + i * a.strides[-1] - b_low
             if _has_entry_between(b, first - b.itemsize + 1, first + a.itemsize - 1):
                 return True
     return False
@@ -175,7 +173,7 @@ def _has_entry_between(b: Array, low: int, high: int) -> bool:
 
 @inline
 def _extent(a: Array) -> tuple[int, int]:
-    low = high = address(a, 0)
+    low = high = simd.address(a, 0)
     for k in span(a.ndim):
         reach = (a.shape[k] - 1) * a.strides[k]
         low, high = low + min(reach, 0), high + max(reach, 0)

@@ -11,11 +11,7 @@ from numba.extending import intrinsic, overload
 from .._core.pooling.table import compiled_takes_any_step
 from .._core.spec import Spec
 from .._inputs.arrays import Array
-from .._simd.jit import FLAGS
-from .._simd.loops import span
-from .._simd.memory import Rows, address, at, float_size
-from .._simd.records import given_or, if_given
-from .._simd.target import JIT
+from .._simd import JIT, Rows, at, simd, span
 from .arrays import (
     all_were_good,
     as_floats,
@@ -49,7 +45,7 @@ def _by_shape(v: Any, weights: Any, out: Any, work: Any, spec: Any) -> Callable[
     return _vector if v.ndim == 1 else _block
 
 
-@overload(project, jit_options=FLAGS | {"forceinline": True}, strict=False)
+@overload(project, jit_options=simd.FLAGS | {"forceinline": True}, strict=False)
 def _by_type(v: Any, weights: Any, out: Any, work: Any, spec: Any) -> Callable[..., bool]:
     if isinstance(weights, types.Optional):
         return _with_optional_weights
@@ -87,8 +83,8 @@ def _with_weights_in_a_sequence(
 
 
 def _vector(v: Array, weights: Array | None, out: Array, work: Array, spec: Spec) -> bool:
-    n, gap = spec.n, abs(address(v, 0) - address(out, 0))
-    if len(out) != n or len(given_or(weights, v)) != n:
+    n, gap = spec.n, abs(simd.address(v, 0) - simd.address(out, 0))
+    if len(out) != n or len(simd.given_or(weights, v)) != n:
         fill_with_nan(v, out)
         raise ValueError("out, and any weights, must be as long as the vector")
     check_scratch_and_out(v, out, work, n)
@@ -104,17 +100,19 @@ def _vector(v: Array, weights: Array | None, out: Array, work: Array, spec: Spec
         copy_in(v, 0, 1, n, copy)
     if weights is not None:
         copy_in(weights, 0, 1, n, at(copy, n))
-    flags = project_vector(source, if_given(weights, at(copy, n)), target, spec, at(copy, 2 * n))
+    flags = project_vector(
+        source, simd.if_given(weights, at(copy, n)), target, spec, at(copy, 2 * n)
+    )
     if not direct:
         copy_out(copy, 0, 1, n, out)
     return all_were_good(flags)
 
 
 def _block(v: Array, weights: Array | None, out: Array, work: Array, spec: Spec) -> bool:
-    (rows, n), shape = v.shape, given_or(weights, v).shape
+    (rows, n), shape = v.shape, simd.given_or(weights, v).shape
     if out.shape != v.shape or shape[-1] != n or (len(shape) == 2 and shape[0] != rows):
         fill_with_nan(v, out)
-        _raise_for(v.shape, out.shape, if_given(weights, shape))
+        _raise_for(v.shape, out.shape, simd.if_given(weights, shape))
     check_scratch_and_out(v, out, work, n)
     if v.size == 0:
         return True
@@ -122,15 +120,15 @@ def _block(v: Array, weights: Array | None, out: Array, work: Array, spec: Spec)
         raise ValueError("out must be v itself, or overlap neither v nor the weights")
 
     any_step, room = compiled_takes_any_step(spec), staging_room(n)
-    direct = JIT and float_size(v) == float_size(out) and is_direct(weights, any_step)
+    direct = JIT and simd.float_size(v) == simd.float_size(out) and is_direct(weights, any_step)
     if direct and is_direct(v, any_step) and is_direct(out, any_step):
-        given = as_rows(v), if_given(weights, as_rows(given_or(weights, v))), as_rows(out)
+        given = as_rows(v), simd.if_given(weights, as_rows(simd.given_or(weights, v))), as_rows(out)
         rest = at(as_floats(work), 2 * room)
         return all_were_good(project_block(given[0], given[1], given[2], spec, rows, rest))
 
     flags = 0
     copy = Rows(as_floats(work), n, 1)
-    copied = if_given(weights, Rows(at(copy.data, room), n, 1))
+    copied = simd.if_given(weights, Rows(at(copy.data, room), n, 1))
     for first in span(0, rows, staged_rows(n)):
         count = min(staged_rows(n), rows - first)
         copy_in(v, first, count, n, copy.data)
@@ -142,10 +140,10 @@ def _block(v: Array, weights: Array | None, out: Array, work: Array, spec: Spec)
 
 def _refuse(v: Array, weights: Array | None, out: Array, work: Array, spec: Spec) -> bool:
     fill_with_nan(v, out)
-    _raise_for(v.shape, out.shape, if_given(weights, given_or(weights, v).shape))
+    _raise_for(v.shape, out.shape, simd.if_given(weights, simd.given_or(weights, v).shape))
     return False
 
 
-@numba.njit(**FLAGS | {"_nrt": True})  # the exception holds numbers, and so is allocated
+@numba.njit(**simd.FLAGS | {"_nrt": True})  # the exception holds numbers, and so is allocated
 def _raise_for(v: Any, out: Any, weights: Any) -> None:
     raise ShapeError(v, out, weights)

@@ -28,9 +28,7 @@ from .._runtime import lazy
 from .._runtime.float_state import enter_ieee, leave_ieee
 from .._runtime.jobs import NO_WORDS, Variant, invoke
 from .._runtime.operation import FLOAT32, FLOAT64
-from .._simd.jit import inline
-from .._simd.memory import Pointer, Rows, at, float_size, pointer
-from .._simd.records import given_or, if_given
+from .._simd import Pointer, Rows, at, inline, simd
 
 # The table starts with a slot of `project_rows` for each variant: the dtype of v and out, and that
 # of the weights. What follows is not fixed. It is the `Job.kernels` of each variant in turn.
@@ -75,7 +73,7 @@ def _make_table() -> Pointer:
     kernels: list[Variant | None] = []
     for dtype, weights in _VARIANTS:
         dtypes = {"v": dtype, "out": dtype} | ({} if weights is None else {"weights": weights})
-        v, out, *given = (Rows(pointer(np.empty(0, x)), 0, 0) for x in dtypes.values())
+        v, out, *given = (Rows(simd.pointer(np.empty(0, x)), 0, 0) for x in dtypes.values())
         spec = Spec(n=0, p=0)[:7]
         sample = Arguments(NO_WORDS, 0, False, spec, v, out, given[0] if given else None)
         entries.append(Variant(project_rows, sample))
@@ -112,10 +110,10 @@ def project_vector(
             if not (spec.dual and 0.0 < result_size < CANCELLED * size):
                 return 0
             v, spec = out, reprojection(spec)
-    given = if_given(weights, Rows(given_or(weights, v), 0, 1))
+    given = simd.if_given(weights, Rows(simd.given_or(weights, v), 0, 1))
     return project_block(Rows(v, 0, 1), given, Rows(out, 0, 1), spec, ONE_VECTOR, work)
 
 
 @inline
 def _is_float32(rows: Rows) -> bool:
-    return float_size(rows.data) == 4
+    return simd.float_size(rows.data) == 4

@@ -8,9 +8,7 @@ from numba.extending import overload
 
 from .._core.operations.sorted_rows import MOST_ENTRIES
 from .._inputs.arrays import Array
-from .._simd.jit import FLAGS, helper, inline
-from .._simd.loops import span
-from .._simd.memory import Rows, at
+from .._simd import Rows, at, helper, inline, simd, span
 from .arrays import (
     all_were_good,
     are_doubles,
@@ -35,7 +33,7 @@ def sort_and_pool(which: int, v: Array, w: Array, out: Array, work: Array) -> bo
         return bool(_by_shape(which, v, w, out, work)(which, v, w, out, work))
 
 
-@overload(sort_and_pool, jit_options=FLAGS | {"forceinline": True}, strict=False)
+@overload(sort_and_pool, jit_options=simd.FLAGS | {"forceinline": True}, strict=False)
 def _by_shape(which: Any, v: Any, w: Any, out: Any, work: Any) -> Callable[..., bool]:
     if v.ndim != out.ndim or not 1 <= w.ndim <= v.ndim <= 2:
         return _refuse

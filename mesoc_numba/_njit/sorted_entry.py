@@ -18,8 +18,7 @@ from .._runtime import lazy
 from .._runtime.float_state import enter_ieee, leave_ieee
 from .._runtime.jobs import NO_WORDS, Variant, invoke
 from .._runtime.operation import FLOAT64
-from .._simd.jit import inline
-from .._simd.memory import Pointer, Rows, at, pointer
+from .._simd import Pointer, Rows, at, inline, simd
 from .entry import ONE_VECTOR
 
 # The table starts with a slot of `sorted_rows`. What follows is not fixed: a slot for each job,
@@ -53,7 +52,7 @@ def sorted_rows(arguments: SortedArguments, start: int, stop: int, work: Pointer
 
 
 def _make_table() -> Pointer:
-    rows = Rows(pointer(np.empty(0)), 0, 0)
+    rows = Rows(simd.pointer(np.empty(0)), 0, 0)
     job = SortedJob(0, False, 1.0, NO_WORDS, NO_WORDS, rows, rows, rows)
     return lazy.slots(
         [

@@ -1,7 +1,7 @@
 """Compile ahead of time: the list of all kernels, and the function and command that walk it."""
 
 from .._runtime.compile import object_code
-from .._simd.target import JIT
+from .._simd import JIT
 
 
 def precompile(*names: str) -> None:

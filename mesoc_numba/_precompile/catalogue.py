@@ -39,7 +39,7 @@ from .._runtime.launch import variants_of
 from .._runtime.lazy import variants_in
 from .._runtime.operation import FLOAT32, FLOAT64, Operation
 from .._runtime.subnormals import SWITCH
-from .._simd.untyped import DTYPES
+from .._simd import simd
 
 Needs = Callable[[], Iterable[Operation | Variant]]
 
@@ -80,7 +80,7 @@ def _derivative() -> Iterator[Operation]:
 
 def _grouped_fits() -> Iterator[Operation]:
     """The kernels for groups take every dtype. Only the ranking has a variant for each."""
-    orders: list[dict[str, np.dtype]] = [{}, {"marks": MARKS}, *({"x": x} for x in DTYPES)]
+    orders: list[dict[str, np.dtype]] = [{}, {"marks": MARKS}, *({"x": x} for x in simd.DTYPES)]
     weights: list[dict[str, np.dtype]] = [{}, {"weights": FLOAT64}]
     cuts, offsets = Cuts(groups=1, longest=VERY_LONG, longest_short=1), {"offsets": MARKS}
     for order, weight, skipna, result in product(orders, weights, (False, True), _FLOATS):

@@ -11,7 +11,7 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any
 
-from .._simd.target import JIT
+from .._simd import JIT
 from . import codegen, compiler_lock, objects, probe, store, threads
 from .jobs import Kernel, Variant
 from .objects import ObjectCode

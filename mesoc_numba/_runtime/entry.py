@@ -9,12 +9,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._simd.loops import span
-from .._simd.memory import Pointer, at, local, view
+from .._simd import Pointer, at, simd, span
 from .compile import address_of
+from .cpython import BYTES_OFFSET, DATA_OFFSET, acquire_gil, python_integer, release_gil
 from .float_state import enter_ieee, leave_ieee
 from .jobs import Variant, invoke, pack, unpack
-from .machine import BYTES_OFFSET, DATA_OFFSET, acquire_gil, python_integer, release_gil
 from .memo import memoized
 from .team import share
 from .walk import HEADER, WALK, Batch
@@ -62,18 +61,18 @@ def _method() -> tuple[_MethodDef, bytes]:
 
 def enter(bound: Pointer, arrays: int, count: int, _: Pointer) -> int:
     """CPython calls this as `(self, args, nargs)`, which are the first three of a kernel's four."""
-    addresses, words = local(MOST_ARRAYS, np.int64), at(bound, BYTES_OFFSET // 8)
+    addresses, words = simd.local(MOST_ARRAYS, np.int64), at(bound, BYTES_OFFSET // 8)
     for k in span(count):
-        addresses[k] = view(view(arrays, np.int64)[k] + DATA_OFFSET, np.int64)[0]
+        addresses[k] = simd.view_as(simd.view_as(arrays, np.int64)[k] + DATA_OFFSET, np.int64)[0]
     walk_address, batch = words[0], Batch(at(words, 1), addresses, copies_outputs=False)
-    header, work = unpack(batch.plan, HEADER), local(STACK_WORK, np.float64)
+    header, work = unpack(batch.plan, HEADER), simd.local(STACK_WORK, np.float64)
     if count > header.arrays:
-        work = view(addresses[header.arrays], np.float64)
+        work = simd.view_as(addresses[header.arrays], np.float64)
 
     thread, floats = release_gil(), enter_ieee()
     if count > header.arrays + 1:
         flags = share(
-            view(addresses[header.arrays + 1], np.int64), walk_address, batch, header.rows
+            simd.view_as(addresses[header.arrays + 1], np.int64), walk_address, batch, header.rows
         )
     else:
         flags = invoke(walk_address, batch, 0, header.rows, work)

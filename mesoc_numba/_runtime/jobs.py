@@ -16,13 +16,13 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from .._simd import Pointer, simd
 from .._simd.emit import F64, I64, INT, Builder, Value, compiled_as, keep_small
-from .._simd.memory import Pointer, pointer
 
 Kernel = Callable[[Any, int, int, Pointer], int]  # (job, start, stop, work) to flags
 
 WORDS, WORK = types.CPointer(INT), types.CPointer(types.float64)
-NO_WORDS = pointer(np.empty(0, np.int64))  # stands for a table that a job does not use
+NO_WORDS = simd.pointer(np.empty(0, np.int64))  # stands for a table that a job does not use
 _NUMBERS = {int: INT, float: types.float64, bool: types.boolean}
 
 

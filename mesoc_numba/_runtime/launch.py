@@ -10,8 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
-from .._simd.memory import Rows, pointer
-from .._simd.target import JIT, WIDTH
+from .._simd import JIT, WIDTH, Rows, simd
 from . import entry, threads
 from .compile import address_of
 from .jobs import Variant, flatten, pack
@@ -19,7 +18,7 @@ from .lazy import reachable_from
 from .operation import Operation
 from .staging import copier, copiers, dtypes_read_as
 from .team import LINE, LOOP, new_team
-from .walk import HEADER_WORDS, MOST_WORDS, STAGE, WALK, Header, Operand
+from .walk import HEADER_WORDS, MOST_WORDS, STAGE, WALK, Header, Placement
 
 STAGED_ENTRIES = (
     1 << 14
@@ -77,11 +76,11 @@ class Launch:
         layout, buffers = [*sizes], 0
         for form, seen in zip(forms, rows, strict=True):
             pace = seen.stride * form.wanted.itemsize
-            operand = Operand(places.index(id(seen.data)), pace, form.is_output, buffers)
+            placement = Placement(places.index(id(seen.data)), pace, form.is_output, buffers)
             if form.staged:
-                operand = _staged(operand, form)
+                placement = _staged(placement, form)
                 buffers += LINE * -(-min(staged_rows, self._rows) * pace // (8 * LINE))
-            layout += operand + form.strides
+            layout += placement + form.strides
         header = Header(
             kernel=address_of(Variant(self._operation.kernel, job)),
             words=len(self._fields),
@@ -130,7 +129,7 @@ def variants_of(operation: Operation) -> Iterator[Variant]:
     for output, wanted in zip(operation.outputs, written, strict=True):
         yield from copiers([output.dtype], wanted, is_output=True)
     dtypes = [*operation.inputs, *written, *([_INT64] if operation.team_work else [])]
-    job = operation.job(*[Rows(pointer(np.empty(0, dtype)), 0, 1) for dtype in dtypes])
+    job = operation.job(*[Rows(simd.pointer(np.empty(0, dtype)), 0, 1) for dtype in dtypes])
     yield from reachable_from(Variant(operation.kernel, job))
     if operation.for_few_rows:
         yield from variants_of(operation.for_few_rows)
@@ -141,7 +140,7 @@ def _integers(values: Sequence[int]) -> bytes:
 
 
 def _as_the_kernel_sees(form: Form) -> Rows:
-    data, size = pointer(np.empty(0, form.wanted)), form.wanted.itemsize
+    data, size = simd.pointer(np.empty(0, form.wanted)), form.wanted.itemsize
     if form.staged or not JIT:
         return Rows(data, form.n, 1)
     return Rows(data, form.strides[0] // size, form.step // size)
@@ -151,12 +150,12 @@ def _rows_to_stage(n: int) -> int:
     return max(STAGED_ENTRIES // n // _GRAIN * _GRAIN, min(_GRAIN, _GRAIN * STAGED_ENTRIES // n), 1)
 
 
-def _staged(operand: Operand, form: Form) -> Operand:
+def _staged(placement: Placement, form: Form) -> Placement:
     columns = form.strides[0] == form.dtype.itemsize and form.n >= WIDTH
     variant = copier(form.dtype, form.wanted, form.is_output, columns)
     job = variant.job
     values = 0 if job.values is None else cast(Any, job.values).ctypes.data
-    return operand._replace(
+    return placement._replace(
         copier=address_of(variant), step=form.step, swapped=job.swapped, n=form.n, values=values
     )
 
@@ -177,9 +176,9 @@ def _interpret(
         for start in range(0, total, most):
             index = np.unravel_index(np.arange(start, min(start + most, total)), sizes)
             buffers = [x[index].astype(f.wanted, "C") for x, f in zip(views, forms, strict=True)]
-            rows = [Rows(pointer(buffer.ravel()), buffer.shape[1], 1) for buffer in buffers]
+            rows = [Rows(simd.pointer(buffer.ravel()), buffer.shape[1], 1) for buffer in buffers]
             flags |= operation.kernel(
-                operation.job(*rows), 0, len(index[0]), pointer(np.empty(operation.work))
+                operation.job(*rows), 0, len(index[0]), simd.pointer(np.empty(operation.work))
             )
             for view, form, buffer in zip(views, forms, buffers, strict=True):
                 if form.is_output:

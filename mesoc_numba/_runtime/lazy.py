@@ -18,9 +18,8 @@ import numpy as np
 from llvmlite import binding, ir
 from numba.extending import intrinsic
 
+from .._simd import JIT, Pointer, simd
 from .._simd.emit import I64, Builder, Value
-from .._simd.memory import Pointer, pointer
-from .._simd.target import JIT
 from . import compiler_lock, objects
 from .compile import address_of
 from .jobs import WORDS, Kernel, Variant, flatten
@@ -92,15 +91,15 @@ class CompileError(RuntimeError):
 def slots(variants: Sequence[Variant | None]) -> Pointer:
     """A table with a slot for each, which lasts as long as the process. None is never called."""
     if not JIT:
-        return pointer(np.array([x and x.kernel for x in variants], object))
+        return simd.pointer(np.array([x and x.kernel for x in variants], object))
     table, loaded = np.empty(len(variants), np.int64), np.zeros(len(variants), np.int64)
     for k, variant in enumerate(variants):
-        load = _C_LOAD(partial(_load, variant, pointer(table), pointer(loaded), k))
+        load = _C_LOAD(partial(_load, variant, simd.pointer(table), simd.pointer(loaded), k))
         # A partial of a C function runs no bytecode.
         _stubs.append(stub := _C_KERNEL(partial(_load_and_call(), load, loaded[k:].ctypes.data)))
         table[k] = ctypes.c_int64.from_buffer(stub).value
     _variants[id(table)] = variants
-    return pointer(table)
+    return simd.pointer(table)
 
 
 def slots_on(job: Any, *kernels: Kernel) -> Pointer:

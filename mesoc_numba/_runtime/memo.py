@@ -1,8 +1,8 @@
-"""A cache for results whose address or identity is relied on."""
+"""Caches that take no lock."""
 
 from collections.abc import Callable
 from functools import wraps
-from typing import Any, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -26,3 +26,21 @@ def memoized(function: Callable[P, T]) -> Callable[P, T]:
         return results[key]
 
     return first_result
+
+
+if TYPE_CHECKING:
+    from functools import cached_property as cached_property
+else:
+
+    class cached_property:
+        """Before Python 3.12 the standard one has a lock, which `torch.compile` cannot trace."""
+
+        def __init__(self, function: Any) -> None:
+            self.function, self.name, self.__doc__ = function, function.__name__, function.__doc__
+
+        def __get__(self, instance: Any, owner: type | None = None) -> Any:
+            if instance is None:
+                return self
+            value = self.function(instance)
+            object.__setattr__(instance, self.name, value)
+            return value

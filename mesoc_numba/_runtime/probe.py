@@ -11,9 +11,8 @@ import numba
 import numpy as np
 from numba.core.errors import NumbaError
 
-from .._simd.memory import Pointer, Rows, load_within, pointer, row_of, store_within
+from .._simd import Pointer, Rows, row_of, simd
 from .._simd.target import RUNS_HERE
-from .._simd.vector import where
 from .codegen import generate
 from .jobs import Variant, flatten, pack
 from .memo import memoized
@@ -45,7 +44,7 @@ class _Job(NamedTuple):
 @memoized
 def check() -> None:
     v, fields = np.array([[1.0, np.nan, 3.0], [np.nan, 2.0**60, 5.0]]), list[Any]()
-    job = _Job(Rows(pointer(v), 3, 1), missing=None, large=2.0**60, flags=2**40, wanted=True)
+    job = _Job(Rows(simd.pointer(v), 3, 1), missing=None, large=2.0**60, flags=2**40, wanted=True)
     flatten(job, fields)
     try:
         compiled = generate(Variant(_probe, job))
@@ -65,6 +64,8 @@ def check() -> None:
 def _probe(job: _Job, start: int, stop: int, work: Pointer) -> int:
     """Rounding must not be optimised away, nor a test for NaN."""
     for row in range(start, stop):
-        x = load_within(row_of(job.v, row), 0, 3)
-        store_within(row_of(job.v, row), 0, 3, where(x == x, x + job.large - job.large, -1.0))
+        x = simd.load_within(row_of(job.v, row), 0, 3)
+        simd.store_within(
+            row_of(job.v, row), 0, 3, simd.where(x == x, x + job.large - job.large, -1.0)
+        )
     return job.flags if job.wanted else 0

@@ -8,24 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._simd.jit import inline
-from .._simd.loops import span
-from .._simd.memory import (
-    Pointer,
-    address,
-    at,
-    load,
-    load_columns,
-    pointer,
-    prefetch,
-    store,
-    store_columns,
-    view,
-)
-from .._simd.untyped import DTYPES
-from .._simd.vector import WIDTH
+from .._simd import WIDTH, Pointer, at, inline, simd, span
 from .jobs import Variant
-from .machine import peek, poke
 from .memo import memoized
 
 _COLUMNS_AHEAD = 8
@@ -50,7 +34,7 @@ def copier(dtype: np.dtype, wanted: np.dtype, is_output: bool, columns: bool) ->
     if dtype.kind not in "iu" and dtype.itemsize <= 2:
         stored = np.dtype(f"u{dtype.itemsize}")
         values = None if is_output else _meanings(dtype.newbyteorder("="))
-    array, buffer = pointer(np.empty(0, stored)), pointer(np.empty(0, wanted))
+    array, buffer = simd.pointer(np.empty(0, stored)), simd.pointer(np.empty(0, wanted))
     job = Copy(array, 0, 0, not dtype.isnative, buffer, 0, values)
     if columns and dtype.isnative and stored.kind == wanted.kind == "f":
         return Variant(rows_to_columns if is_output else columns_to_rows, job)
@@ -66,7 +50,7 @@ def dtypes_read_as(wanted: np.dtype) -> list[np.dtype]:
     """One for each copier that an input may need. bool stands for floats of one byte too."""
     narrow = [np.dtype(bool), np.dtype(np.float16)]
     if wanted.kind == "f":
-        return [*(DTYPES if wanted == np.float64 else [wanted]), *narrow]
+        return [*(simd.DTYPES if wanted == np.float64 else [wanted]), *narrow]
     return [wanted, narrow[0]] if wanted == np.int8 else [wanted]
 
 
@@ -74,7 +58,7 @@ def dtypes_read_as(wanted: np.dtype) -> list[np.dtype]:
 def _meanings(dtype: np.dtype) -> Pointer:
     with np.errstate(invalid="ignore"):
         patterns = np.arange(256**dtype.itemsize, dtype=f"u{dtype.itemsize}")
-        return pointer(patterns.view(dtype).astype("f4"))
+        return simd.pointer(patterns.view(dtype).astype("f4"))
 
 
 def gather_rows(job: Copy, start: int, stop: int, work: Pointer) -> int:
@@ -93,8 +77,8 @@ def columns_to_rows(job: Copy, start: int, stop: int, work: Pointer) -> int:
         c0, c1, c2, c3 = _four_columns(job, j)
         for row in span(start, whole, WIDTH):
             _look_ahead(job, j, row)
-            columns = load(c0, row), load(c1, row), load(c2, row), load(c3, row)
-            store_columns(at(job.buffer, row * n + j), n, 4, columns)
+            columns = simd.load(c0, row), simd.load(c1, row), simd.load(c2, row), simd.load(c3, row)
+            simd.store_columns(at(job.buffer, row * n + j), n, 4, columns)
     _gather(job, start, whole, n - n % 4)
     _gather(job, whole, stop, 0)
     return 0
@@ -106,11 +90,11 @@ def rows_to_columns(job: Copy, start: int, stop: int, work: Pointer) -> int:
         c0, c1, c2, c3 = _four_columns(job, j)
         for row in span(start, whole, WIDTH):
             _look_ahead(job, j, row)
-            x0, x1, x2, x3 = load_columns(at(job.buffer, row * n + j), n, 4)
-            store(c0, row, x0)
-            store(c1, row, x1)
-            store(c2, row, x2)
-            store(c3, row, x3)
+            x0, x1, x2, x3 = simd.load_columns(at(job.buffer, row * n + j), n, 4)
+            simd.store(c0, row, x0)
+            simd.store(c1, row, x1)
+            simd.store(c2, row, x2)
+            simd.store(c3, row, x3)
     _scatter(job, start, whole, n - n % 4)
     _scatter(job, whole, stop, 0)
     return 0
@@ -120,7 +104,7 @@ def rows_to_columns(job: Copy, start: int, stop: int, work: Pointer) -> int:
 def _gather(job: Copy, start: int, stop: int, first_column: int) -> None:
     for row in span(start, stop):
         for j in span(first_column, job.n):
-            entry = peek(job.array, row * job.stride + j * job.step, job.swapped)
+            entry = simd.peek(job.array, row * job.stride + j * job.step, job.swapped)
             job.buffer[row * job.n + j] = _meaning(entry, job.values)
 
 
@@ -129,7 +113,7 @@ def _scatter(job: Copy, start: int, stop: int, first_column: int) -> None:
     for row in span(start, stop):
         for j in span(first_column, job.n):
             entry = job.buffer[row * job.n + j]
-            poke(job.array, row * job.stride + j * job.step, job.swapped, entry)
+            simd.poke(job.array, row * job.stride + j * job.step, job.swapped, entry)
 
 
 @inline
@@ -141,16 +125,16 @@ def _meaning(entry: int, values: Pointer | None) -> float:
 
 @inline
 def _four_columns(job: Copy, j: int) -> tuple[Pointer, Pointer, Pointer, Pointer]:
-    first, step = address(job.array, 0) + j * job.step, job.step
+    first, step = simd.address(job.array, 0) + j * job.step, job.step
     return (
-        view(first, job.array),
-        view(first + step, job.array),
-        view(first + 2 * step, job.array),
-        view(first + 3 * step, job.array),
+        simd.view_as(first, job.array),
+        simd.view_as(first + step, job.array),
+        simd.view_as(first + 2 * step, job.array),
+        simd.view_as(first + 3 * step, job.array),
     )
 
 
 @inline
 def _look_ahead(job: Copy, j: int, row: int) -> None:
     for k in span(_COLUMNS_AHEAD, _COLUMNS_AHEAD + 4):
-        prefetch(address(job.array, row) + (j + k) * job.step)
+        simd.prefetch(simd.address(job.array, row) + (j + k) * job.step)

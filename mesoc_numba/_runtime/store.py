@@ -22,8 +22,8 @@ from typing import Any
 import numba
 
 from .._simd.target import LEVEL, WIDTH
+from .cpython import BYTES_OFFSET, DATA_OFFSET
 from .jobs import Variant
-from .machine import BYTES_OFFSET, DATA_OFFSET
 from .objects import ObjectCode
 
 # The accelerators that are switched off. `_core.pooling.table` checks the names, and obeys them.

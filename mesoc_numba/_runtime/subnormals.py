@@ -11,8 +11,7 @@ from collections.abc import Callable
 from functools import wraps
 from typing import ParamSpec, TypeVar
 
-from .._simd.memory import Pointer
-from .._simd.target import JIT
+from .._simd import JIT, Pointer
 from .compile import address_of
 from .float_state import UNUSUAL_MODES, enter_ieee, leave_ieee
 from .jobs import Variant

@@ -10,12 +10,10 @@ import numpy as np
 from numba import prange
 from numpy.typing import NDArray
 
-from .._simd.jit import inline
-from .._simd.memory import Pointer, address, at, view
+from .._simd import Pointer, at, inline, simd
 from .compile import address_of
 from .float_state import enter_ieee, leave_ieee
 from .jobs import Variant, invoke, words_of
-from .machine import fetch_add, fetch_or
 from .memo import memoized
 
 LINE = 8  # float64 in a cache line
@@ -35,10 +33,15 @@ def new_team(threads: int, chunk: int, work: int) -> NDArray[np.int64]:
 @inline
 def share(team: Pointer, kernel: int, job: Any, count: int) -> int:
     """Run the kernel at an address on the range from 0 to `count`, and return its flags."""
-    scratch = view(at(team, _WORDS), np.float64)
+    scratch = simd.view_as(at(team, _WORDS), np.float64)
     if team[_THREADS] == 1:
         return invoke(kernel, job, 0, count, scratch)
-    team[_KERNEL], team[_JOB], team[_CLAIMS], team[_FLAGS] = kernel, address(words_of(job), 0), 0, 0
+    team[_KERNEL], team[_JOB], team[_CLAIMS], team[_FLAGS] = (
+        kernel,
+        simd.address(words_of(job), 0),
+        0,
+        0,
+    )
     return invoke(team[_LOOP], team, 0, count, scratch)
 
 
@@ -54,18 +57,24 @@ def share_out(words: Pointer, start: int, stop: int, work: Pointer) -> int:
     Claims alternate between the two ends, so that rows bound by memory in one half overlap
     with rows bound by arithmetic in the other.
     """
-    shared, scratch = address(words, 0), address(work, 0)  # a pointer cannot enter the loop
+    shared, scratch = (
+        simd.address(words, 0),
+        simd.address(work, 0),
+    )  # a pointer cannot enter the loop
     for thread in prange(words[_THREADS]):
-        team, floats = view(shared, np.int64), enter_ieee()
-        chunk, mine = team[_CHUNK], at(view(scratch, np.float64), np.int64(thread) * team[_ROOM])
+        team, floats = simd.view_as(shared, np.int64), enter_ieee()
+        chunk, mine = (
+            team[_CHUNK],
+            at(simd.view_as(scratch, np.float64), np.int64(thread) * team[_ROOM]),
+        )
         chunks = (stop - start + chunk - 1) // chunk
-        claim = fetch_add(at(team, _CLAIMS), 1)
+        claim = simd.fetch_add(at(team, _CLAIMS), 1)
         while claim < chunks:
             first = start + chunk * (chunks - 1 - claim // 2 if claim % 2 else claim // 2)
             last = first + chunk if first + chunk < stop else stop
-            flags = invoke(team[_KERNEL], view(team[_JOB], np.int64), first, last, mine)
-            fetch_or(at(team, _FLAGS), flags)
-            claim = fetch_add(at(team, _CLAIMS), 1)
+            flags = invoke(team[_KERNEL], simd.view_as(team[_JOB], np.int64), first, last, mine)
+            simd.fetch_or(at(team, _FLAGS), flags)
+            claim = simd.fetch_add(at(team, _CLAIMS), 1)
         leave_ieee(floats)
     return int(words[_FLAGS])
 

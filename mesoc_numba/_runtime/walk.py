@@ -1,7 +1,7 @@
 """Take a kernel through a batch of any shape, staging the arrays that need it.
 
 All that is known of a call before its data lies in one run of words: a `Header`, the words of the
-job, the sizes of the batch's axes from the innermost, and for each array an `Operand` followed by
+job, the sizes of the batch's axes from the innermost, and for each array a `Placement` followed by
 its strides in bytes along those axes.
 """
 
@@ -9,9 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._simd.jit import helper, inline
-from .._simd.loops import span
-from .._simd.memory import Pointer, address, at, local
+from .._simd import Pointer, at, helper, inline, simd, span
 from .jobs import NO_WORDS, Variant, invoke, type_of, unpack
 from .team import LINE
 
@@ -30,7 +28,7 @@ class Header(NamedTuple):
     stage: int = 0  # the address of `stage`, if there are any
 
 
-class Operand(NamedTuple):
+class Placement(NamedTuple):
     slot: int = 0  # the word of the job that holds its address
     pace: int = 0  # the bytes from row to row, as the kernel sees them
     is_output: bool = False
@@ -51,26 +49,26 @@ class Batch(NamedTuple):
 
 
 HEADER, HEADER_WORDS = type_of(Header()), len(Header())
-_OPERAND, _OPERAND_WORDS = type_of(Operand()), len(Operand())
+_PLACEMENT, _PLACEMENT_WORDS = type_of(Placement()), len(Placement())
 
 
 def walk(batch: Batch, start: int, stop: int, work: Pointer) -> int:
-    header, job = unpack(batch.plan, HEADER), local(MOST_WORDS, np.int64)
+    header, job = unpack(batch.plan, HEADER), simd.local(MOST_WORDS, np.int64)
     for k in span(header.words):
         job[k] = batch.plan[HEADER_WORDS + k]
     sizes, flags = at(batch.plan, HEADER_WORDS + header.words), 0
-    work = at(work, -(address(work, 0) >> 3) & LINE - 1)  # starts a cache line
+    work = at(work, -(simd.address(work, 0) >> 3) & LINE - 1)  # starts a cache line
 
     while start < stop:
         first = start % header.even
         count = _least(stop - start, header.even - first, header.staged_rows)
         for k in span(header.arrays):
-            operand, strides = _operand(sizes, header.axes, k)
-            if operand.copier:
-                place = address(work, operand.buffer)
+            placement, strides = _placement(sizes, header.axes, k)
+            if placement.copier:
+                place = simd.address(work, placement.buffer)
             else:
                 place = batch.addresses[k] + _offset(sizes, strides, start)
-            job[operand.slot] = place - first * operand.pace
+            job[placement.slot] = place - first * placement.pace
         if header.buffers:
             invoke(header.stage, batch, start, start + count, work)
         flags |= invoke(header.kernel, job, first, first + count, at(work, header.buffers))
@@ -86,12 +84,12 @@ def stage(batch: Batch, start: int, stop: int, work: Pointer) -> int:
     header = unpack(batch.plan, HEADER)
     sizes = at(batch.plan, HEADER_WORDS + header.words)
     for k in span(header.arrays):
-        x, strides = _operand(sizes, header.axes, k)
+        x, strides = _placement(sizes, header.axes, k)
         row = start if x.copier and x.is_output == batch.copies_outputs else stop
         while row < stop:
             count = _least(stop - row, sizes[0] - row % sizes[0], header.staged_rows)
             array = batch.addresses[k] + _offset(sizes, strides, row)
-            buffer = address(work, x.buffer) + (row - start) * x.pace
+            buffer = simd.address(work, x.buffer) + (row - start) * x.pace
             copy = array, strides[0], x.step, x.swapped, buffer, x.n, x.values  # a `staging.Copy`
             invoke(x.copier, copy, 0, count, work)
             row += count
@@ -102,10 +100,10 @@ WALK, STAGE = Variant(walk, Batch()), Variant(stage, Batch())
 
 
 @inline
-def _operand(sizes: Pointer, axes: int, k: int) -> tuple[Operand, Pointer]:
+def _placement(sizes: Pointer, axes: int, k: int) -> tuple[Placement, Pointer]:
     """Array k's record, and its strides."""
-    words = at(sizes, axes + k * (_OPERAND_WORDS + axes))
-    return unpack(words, _OPERAND), at(words, _OPERAND_WORDS)
+    words = at(sizes, axes + k * (_PLACEMENT_WORDS + axes))
+    return unpack(words, _PLACEMENT), at(words, _PLACEMENT_WORDS)
 
 
 @helper

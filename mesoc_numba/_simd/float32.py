@@ -9,7 +9,7 @@ import numpy as np
 from . import memory_ir
 from .jit import inline
 from .loops import span
-from .memory import Pointer, Rows, address, adjacent, at, load, prefetch, row_of, store, view
+from .memory import Pointer, Rows, address, adjacent, at, load, prefetch, row_of, store
 from .vector import WIDTH
 
 LANES = 2 * WIDTH  # lanes
@@ -34,13 +34,13 @@ def read_float32_tile(
     elif count >= LANES and rows.stride == 1:
         for j in span(n):
             prefetch(address(a, j * rows.step + 2 * ahead))
-            store(tile, j * WIDTH, load(view(at(a, j * rows.step), PAIR), 0))
+            store(tile, j * WIDTH, load(view_as(at(a, j * rows.step), PAIR), 0))
     else:
         for j in span(n):
             store(tile, j * WIDTH, 0.0)
         for lane in span(count if count < LANES else LANES):
             for j in span(n):
-                view(tile, a)[j * LANES + lane] = a[lane * rows.stride + j * rows.step]
+                view_as(tile, a)[j * LANES + lane] = a[lane * rows.stride + j * rows.step]
 
 
 @inline
@@ -58,11 +58,11 @@ def write_float32_tile(
     elif lanes == EVERY and rows.stride == 1:
         for j in span(n):
             prefetch(address(a, j * rows.step + 2 * ahead))
-            store(view(at(a, j * rows.step), PAIR), 0, load(tile, j * WIDTH))
+            store(view_as(at(a, j * rows.step), PAIR), 0, load(tile, j * WIDTH))
     else:
         for lane in span(LANES):
             for j in span(n if lanes >> lane & 1 else 0):
-                a[lane * rows.stride + j * rows.step] = view(tile, a)[j * LANES + lane]
+                a[lane * rows.stride + j * rows.step] = view_as(tile, a)[j * LANES + lane]
 
 
 @inline

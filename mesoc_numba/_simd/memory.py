@@ -83,8 +83,8 @@ def adjacent(a: Any) -> Any:
     return a
 
 
-@compiled_as(memory_ir.view)
-def view(a: Strided | int, dtype: Any) -> Pointer:
+@compiled_as(memory_ir.view_as)
+def view_as(a: Strided | int, dtype: Any) -> Pointer:
     """The memory at a pointer or an address, as entries of a type, or of another pointer's."""
     return pointer(cast(Any, a).view(dtype.dtype if isinstance(dtype, np.ndarray) else dtype))
 

@@ -110,7 +110,7 @@ def adjacent(_: Any, a: Any) -> Any:
 
 
 @intrinsic
-def view(_: Any, a: Any, dtype: Any) -> Any:
+def view_as(_: Any, a: Any, dtype: Any) -> Any:
     result = types.CPointer(dtype.dtype)
 
     def lower(context: Any, builder: Builder, signature: Any, arguments: Any) -> Value:

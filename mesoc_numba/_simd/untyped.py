@@ -23,7 +23,7 @@ from .memory import (
     prefetch,
     row_of,
     store_within,
-    view,
+    view_as,
 )
 from .vector import WIDTH
 
@@ -55,7 +55,7 @@ def untyped(rows: Rows) -> Untyped:
 
 @inline
 def as_untyped(doubles: Pointer) -> Untyped:
-    return Untyped(view(doubles, np.uint8), 0, 1, _FLOAT64)
+    return Untyped(view_as(doubles, np.uint8), 0, 1, _FLOAT64)
 
 
 @inline
@@ -82,18 +82,18 @@ def are_adjacent_doubles(a: Untyped) -> bool:
 
 @inline
 def as_float64(a: Untyped) -> Strided:
-    return row_of(Rows(view(a.data, np.float64), 0, a.step), 0)
+    return row_of(Rows(view_as(a.data, np.float64), 0, a.step), 0)
 
 
 @inline
 def as_float32(a: Untyped) -> Strided:
-    return row_of(Rows(view(a.data, np.float32), 0, a.step), 0)
+    return row_of(Rows(view_as(a.data, np.float32), 0, a.step), 0)
 
 
 @inline
 def index_at(a: Untyped, i: int) -> int:
     """Entry i of adjacent int64 or int32."""
-    return int(view(a.data, np.int64)[i] if a.code == _INT64 else view(a.data, np.int32)[i])
+    return int(view_as(a.data, np.int64)[i] if a.code == _INT64 else view_as(a.data, np.int32)[i])
 
 
 @inline
@@ -102,7 +102,7 @@ def number_at(a: Untyped, i: int) -> float:
 
 
 @inline
-def read(a: Untyped, n: int, into: Pointer, ahead: int) -> None:
+def read_doubles(a: Untyped, n: int, into: Pointer, ahead: int) -> None:
     """Copy n entries, and prefetch those that lie `ahead` entries further on."""
     if a.code == _FLOAT64:
         _copy(as_float64(a), into, n, address_in(a, ahead))
@@ -114,8 +114,8 @@ def read(a: Untyped, n: int, into: Pointer, ahead: int) -> None:
 
 
 @inline
-def write(source: Pointer, n: int, a: Untyped, ahead: int) -> None:
-    """The inverse of `read`, for floats."""
+def write_doubles(source: Pointer, n: int, a: Untyped, ahead: int) -> None:
+    """The inverse of `read_doubles`, for floats."""
     if a.code == _FLOAT64:
         _copy(source, as_float64(a), n, address_in(a, ahead))
     else:
@@ -150,4 +150,4 @@ def _emit_number(builder: Builder, data: Value, i: Value, code: Value) -> Value:
 
 @compiled_as(_emit_number)
 def _number(data: Pointer, i: int, code: int) -> float:
-    return float(view(data, _DTYPE_OF[code])[i])
+    return float(view_as(data, _DTYPE_OF[code])[i])

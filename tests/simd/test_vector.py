@@ -17,7 +17,6 @@ from mesoc_numba._simd.vector import ALL, WIDTH
 from ..support import python
 
 RESULTS = 28
-view = memory.view  # Numba takes any attribute of this name for the method of arrays
 ROOM = (RESULTS + 5) * WIDTH
 
 
@@ -39,7 +38,7 @@ def every_operation(a, b, word, out):
         vector.count_in(vector.append_bit(vector.count_in(0.0 * y * y, y > 9.0), y > 0.0), x < y),
     )
     for i in loops.span(word % 5, 11, 1 + word % 3):
-        total = 3 * total + view(words, np.int64)[i % WIDTH]
+        total = 3 * total + memory.view_as(words, np.int64)[i % WIDTH]
     memory.prefetch(word)
     pair = records.replaced(Pair(1.0, 2.0), "second", 1.0 * word)
     results = (
@@ -114,7 +113,7 @@ def through_a_tile(v, stride, step, count, n, lanes, tile, out):
 @numba.njit
 def through_a_float32_tile(v, stride, step, count, n, lanes, tile, out):
     pairs, rows = (
-        view(memory.at(tile, 0), float32.PAIR),
+        memory.view_as(memory.at(tile, 0), float32.PAIR),
         memory.Rows(memory.at(v, 0), stride, step),
     )
     float32.read_float32_tile(rows, 0, count, n, pairs, 0)

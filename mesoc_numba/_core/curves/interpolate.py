@@ -11,10 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._runtime.operation import Operation, Output
-from ..._simd.jit import inline
-from ..._simd.loops import span
-from ..._simd.memory import Pointer, Rows, at, float_size, load, row_of, store_within, view
-from ..._simd.vector import WIDTH, Vector, absolute, maximum, minimum, where
+from ..._simd import WIDTH, Pointer, Rows, Vector, at, inline, row_of, simd, span
 
 CHUNK = 1 << 12  # the most entries of the result in one row of the job
 _STRIP = 64  # entries that go through each stage together
@@ -77,7 +74,7 @@ def interpolation(sizes: Sizes, dtypes: dict[str, np.dtype]) -> Operation:
 
 
 def interpolate(job: Interpolation, start: int, stop: int, work: Pointer) -> int:
-    integers, x, levels = view(work, np.int64), at(work, 3 * _STRIP), at(work, 6 * _STRIP)
+    integers, x, levels = simd.view_as(work, np.int64), at(work, 3 * _STRIP), at(work, 6 * _STRIP)
     search = _Search(integers, at(integers, _STRIP), at(integers, 2 * _STRIP))
     lines = _Lines(x, at(x, _STRIP), at(x, 2 * _STRIP), levels, at(levels, _STRIP))
     for row in span(start, stop):
@@ -89,9 +86,9 @@ def interpolate(job: Interpolation, start: int, stop: int, work: Pointer) -> int
             _bisect(job.knots.data, job.x.data, most_knots, count, search)
             _find_lines(job, count, search, lines)
             for j in span(0, count, WIDTH):
-                t = _fraction(load(lines.a, j), load(lines.b, j), load(lines.x, j))
-                value = _between(load(lines.level_a, j), load(lines.level_b, j), t)
-                store_within(out, i + j, size, value)
+                t = _fraction(simd.load(lines.a, j), simd.load(lines.b, j), simd.load(lines.x, j))
+                value = _between(simd.load(lines.level_a, j), simd.load(lines.level_b, j), t)
+                simd.store_within(out, i + j, size, value)
     return 0
 
 
@@ -130,7 +127,7 @@ def _find_lines(job: Interpolation, count: int, search: _Search, lines: _Lines) 
         left, right = search.left[j], min(search.left[j] + 1, search.last[j])
         a, b, x = job.knots.data[left], job.knots.data[right], job.x.data[search.place[j]]
         lines.level_a[j], lines.level_b[j] = job.levels.data[left], job.levels.data[right]
-        if float_size(job.knots.data):
+        if simd.float_size(job.knots.data):
             lines.a[j], lines.b[j], lines.x[j] = a, b, x
         else:
             past = np.float64(np.uint64(x) - np.uint64(a)) + _entry(job.parts, search.place[j], 0.0)
@@ -151,17 +148,19 @@ def _fraction(a: Vector, b: Vector, x: Vector) -> Vector:
 
     Beside an infinite knot the finite one's level holds, and between two, their mean does.
     """
-    scale = where(b - a < np.inf, 1.0, 0.5)
+    scale = simd.where(b - a < np.inf, 1.0, 0.5)
     t = (scale * x - scale * a) / (scale * b - scale * a)
-    t = where((a == -np.inf) & (x > a), where(b == np.inf, 0.5, 1.0), t)
-    return maximum(t, 0.0)  # where x is not between them it may be anything, even NaN
+    t = simd.where((a == -np.inf) & (x > a), simd.where(b == np.inf, 0.5, 1.0), t)
+    return simd.maximum(t, 0.0)  # where x is not between them it may be anything, even NaN
 
 
 @inline
 def _between(first: Vector, second: Vector, t: Vector) -> Vector:
     """The level at a fraction t of the way."""
-    is_far = absolute(second - first) == np.inf
-    scale = where(is_far, 0.5, 1.0)
-    value = where(is_far, 2.0, 1.0) * (scale * first + t * (scale * second - scale * first))
-    value = minimum(maximum(value, minimum(first, second)), maximum(first, second))
-    return where(t < 1.0, value, second)
+    is_far = simd.absolute(second - first) == np.inf
+    scale = simd.where(is_far, 0.5, 1.0)
+    value = simd.where(is_far, 2.0, 1.0) * (scale * first + t * (scale * second - scale * first))
+    value = simd.minimum(
+        simd.maximum(value, simd.minimum(first, second)), simd.maximum(first, second)
+    )
+    return simd.where(t < 1.0, value, second)

@@ -5,9 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._runtime.operation import Operation, Output
-from ..._simd.jit import inline
-from ..._simd.loops import span
-from ..._simd.memory import Pointer, Rows, Strided, address, at, prefetch, row_of
+from ..._simd import Pointer, Rows, Strided, at, inline, row_of, simd, span
 from ..groups.operations import MARKS
 from ..groups.ranking import compiled_index_in
 from ..sorting.argsort import GATHER_AHEAD, TIED
@@ -49,7 +47,7 @@ def _knots_of_group(fit: Strided, marks: Strided, begin: int, end: int, entries:
     is_new_point = False
     for i in span(begin, end):
         if i + GATHER_AHEAD < end:
-            prefetch(address(fit, begin + compiled_index_in(marks[i + GATHER_AHEAD])))
+            simd.prefetch(simd.address(fit, begin + compiled_index_in(marks[i + GATHER_AHEAD])))
         entry = begin + compiled_index_in(marks[i])
         is_new_point |= not marks[i] & TIED
         if fit[entry] == level:

@@ -9,9 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._runtime.operation import Operation, Output
-from ..._simd.jit import inline
-from ..._simd.loops import span
-from ..._simd.memory import Pointer, Rows, view
+from ..._simd import Pointer, Rows, inline, simd, span
 
 KEYS = np.dtype(np.int64)
 _FREE = -1
@@ -50,7 +48,7 @@ def counting(n: int, groups: int) -> Operation:
 
 def number_keys(job: Numbering, start: int, stop: int, work: Pointer) -> int:
     """The table holds pairs of a key and its number. It doubles whenever it is half full."""
-    keys, firsts, table = job.keys.data, job.firsts.data, view(work, np.int64)
+    keys, firsts, table = job.keys.data, job.firsts.data, simd.view_as(work, np.int64)
     count = i = 0
     size = _SMALLEST_TABLE
     while i < job.n:
@@ -84,7 +82,7 @@ def _number_of(key: int, table: Pointer, size: int, unused: int) -> int:
 
 def count_out(job: Counting, start: int, stop: int, work: Pointer) -> int:
     """A counting sort."""
-    numbers, offsets, next_place = job.numbers.data, job.offsets.data, view(work, np.int64)
+    numbers, offsets, next_place = job.numbers.data, job.offsets.data, simd.view_as(work, np.int64)
     for k in span(job.groups + 1):
         offsets[k] = 0
     for i in span(job.n):

@@ -8,13 +8,9 @@ import numpy as np
 from ..._runtime.jobs import Kernel
 from ..._runtime.memo import memoized
 from ..._runtime.operation import FAILED, REFUSED
-from ..._simd.jit import inline
-from ..._simd.loops import span
-from ..._simd.memory import Pointer, Rows, adjacent, at, view
-from ..._simd.records import given_or, if_given
-from ..._simd.untyped import Untyped, are_adjacent_doubles, as_untyped, entries_from, index_at
+from ..._simd import Pointer, Rows, at, inline, simd, span
 from ..pooling.runs import CHUNK
-from .condense import BAD, OVERFLOWS, TIED, Group, condense, mark_all_absent, spread
+from .condense import BAD, HAS_TIES, OVERFLOWS, Group, condense, mark_all_absent, spread
 from .offsets import first_from, group_of, length_of, untyped_group_of
 from .points import compiled_points_work, points_at, points_in
 from .ragged import EDGES_WORK, MOST_GROUPS, Pooling, chunk_in, fit_chunk
@@ -28,12 +24,12 @@ class Groups(NamedTuple):
     skipna: bool
     ranker: Ranker
     as_they_lie: bool  # whether they need only be cut apart: there is no x, and no skipna
-    y: Untyped
-    out: Untyped
-    weights: Untyped | None
-    x: Untyped
+    y: simd.Untyped
+    out: simd.Untyped
+    weights: simd.Untyped | None
+    x: simd.Untyped
     marks: Rows | None  # None if there is no order. With an x they are made as needed, and unused
-    offsets: Untyped
+    offsets: simd.Untyped
 
 
 @memoized
@@ -45,7 +41,7 @@ def rows_kernel(fit: Callable[..., tuple[int, int]]) -> Kernel:
         for row in span(start, stop) if job.offsets.code else span(0, 1):
             k, last = (0, job.groups) if job.offsets.code else (start, stop)
             while k < last:
-                k, found = fit(job, entries_from(job.offsets, row, 0), row, k, last, work)
+                k, found = fit(job, simd.entries_from(job.offsets, row, 0), row, k, last, work)
                 flags |= found
         return flags
 
@@ -58,7 +54,7 @@ def chunks_kernel(fit: Callable[..., tuple[int, int]]) -> Kernel:
     """The kernel whose range counts the CHUNKs of one row's entries. It skips the long groups."""
 
     def kernel(shared: Any, start: int, stop: int, work: Pointer) -> int:
-        job, offsets, flags = shared.job, entries_from(shared.job.offsets, shared.row, 0), 0
+        job, offsets, flags = shared.job, simd.entries_from(shared.job.offsets, shared.row, 0), 0
         k = first_from(offsets, job.groups, start * CHUNK)
         last = first_from(offsets, job.groups, stop * CHUNK)
         while k < last:
@@ -76,34 +72,39 @@ def chunks_kernel(fit: Callable[..., tuple[int, int]]) -> Kernel:
 @inline
 def lies_as_doubles(job: Groups) -> bool:
     """Whether the groups need only be cut apart, and can be pooled where they lie."""
-    are_doubles = are_adjacent_doubles(job.y) & are_adjacent_doubles(job.out)
-    return job.as_they_lie & are_doubles & are_adjacent_doubles(given_or(job.weights, job.y))
+    are_doubles = simd.are_adjacent_doubles(job.y) & simd.are_adjacent_doubles(job.out)
+    return (
+        job.as_they_lie & are_doubles & simd.are_adjacent_doubles(simd.given_or(job.weights, job.y))
+    )
 
 
 @inline
 def fit_in_place(
-    job: Groups, offsets: Untyped, row: int, first: int, last: int, work: Pointer
+    job: Groups, offsets: simd.Untyped, row: int, first: int, last: int, work: Pointer
 ) -> tuple[int, int]:
     """For groups that need only be cut apart. Return the next group, and flags."""
     count = _groups_in_chunk(job, offsets, first, last)
     chunk = chunk_in(work, count, CHUNK)
     for k in span(count + 1):
-        chunk.edges[k] = index_at(offsets, first + k)
+        chunk.edges[k] = simd.index_at(offsets, first + k)
     for k in span(count):
         chunk.weighted[k] = job.weights is not None
-    y, out = entries_from(job.y, row, 0), entries_from(job.out, row, 0)
-    weights, rest = entries_from(given_or(job.weights, job.y), row, 0), at(work, EDGES_WORK)
+    y, out = simd.entries_from(job.y, row, 0), simd.entries_from(job.out, row, 0)
+    weights, rest = (
+        simd.entries_from(simd.given_or(job.weights, job.y), row, 0),
+        at(work, EDGES_WORK),
+    )
     flags = fit_chunk(job.pooling, chunk, y, weights, out, lies_as_doubles(job), job.longest, rest)
     return first + count, flags
 
 
 @inline
 def fit_condensed(
-    job: Groups, offsets: Untyped, row: int, first: int, last: int, work: Pointer
+    job: Groups, offsets: simd.Untyped, row: int, first: int, last: int, work: Pointer
 ) -> tuple[int, int]:
     """Rank, condense, fit and spread the groups. Return the next group, and flags."""
     count, room = _groups_in_chunk(job, offsets, first, last), CHUNK + job.longest
-    chunk, ranked = chunk_in(work, count, 0), view(at(work, EDGES_WORK), np.int64)
+    chunk, ranked = chunk_in(work, count, 0), simd.view_as(at(work, EDGES_WORK), np.int64)
     points = points_in(at(work, EDGES_WORK + room), room)
     rest = at(work, EDGES_WORK + room + compiled_points_work(room))
 
@@ -120,9 +121,9 @@ def fit_condensed(
             flags, size = flags | REFUSED, 0
             mark_all_absent(into, n)
         chunk.edges[k + 1], entry = chunk.edges[k] + size, entry + n
-        chunk.weighted[k] = (found & TIED != 0) | (job.weights is not None)
+        chunk.weighted[k] = (found & HAS_TIES != 0) | (job.weights is not None)
 
-    fit, masses = as_untyped(points.values), as_untyped(points.masses)
+    fit, masses = simd.as_untyped(points.values), simd.as_untyped(points.masses)
     flags |= fit_chunk(job.pooling, chunk, fit, masses, fit, True, job.longest, rest)
 
     entry = 0
@@ -138,7 +139,7 @@ def fit_condensed(
 @inline
 def rank_groups(
     job: Groups,
-    offsets: Untyped,
+    offsets: simd.Untyped,
     row: int,
     first: int,
     count: int,
@@ -153,12 +154,12 @@ def rank_groups(
 
 
 @inline
-def group_at(job: Groups, offsets: Untyped, row: int, k: int, ranked: Pointer) -> Group:
+def group_at(job: Groups, offsets: simd.Untyped, row: int, k: int, ranked: Pointer) -> Group:
     """Its marks are those that were given; or if there is an x, those to be made at `ranked`."""
     marks = (
-        if_given(job.marks, ranked)
+        simd.if_given(job.marks, ranked)
         if job.x.code
-        else adjacent(group_of(job.marks, offsets, row, k))
+        else simd.adjacent(group_of(job.marks, offsets, row, k))
     )
     y = untyped_group_of(job.y, offsets, row, k)
     weights = untyped_group_of(job.weights, offsets, row, k)
@@ -166,7 +167,7 @@ def group_at(job: Groups, offsets: Untyped, row: int, k: int, ranked: Pointer) -
 
 
 @inline
-def _groups_in_chunk(job: Groups, offsets: Untyped, first: int, last: int) -> int:
+def _groups_in_chunk(job: Groups, offsets: simd.Untyped, first: int, last: int) -> int:
     count = entries = 0
     while first + count < last and count < MOST_GROUPS and entries < CHUNK:
         n = length_of(offsets, job.pooling.spec.n, first + count)

@@ -9,53 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._simd.jit import inline
-from ..._simd.loops import span
-from ..._simd.memory import (
-    AHEAD,
-    Pointer,
-    Strided,
-    address,
-    at,
-    load,
-    load_within,
-    local,
-    prefetch,
-    store,
-    store_within,
-    view,
-    within,
-)
-from ..._simd.records import if_given
-from ..._simd.untyped import (
-    Untyped,
-    address_in,
-    are_adjacent_doubles,
-    as_float32,
-    as_float64,
-    entries_from,
-    is_float64,
-    number_at,
-    read,
-    write,
-)
-from ..._simd.vector import (
-    ALL,
-    WIDTH,
-    absolute,
-    bits,
-    compress,
-    count_in,
-    count_set,
-    expand,
-    is_blank,
-    is_odd,
-    lanes_of,
-    maximum,
-    splat,
-    to_int,
-    where,
-)
+from ..._simd import WIDTH, Pointer, Strided, at, inline, simd, span
 from ..limits import HEAVY, LARGE, LIGHT, SMALL
 from ..pooling.runs import CHUNK
 from ..pooling.table import is_on
@@ -66,14 +20,14 @@ from .ranking import IN_ORDER, MISSING, compiled_index_in
 from .ties import LONGEST_TIE, LONGEST_WEIGHTED_TIE, pool_short_ties, pool_ties_plainly
 
 # What condensing may find: entries of equal x, input to refuse, or a point whose mass overflows.
-TIED, BAD, OVERFLOWS = 1, 2, 4
+HAS_TIES, BAD, OVERFLOWS = 1, 2, 4
 _SHORT_TIES = is_on("short_ties")
 _SCATTERED = 256  # entries that are spread at a time, and then put in their own order
 
 
 class Group(NamedTuple):
-    y: Untyped
-    weights: Untyped | None
+    y: simd.Untyped
+    weights: simd.Untyped | None
     marks: Pointer | None
     n: int
 
@@ -91,8 +45,10 @@ def condense(
         count, found = _condense(
             group.y, group.weights, group.marks, first, stop, skipna, scale, chunk
         )
-        if group.weights is None and (flags ^ found) & TIED:  # the points without ties need masses
-            for i in span(0, points) if found & TIED else span(points, points + count):
+        if (
+            group.weights is None and (flags ^ found) & HAS_TIES
+        ):  # the points without ties need masses
+            for i in span(0, points) if found & HAS_TIES else span(points, points + count):
                 into.masses[i] = 1.0
         points, flags, first = points + count, flags | found, stop
     return points, flags
@@ -100,11 +56,14 @@ def condense(
 
 @inline
 def spread(
-    fit: Pointer, of: Points, marks: Pointer | None, begin: int, end: int, out: Untyped
+    fit: Pointer, of: Points, marks: Pointer | None, begin: int, end: int, out: simd.Untyped
 ) -> None:
     """Give entries `begin` to `end` the fits of their points, which start at `fit`."""
     point, first, moved = 0, begin, begin < end and _has_moved(marks, begin)
-    scratch, direct = local(_SCATTERED, np.float64), are_adjacent_doubles(out) and not moved
+    scratch, direct = (
+        simd.local(_SCATTERED, np.float64),
+        simd.are_adjacent_doubles(out) and not moved,
+    )
     while first < end:
         stop = point_from(marks, (first // CHUNK + 1) * CHUNK, end)
         for i in span(first, stop, _SCATTERED):
@@ -112,17 +71,19 @@ def spread(
             fitted = doubles_at(out, i) if direct else scratch
             for j in span(0, count, WIDTH):
                 closes, present = (
-                    to_int(of.closes[i + j - begin]),
-                    to_int(of.present[i + j - begin]),
+                    simd.to_int(of.closes[i + j - begin]),
+                    simd.to_int(of.present[i + j - begin]),
                 )
-                levels = where(lanes_of(present), expand(load(fit, point), closes), np.nan)
-                point += count_set(closes)
-                prefetch(address_in(out, i + j + AHEAD))
-                store_within(fitted, j, count, levels)
+                levels = simd.where(
+                    simd.lanes_of(present), simd.expand(simd.load(fit, point), closes), np.nan
+                )
+                point += simd.count_set(closes)
+                simd.prefetch(simd.address_in(out, i + j + simd.AHEAD))
+                simd.store_within(fitted, j, count, levels)
             if moved:
                 _put(fitted, at(marks, i), count, out)
             elif not direct:
-                write(fitted, count, entries_from(out, 0, i), AHEAD)
+                simd.write_doubles(fitted, count, simd.entries_from(out, 0, i), simd.AHEAD)
         first = stop
 
 
@@ -144,8 +105,8 @@ def point_from(marks: Pointer | None, i: int, end: int) -> int:
 
 @inline
 def _condense(
-    y: Untyped,
-    weights: Untyped | None,
+    y: simd.Untyped,
+    weights: simd.Untyped | None,
     marks: Pointer | None,
     begin: int,
     end: int,
@@ -153,7 +114,7 @@ def _condense(
     scale: float,
     into: Points,
 ) -> tuple[int, int]:
-    n, masses = end - begin, if_given(weights, into.masses)
+    n, masses = end - begin, simd.if_given(weights, into.masses)
     if _has_moved(marks, begin):
         _take(y, at(marks, begin), n, into.values)
         _take(weights, at(marks, begin), n, into.masses)
@@ -175,7 +136,7 @@ def _condense(
         points = pool_short_ties(into, masses, n)
     else:
         points = pool_ties_plainly(into, masses, n, scale)
-    return (0, OVERFLOWS) if points < 0 else (points, TIED * (points < kept))
+    return (0, OVERFLOWS) if points < 0 else (points, HAS_TIES * (points < kept))
 
 
 @inline
@@ -189,38 +150,40 @@ def _has_moved(marks: Pointer | None, i: int) -> bool:
 def _find_ends(marks: Pointer, n: int, ends: Pointer) -> bool:
     """Set bit k of ends[i] if entry i + k is the last of its point. Return whether any is not."""
     last = n - 1 & -WIDTH
-    lanes, tied, any_tied = ALL >> last + WIDTH - n, 0, 0
+    lanes, tied, any_tied = simd.ALL >> last + WIDTH - n, 0, 0
     for i in range(last, -1, -WIDTH):
-        tied = (tied & 1) << WIDTH | bits(is_odd(load_within(view(marks, np.float64), i, n)))
-        ends[i], lanes, any_tied = ~(tied >> 1) & lanes, ALL, any_tied | tied
+        tied = (tied & 1) << WIDTH | simd.bits(
+            simd.is_odd(simd.load_within(simd.view_as(marks, np.float64), i, n))
+        )
+        ends[i], lanes, any_tied = ~(tied >> 1) & lanes, simd.ALL, any_tied | tied
     return any_tied != 0
 
 
 @inline
-def _as_doubles(a: Untyped | None, begin: int, n: int, scratch: Pointer) -> Any:
+def _as_doubles(a: simd.Untyped | None, begin: int, n: int, scratch: Pointer) -> Any:
     """n entries from `begin` on, as adjacent float64: where they lie, or else in the scratch."""
     if a is None:
-        return if_given(a, scratch)
-    if are_adjacent_doubles(a):
+        return simd.if_given(a, scratch)
+    if simd.are_adjacent_doubles(a):
         return doubles_at(a, begin)
-    read(entries_from(a, 0, begin), n, scratch, AHEAD)
+    simd.read_doubles(simd.entries_from(a, 0, begin), n, scratch, simd.AHEAD)
     return scratch
 
 
 @inline
-def _take(source: Untyped | None, marks: Pointer | None, n: int, into: Pointer) -> None:
+def _take(source: simd.Untyped | None, marks: Pointer | None, n: int, into: Pointer) -> None:
     """Also prefetch the groups that follow: the hardware cannot tell from reads in this order."""
     if source is None or marks is None:
         return
-    if is_float64(source):
-        doubles = as_float64(source)
+    if simd.is_float64(source):
+        doubles = simd.as_float64(source)
         for i in span(n):
-            prefetch(address(doubles, i + AHEAD))
+            simd.prefetch(simd.address(doubles, i + simd.AHEAD))
             into[i] = doubles[compiled_index_in(marks[i])]
     else:
         for i in span(n):
-            prefetch(address_in(source, i + AHEAD))
-            into[i] = number_at(source, compiled_index_in(marks[i]))
+            simd.prefetch(simd.address_in(source, i + simd.AHEAD))
+            into[i] = simd.number_at(source, compiled_index_in(marks[i]))
 
 
 @inline
@@ -235,23 +198,23 @@ def _drop_missing_x(marks: Pointer | None, n: int, y: Pointer) -> None:
 @inline
 def _mark_gaps(y: Pointer, weights: Pointer | None, n: int, into: Points) -> tuple[int, bool]:
     """Make each gap a NaN. Return how many entries are left, and whether any is bad."""
-    kept, bad = 0, splat(0.0)
+    kept, bad = 0, simd.splat(0.0)
     for i in span(0, n, WIDTH):
-        prefetch(address(y, i + AHEAD))
-        entries = within(i, n, load_within(y, i, n), np.nan)
-        wrong = absolute(entries) == np.inf
+        simd.prefetch(simd.address(y, i + simd.AHEAD))
+        entries = simd.within(i, n, simd.load_within(y, i, n), np.nan)
+        wrong = simd.absolute(entries) == np.inf
         if weights is not None:
-            prefetch(address(weights, i + AHEAD))
-            weight = load_within(weights, i, n)
-            store(into.masses, i, weight)
+            simd.prefetch(simd.address(weights, i + simd.AHEAD))
+            weight = simd.load_within(weights, i, n)
+            simd.store(into.masses, i, weight)
             wrong |= (
                 (weight < 0.0) | (weight == np.inf) | ~(weight == weight) & (entries == entries)
             )
-            entries = where(weight == 0.0, np.nan, entries)
-        store(into.values, i, entries)
-        into.present[i] = present = bits(entries == entries)
-        kept, bad = kept + count_set(present), count_in(bad, wrong)
-    return kept, bits(is_blank(bad)) != ALL
+            entries = simd.where(weight == 0.0, np.nan, entries)
+        simd.store(into.values, i, entries)
+        into.present[i] = present = simd.bits(entries == entries)
+        kept, bad = kept + simd.count_set(present), simd.count_in(bad, wrong)
+    return kept, simd.bits(simd.is_blank(bad)) != simd.ALL
 
 
 @inline
@@ -259,39 +222,41 @@ def _close_gaps(into: Points, weights: Pointer | None, n: int) -> int:
     """With no ties, each entry that takes part is a point. Return their number."""
     points = 0
     for i in span(0, n, WIDTH):
-        entries = load(into.values, i)
-        into.closes[i] = closes = bits(entries == entries)
+        entries = simd.load(into.values, i)
+        into.closes[i] = closes = simd.bits(entries == entries)
         if weights is not None:
-            store(weights, points, compress(load(weights, i), closes))
-        store(into.values, points, compress(entries, closes))
-        points += count_set(closes)
+            simd.store(weights, points, simd.compress(simd.load(weights, i), closes))
+        simd.store(into.values, points, simd.compress(entries, closes))
+        points += simd.count_set(closes)
     return points
 
 
 @inline
 def _ties_are_short(into: Points, weights: Pointer | None, n: int) -> bool:
     """Whether `pool_short_ties` may take them, which also needs numbers of ordinary size."""
-    size, extreme, tied, longest = splat(0.0), splat(0.0), 0, 0
+    size, extreme, tied, longest = simd.splat(0.0), simd.splat(0.0), 0, 0
     for i in span(0, n, WIDTH):
-        size = maximum(absolute(load(into.values, i)), size)
+        size = simd.maximum(simd.absolute(simd.load(into.values, i)), size)
         tied = (tied + WIDTH) * (into.closes[i] == 0)
         longest = tied if tied > longest else longest
         if weights is not None:
-            weight = load(weights, i)
-            extreme = count_in(extreme, (weight > HEAVY) | (weight < LIGHT) & (weight > 0.0))
-    in_range = bits(size > LARGE) == 0 and (bits(size >= SMALL) != 0 or bits(size > 0.0) == 0)
+            weight = simd.load(weights, i)
+            extreme = simd.count_in(extreme, (weight > HEAVY) | (weight < LIGHT) & (weight > 0.0))
+    in_range = simd.bits(size > LARGE) == 0 and (
+        simd.bits(size >= SMALL) != 0 or simd.bits(size > 0.0) == 0
+    )
     limit = LONGEST_TIE if weights is None else LONGEST_WEIGHTED_TIE
-    return in_range and longest < limit and bits(is_blank(extreme)) == ALL
+    return in_range and longest < limit and simd.bits(simd.is_blank(extreme)) == simd.ALL
 
 
 @inline
-def _put(fitted: Pointer, marks: Pointer | None, n: int, out: Untyped) -> None:
+def _put(fitted: Pointer, marks: Pointer | None, n: int, out: simd.Untyped) -> None:
     if marks is None:
         return
-    if is_float64(out):
-        _scatter(fitted, marks, n, as_float64(out))
+    if simd.is_float64(out):
+        _scatter(fitted, marks, n, simd.as_float64(out))
     else:
-        _scatter(fitted, marks, n, as_float32(out))
+        _scatter(fitted, marks, n, simd.as_float32(out))
 
 
 @inline

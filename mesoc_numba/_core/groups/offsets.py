@@ -5,43 +5,41 @@
 
 from typing import Any
 
-from ..._simd.jit import inline
-from ..._simd.memory import at, row_of
-from ..._simd.untyped import Untyped, entries_from, index_at
+from ..._simd import at, inline, row_of, simd
 
 
 @inline
-def start_of(offsets: Untyped, row: int, k: int) -> tuple[int, int]:
+def start_of(offsets: simd.Untyped, row: int, k: int) -> tuple[int, int]:
     """The row and the entry where group k starts: row k, or the k-th range of `row`."""
-    return (row, index_at(offsets, k)) if offsets.code else (k, 0)
+    return (row, simd.index_at(offsets, k)) if offsets.code else (k, 0)
 
 
 @inline
-def group_of(rows: Any, offsets: Untyped, row: int, k: int) -> Any:
+def group_of(rows: Any, offsets: simd.Untyped, row: int, k: int) -> Any:
     """The entries of group k, within some Rows; None if they are."""
     row, entry = start_of(offsets, row, k)
     return at(row_of(rows, row), entry)
 
 
 @inline
-def untyped_group_of(rows: Untyped | None, offsets: Untyped, row: int, k: int) -> Any:
+def untyped_group_of(rows: simd.Untyped | None, offsets: simd.Untyped, row: int, k: int) -> Any:
     """The same within untyped rows."""
     if rows is None:
         return rows
     row, entry = start_of(offsets, row, k)
-    return entries_from(rows, row, entry)
+    return simd.entries_from(rows, row, entry)
 
 
 @inline
-def length_of(offsets: Untyped, n: int, k: int) -> int:
-    return index_at(offsets, k + 1) - index_at(offsets, k) if offsets.code else n
+def length_of(offsets: simd.Untyped, n: int, k: int) -> int:
+    return simd.index_at(offsets, k + 1) - simd.index_at(offsets, k) if offsets.code else n
 
 
 @inline
-def first_from(offsets: Untyped, groups: int, entry: int) -> int:
+def first_from(offsets: simd.Untyped, groups: int, entry: int) -> int:
     """The first group that starts at or after an entry."""
     low, high = 0, groups
     while low < high:
         middle = (low + high) // 2
-        low, high = (middle + 1, high) if index_at(offsets, middle) < entry else (low, middle)
+        low, high = (middle + 1, high) if simd.index_at(offsets, middle) < entry else (low, middle)
     return low

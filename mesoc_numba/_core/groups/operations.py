@@ -8,8 +8,7 @@ import numpy as np
 
 from ..._runtime.jobs import NO_WORDS
 from ..._runtime.operation import FLOAT64, Operation, Output
-from ..._simd.memory import Pointer, Rows
-from ..._simd.untyped import ABSENT, untyped
+from ..._simd import Pointer, Rows, simd
 from ..operations.projection import PROJECTION
 from ..pooling.runs import CHUNK, CHUNK_WORK, VERY_LONG
 from ..pooling.table import is_on, slots_for
@@ -36,8 +35,10 @@ def ranking(n: int, dates: bool, dtypes: dict[str, np.dtype], cuts: Cuts | None)
     """The inputs are x, and any offsets."""
 
     def job(x: Rows, *others: Rows) -> Ranking:
-        groups, offsets = (cuts.groups, untyped(others[0])) if cuts else (1, ABSENT)
-        return Ranking(n, groups, ranker_for(dtypes["x"], dates), untyped(x), offsets, others[-1])
+        groups, offsets = (cuts.groups, simd.untyped(others[0])) if cuts else (1, simd.ABSENT)
+        return Ranking(
+            n, groups, ranker_for(dtypes["x"], dates), simd.untyped(x), offsets, others[-1]
+        )
 
     longest = cuts.longest if cuts else n
     outputs = (Output(MARKS, n),)
@@ -65,8 +66,8 @@ def grouped_fit(
     def job(longest: int, team: Pointer, *rows: Rows) -> Groups:
         named = dict(zip([*dtypes, "out"], rows, strict=True))
         marks = named.pop("marks", _MARKS_TO_BE_MADE if "x" in named else None)
-        arrays: Any = {"weights": None, "x": ABSENT, "offsets": ABSENT, "marks": marks}
-        arrays |= {name: untyped(array) for name, array in named.items()}
+        arrays: Any = {"weights": None, "x": simd.ABSENT, "offsets": simd.ABSENT, "marks": marks}
+        arrays |= {name: simd.untyped(array) for name, array in named.items()}
         pooling = Pooling(spec, plain, weighted, team)
         return Groups(pooling, cuts.groups, longest, skipna, ranker, as_it_lies, **arrays)
 

@@ -4,9 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._simd.jit import inline
-from ..._simd.memory import Pointer, at, view
-from ..._simd.vector import WIDTH
+from ..._simd import WIDTH, Pointer, at, inline, simd
 
 
 class Points(NamedTuple):
@@ -29,7 +27,7 @@ compiled_points_work = inline(points_work)
 @inline
 def points_in(work: Pointer, n: int) -> Points:
     room = n + WIDTH
-    bytes_ = view(at(work, 2 * room), np.uint8)
+    bytes_ = simd.view_as(at(work, 2 * room), np.uint8)
     return Points(work, at(work, room), bytes_, at(bytes_, n))
 
 

@@ -5,11 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._runtime.jobs import invoke
-from ..._simd.jit import helper, inline
-from ..._simd.loops import span
-from ..._simd.memory import AHEAD, Pointer, Rows, at, local, view
-from ..._simd.records import replaced
-from ..._simd.untyped import Untyped, entries_from, read, write
+from ..._simd import Pointer, Rows, at, helper, inline, simd, span
 from ..pooling import sweeps
 from ..pooling.job import Job
 from ..pooling.runs import row_work
@@ -48,14 +44,19 @@ class SomeGroups(NamedTuple):
 
 @inline
 def chunk_in(work: Pointer, count: int, ahead: int) -> SomeGroups:
-    return SomeGroups(count, view(work, np.int64), view(at(work, MOST_GROUPS + 1), np.int64), ahead)
+    return SomeGroups(
+        count,
+        simd.view_as(work, np.int64),
+        simd.view_as(at(work, MOST_GROUPS + 1), np.int64),
+        ahead,
+    )
 
 
 EDGES_WORK = 2 * MOST_GROUPS + 1
 
 
 def ragged_work(longest: int) -> int:
-    return MOST_GROUPS + 2 * max(longest, _BATCH_ENTRIES) + row_work(longest) + AHEAD
+    return MOST_GROUPS + 2 * max(longest, _BATCH_ENTRIES) + row_work(longest) + simd.AHEAD
 
 
 @helper
@@ -71,7 +72,7 @@ def fit_rows(
 ) -> int:
     """Fit rows of float64 that lie end to end. `traits` has WEIGHTED or UNWEIGHTED."""
     spec, slot = (
-        replaced(replaced(pooling.spec, "n", n), "p", n),
+        simd.replaced(simd.replaced(pooling.spec, "n", n), "p", n),
         compiled_slot_for(n, traits | IN_A_BATCH | LEVELS_SUFFICE),
     )
     y, fit = Rows(v, n, 1), Rows(out, n, 1)
@@ -91,20 +92,20 @@ def weighting(has_weights: int) -> int:
 def fit_chunk(
     pooling: Pooling,
     chunk: SomeGroups,
-    v: Untyped,
-    weights: Untyped,
-    out: Untyped,
+    v: simd.Untyped,
+    weights: simd.Untyped,
+    out: simd.Untyped,
     direct: bool,
     longest: int,
     work: Pointer,
 ) -> int:
     """`direct` is whether the entries are adjacent float64, which can be pooled where they lie."""
-    heads, links = local(_KINDS, np.int64), view(work, np.int64)
+    heads, links = simd.local(_KINDS, np.int64), simd.view_as(work, np.int64)
     batch, room = at(work, MOST_GROUPS), longest if longest > _BATCH_ENTRIES else _BATCH_ENTRIES
     kinds, flags = min(2 * (longest + 1), _BATCHED_KINDS), 0
     for kind in span(kinds):
         heads[kind] = -1
-    for i in span(0, 2 * _BATCH_ENTRIES + AHEAD, _PAGE):
+    for i in span(0, 2 * _BATCH_ENTRIES + simd.AHEAD, _PAGE):
         batch[i] = (
             0.0  # the pooling kernels prefetch past a batch, which is slow in an untouched page
         )
@@ -137,9 +138,9 @@ def fit_chunk(
 def _fit_list(
     pooling: Pooling,
     chunk: SomeGroups,
-    v: Untyped,
-    weights: Untyped,
-    out: Untyped,
+    v: simd.Untyped,
+    weights: simd.Untyped,
+    out: simd.Untyped,
     k: int,
     links: Pointer,
     batch: Pointer,
@@ -151,20 +152,24 @@ def _fit_list(
     """
     n, weighted, flags = _kind(chunk, k) >> 1, chunk.weighted[k] == 1, 0
     most = _BATCH_ROWS if n * _BATCH_ROWS <= _BATCH_ENTRIES else _BATCH_ENTRIES // sweeps.LONGEST
-    masses, begins = at(batch, room), local(_BATCH_ROWS, np.int64)
+    masses, begins = at(batch, room), simd.local(_BATCH_ROWS, np.int64)
     while k >= 0:
         rows = 0
         while k >= 0 and rows < most:
             begins[rows] = begin = chunk.edges[k]
-            read(entries_from(v, 0, begin), n, at(batch, rows * n), chunk.ahead)
+            simd.read_doubles(simd.entries_from(v, 0, begin), n, at(batch, rows * n), chunk.ahead)
             if weighted:
-                read(entries_from(weights, 0, begin), n, at(masses, rows * n), chunk.ahead)
+                simd.read_doubles(
+                    simd.entries_from(weights, 0, begin), n, at(masses, rows * n), chunk.ahead
+                )
             k, rows = links[k], rows + 1
         flags |= fit_rows(
             pooling, n, rows, weighting(weighted), batch, masses, batch, at(masses, room)
         )
         for row in span(rows):
-            write(at(batch, row * n), n, entries_from(out, 0, begins[row]), chunk.ahead)
+            simd.write_doubles(
+                at(batch, row * n), n, simd.entries_from(out, 0, begins[row]), chunk.ahead
+            )
     return flags
 
 
@@ -175,6 +180,6 @@ def _kind(chunk: SomeGroups, k: int) -> int:
 
 
 @inline
-def doubles_at(a: Untyped, i: int) -> Pointer:
+def doubles_at(a: simd.Untyped, i: int) -> Pointer:
     """a[i:], for adjacent float64."""
-    return at(view(a.data, np.float64), i)
+    return at(simd.view_as(a.data, np.float64), i)

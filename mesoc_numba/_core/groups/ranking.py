@@ -11,26 +11,7 @@ import numpy as np
 from ..._runtime import lazy
 from ..._runtime.jobs import NO_WORDS, invoke
 from ..._runtime.operation import FAILED, REFUSED
-from ..._simd.jit import inline
-from ..._simd.loops import span
-from ..._simd.memory import (
-    AHEAD,
-    Pointer,
-    Rows,
-    Strided,
-    address,
-    adjacent,
-    at,
-    float_size,
-    load_within,
-    local,
-    pointer,
-    prefetch,
-    row_of,
-    store,
-)
-from ..._simd.untyped import ABSENT, Untyped, entries_from
-from ..._simd.vector import WIDTH, bits, count_set, maximum, minimum, where
+from ..._simd import WIDTH, Pointer, Rows, Strided, at, inline, row_of, simd, span
 from ..limits import LARGEST, WHOLE
 from ..sorting.argsort import LONGEST_IN_TILES, TIED, Sort, part_false_ties, sort_slots
 from .offsets import group_of, length_of
@@ -53,8 +34,8 @@ class Ranking(NamedTuple):
     n: int
     groups: int
     ranker: Ranker
-    x: Untyped
-    offsets: Untyped
+    x: simd.Untyped
+    offsets: simd.Untyped
     marks: Rows
 
 
@@ -64,7 +45,7 @@ class _SomeGroups(NamedTuple):
     n: int  # the length of a row
     ranker: Ranker
     x: Rows
-    offsets: Untyped
+    offsets: simd.Untyped
     row: int
     marks: Pointer
 
@@ -73,7 +54,9 @@ NO_RANKER = Ranker(NO_WORDS, NO_WORDS, False)
 
 
 def ranker_for(dtype: np.dtype, dates: bool) -> Ranker:
-    job = _SomeGroups(0, NO_RANKER, Rows(pointer(np.empty(0, dtype)), 0, 0), ABSENT, 0, NO_WORDS)
+    job = _SomeGroups(
+        0, NO_RANKER, Rows(simd.pointer(np.empty(0, dtype)), 0, 0), simd.ABSENT, 0, NO_WORDS
+    )
     return Ranker(lazy.slots_on(job, mark_groups), sort_slots(np.int64), dates)
 
 
@@ -92,16 +75,16 @@ def rank_rows(job: Ranking, start: int, stop: int, work: Pointer) -> int:
     """It is REFUSED if any x is missing."""
     flags = 0
     for row in span(start, stop):
-        offsets, first = entries_from(job.offsets, row, 0), 0 if job.offsets.code else row
-        marks = adjacent(row_of(job.marks, row))
+        offsets, first = simd.entries_from(job.offsets, row, 0), 0 if job.offsets.code else row
+        marks = simd.adjacent(row_of(job.marks, row))
         flags |= rank(job.x, offsets, row, first, job.groups, job.n, job.ranker, marks, work)
     return flags
 
 
 @inline
 def rank(
-    x: Untyped,
-    offsets: Untyped,
+    x: simd.Untyped,
+    offsets: simd.Untyped,
     row: int,
     first: int,
     count: int,
@@ -140,7 +123,7 @@ def _mark_if_in_order(x: Strided, n: int, ranker: Ranker, marks: Pointer) -> boo
         return True
     i, here, marks[0] = 1, x[0], IN_ORDER
     while i < n and x[i] >= here:
-        prefetch(address(x, i + AHEAD))
+        simd.prefetch(simd.address(x, i + simd.AHEAD))
         marks[i], here, i = 2 * i | IN_ORDER | (x[i] == here), x[i], i + 1
     return i == n and not _is_missing(x[0], ranker) | _is_missing(here, ranker)
 
@@ -148,7 +131,7 @@ def _mark_if_in_order(x: Strided, n: int, ranker: Ranker, marks: Pointer) -> boo
 @inline
 def _mark_by_sorting(
     x: Rows,
-    offsets: Untyped,
+    offsets: simd.Untyped,
     row: int,
     first: int,
     count: int,
@@ -157,7 +140,7 @@ def _mark_by_sorting(
     marks: Pointer,
     work: Pointer,
 ) -> int:
-    room, missing = count * n + WIDTH, local(_TOGETHER, np.int64)
+    room, missing = count * n + WIDTH, simd.local(_TOGETHER, np.int64)
     job = Sort(ranker.sort, n, values=at(work, 0), rising=at(work, room), order=marks)
     for k in span(count):
         missing[k] = _as_floats(
@@ -168,7 +151,7 @@ def _mark_by_sorting(
             marks[i] = 2 * (i % n) | MISSING
         return FAILED
 
-    flags, limit = 0, _CLAMP if float_size(x.data) else WHOLE
+    flags, limit = 0, _CLAMP if simd.float_size(x.data) else WHOLE
     for k in span(count):
         own, rising, present = at(marks, k * n), at(job.rising, k * n), n - missing[k]
         if present and not -limit < rising[0] <= rising[present - 1] < limit:
@@ -186,13 +169,13 @@ def _as_floats(x: Strided, n: int, ranker: Ranker, values: Pointer) -> int:
     Integers are measured from the least of them, so that even times in nanoseconds seldom tie.
     """
     least, missing = x[0], 0
-    if float_size(x):
+    if simd.float_size(x):
         for i in span(0, n, WIDTH):
-            prefetch(address(x, i + AHEAD))
-            value = load_within(x, i, n)
-            clamped = maximum(minimum(value, _CLAMP), -_CLAMP) + 0.0
-            store(values, i, where(value == value, clamped, LARGEST))
-            missing += count_set(bits(~(value == value)))
+            simd.prefetch(simd.address(x, i + simd.AHEAD))
+            value = simd.load_within(x, i, n)
+            clamped = simd.maximum(simd.minimum(value, _CLAMP), -_CLAMP) + 0.0
+            simd.store(values, i, simd.where(value == value, clamped, LARGEST))
+            missing += simd.count_set(simd.bits(~(value == value)))
         return missing
     for i in span(n):
         is_less = (x[i] < least) | _is_missing(least, ranker)

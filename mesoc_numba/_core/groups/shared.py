@@ -11,17 +11,12 @@ from ..._runtime import lazy
 from ..._runtime.jobs import NO_WORDS, Kernel, invoke
 from ..._runtime.operation import REFUSED
 from ..._runtime.team import share
-from ..._simd.jit import inline
-from ..._simd.loops import span
-from ..._simd.memory import Pointer, at, load, pointer, store_within, view
-from ..._simd.records import given_or
-from ..._simd.untyped import entries_from
-from ..._simd.vector import WIDTH, splat
+from ..._simd import WIDTH, Pointer, at, inline, simd, span
 from ..pooling.runs import CHUNK, VERY_LONG, end_of_chunk, row_work
 from ..pooling.shared_row import shared_work
 from ..pooling.table import HAVE_A_TEAM, is_on
 from .chunks import Groups, group_at, lies_as_doubles, rank_groups
-from .condense import BAD, OVERFLOWS, TIED, Group, condense, mark_all_absent, point_from, spread
+from .condense import BAD, HAS_TIES, OVERFLOWS, Group, condense, mark_all_absent, point_from, spread
 from .offsets import length_of, untyped_group_of
 from .points import Points, compiled_points_work, points_at, points_in, points_work
 from .ragged import doubles_at, fit_rows, weighting
@@ -30,7 +25,7 @@ from .ranking import rank_work
 _SHORT_GROUPS, _LONG_GROUP, _CONDENSE, _SPREAD = range(4)  # the slots
 # The numbers for each chunk of a long group. After the last chunk come those for the whole.
 _BEGIN, _END, _POINTS, _BASE, _FLAGS, _NUMBERS = range(6)
-_NO_ROOM = pointer(np.empty(0))
+_NO_ROOM = simd.pointer(np.empty(0))
 
 
 class Shared(NamedTuple):
@@ -66,7 +61,7 @@ def long_group_work(n: int, has_x: bool) -> int:
 def fit_shared_rows(shared: Shared, start: int, stop: int, work: Pointer) -> int:
     job, n, flags = shared.job, shared.job.pooling.spec.n, 0
     for row in span(start, stop):
-        offsets, first = entries_from(job.offsets, row, 0), 0 if job.offsets.code else row
+        offsets, first = simd.entries_from(job.offsets, row, 0), 0 if job.offsets.code else row
         if job.offsets.code:
             one = Shared(job, shared.steps, row, 0, 1.0, work)
             flags |= share(
@@ -82,9 +77,9 @@ def fit_shared_rows(shared: Shared, start: int, stop: int, work: Pointer) -> int
 def fit_long_group(shared: Shared, start: int, stop: int, work: Pointer) -> int:
     job, row, k, team = shared.job, shared.row, shared.group, shared.job.pooling.team
     group, room, count = _lay_out(shared)
-    offsets, weighted = entries_from(job.offsets, row, 0), job.weights is not None
+    offsets, weighted = simd.entries_from(job.offsets, row, 0), job.weights is not None
     if lies_as_doubles(job):
-        y, weights = doubles_at(group.y, 0), doubles_at(given_or(group.weights, group.y), 0)
+        y, weights = doubles_at(group.y, 0), doubles_at(simd.given_or(group.weights, group.y), 0)
         out = doubles_at(untyped_group_of(job.out, offsets, row, k), 0)
         return fit_rows(
             job.pooling, group.n, 1, HAVE_A_TEAM | weighting(weighted), y, weights, out, work
@@ -99,7 +94,7 @@ def fit_long_group(shared: Shared, start: int, stop: int, work: Pointer) -> int:
             break
     flags |= REFUSED if found & BAD else 0
     if points and not flags:
-        fit, masses, tied = room.points.values, room.points.masses, found & TIED != 0
+        fit, masses, tied = room.points.values, room.points.masses, found & HAS_TIES != 0
         for chunk in span(count):
             _close_gap(room, chunk, weighted, tied)
         flags = fit_rows(
@@ -132,7 +127,7 @@ def condense_chunks(shared: Shared, start: int, stop: int, work: Pointer) -> int
 def spread_chunks(shared: Shared, start: int, stop: int, work: Pointer) -> int:
     job, (group, room, count) = shared.job, _lay_out(shared)
     out = untyped_group_of(
-        job.out, entries_from(job.offsets, shared.row, 0), shared.row, shared.group
+        job.out, simd.entries_from(job.offsets, shared.row, 0), shared.row, shared.group
     )
     for k in span(start, stop):
         numbers, points = _of_chunk(room, k), _points_of(room, k)
@@ -157,27 +152,33 @@ def _add_up(room: _Room, count: int) -> tuple[int, int]:
 def _close_gap(room: _Room, k: int, weighted: bool, any_tied: bool) -> None:
     """Move a chunk's points down to follow those before. Beside ties, all points need masses."""
     numbers, points = _of_chunk(room, k), _points_of(room, k)
-    count, has_masses = numbers[_POINTS], weighted | numbers[_FLAGS] & TIED
+    count, has_masses = numbers[_POINTS], weighted | numbers[_FLAGS] & HAS_TIES
     target = points_at(room.points, numbers[_BASE], 0)
     for i in span(0, count, WIDTH):
-        store_within(target.values, i, count, load(points.values, i))
+        simd.store_within(target.values, i, count, simd.load(points.values, i))
         if weighted | any_tied:
-            store_within(
-                target.masses, i, count, load(points.masses, i) if has_masses else splat(1.0)
+            simd.store_within(
+                target.masses,
+                i,
+                count,
+                simd.load(points.masses, i) if has_masses else simd.splat(1.0),
             )
 
 
 @inline
 def _lay_out(shared: Shared) -> tuple[Group, _Room, int]:
     """The group, its scratch, and the number of its chunks."""
-    job, offsets = shared.job, entries_from(shared.job.offsets, shared.row, 0)
+    job, offsets = shared.job, simd.entries_from(shared.job.offsets, shared.row, 0)
     n = length_of(offsets, job.pooling.spec.n, shared.group)
     count = (n + CHUNK - 1) // CHUNK
     ranked = at(shared.room, _NUMBERS * (count + 1))
     points, entries = at(ranked, n if job.x.code else 0), n + count * WIDTH
     rest = at(points, compiled_points_work(entries))
     room = _Room(
-        view(shared.room, np.int64), view(ranked, np.int64), points_in(points, entries), rest
+        simd.view_as(shared.room, np.int64),
+        simd.view_as(ranked, np.int64),
+        points_in(points, entries),
+        rest,
     )
     return group_at(job, offsets, shared.row, shared.group, room.ranked), room, count
 

@@ -5,10 +5,7 @@ multiplier rho (x - w) is in the dual cone and orthogonal to x, and differs from
 (G + rho I)(x - u). So (1 + rho) |x - u| bounds the residual, at no cost.
 """
 
-from ..._simd.jit import inline
-from ..._simd.loops import span
-from ..._simd.memory import LANE, Pointer, Rows, load, store
-from ..._simd.vector import WIDTH, add_product, where
+from ..._simd import WIDTH, Pointer, Rows, inline, simd, span
 from ..pooling.table import is_on
 from .cone import Cone, project_panel
 from .dense import PANEL, add_matrix_product, column_norms
@@ -50,18 +47,24 @@ def _step(design: Design, cone: Cone, problems: Problems, count: int, scratch: S
     n, w, (x, change, reflected, _, work) = design.n, problems.w, scratch
     flags, inverse = project_panel(cone, w, x, count + WIDTH - 1 & -WIDTH, work), 1.0 / design.rho
     for i in span(0, n * PANEL, WIDTH):
-        store(reflected, i, inverse * load(problems.c, i) + (2.0 * load(x, i) - load(w, i)))
-        store(change, i, -load(x, i))
+        simd.store(
+            reflected,
+            i,
+            inverse * simd.load(problems.c, i) + (2.0 * simd.load(x, i) - simd.load(w, i)),
+        )
+        simd.store(change, i, -simd.load(x, i))
     add_matrix_product(Rows(design.resolvent, design.pitch, 1), n, n, reflected, change)
 
     for k in span(0, count, WIDTH):
-        moves = load(LANE, 0) < count - k
-        relaxation = where(moves, _RELAXATION, 0.0)
+        moves = simd.load(simd.LANE, 0) < count - k
+        relaxation = simd.where(moves, _RELAXATION, 0.0)
         for i in span(k, n * PANEL, PANEL):
-            store(w, i, add_product(load(w, i), relaxation, load(change, i)))
-        bound = (1.0 + design.rho) * column_norms(change, n, k) / load(problems.scale, k)
-        store(problems.residual, k, where(moves, bound, load(problems.residual, k)))
-        store(problems.iterations, k, load(problems.iterations, k) + where(moves, 1.0, 0.0))
+            simd.store(w, i, simd.add_product(simd.load(w, i), relaxation, simd.load(change, i)))
+        bound = (1.0 + design.rho) * column_norms(change, n, k) / simd.load(problems.scale, k)
+        simd.store(problems.residual, k, simd.where(moves, bound, simd.load(problems.residual, k)))
+        simd.store(
+            problems.iterations, k, simd.load(problems.iterations, k) + simd.where(moves, 1.0, 0.0)
+        )
     return flags
 
 

@@ -3,9 +3,7 @@
 from typing import NamedTuple
 
 from ..._runtime.operation import FAILED, FLOAT64
-from ..._simd.jit import helper, inline
-from ..._simd.memory import Pointer, Rows, at
-from ..._simd.tiles import copy_rows
+from ..._simd import Pointer, Rows, at, helper, inline, simd
 from ..operations.derivative import DERIVATIVE
 from ..operations.pooled import compiled_call
 from ..operations.product import CompiledCall, call_on_cone
@@ -43,9 +41,9 @@ def project_panel(cone: Cone, panel: Pointer, out: Pointer, count: int, work: Po
             call_on_cone(cone.projection, cone.factors, given, None, wanted, count, work) & FAILED
         )
     rows, rest = Rows(at(work, 0), n, 1), at(work, PANEL * n)
-    copy_rows(given, rows, count, n)
+    simd.copy_rows(given, rows, count, n)
     flags = call_on_cone(cone.projection, cone.factors, rows, None, rows, count, rest)
-    copy_rows(rows, wanted, count, n)
+    simd.copy_rows(rows, wanted, count, n)
     return flags & FAILED
 
 

@@ -6,10 +6,7 @@ i * PANEL + k. A row of a panel is four SIMD vectors, which is enough to hide th
 
 import math
 
-from ..._simd.jit import helper, inline
-from ..._simd.loops import span
-from ..._simd.memory import Columns, Pointer, Rows, at, load, load_within, store
-from ..._simd.vector import WIDTH, Vector, add_lanes, add_product, splat, sqrt
+from ..._simd import WIDTH, Pointer, Rows, Vector, at, helper, inline, simd, span
 
 PANEL = 4 * WIDTH
 
@@ -31,10 +28,10 @@ def add_matrix_product(matrix: Rows, rows: int, inner: int, panel: Pointer, out:
 @inline
 def column_norms(panel: Pointer, n: int, k: int) -> Vector:
     """The norms of WIDTH columns, from column k on."""
-    squares = splat(0.0)
+    squares = simd.splat(0.0)
     for i in span(k, n * PANEL, PANEL):
-        squares = add_product(squares, load(panel, i), load(panel, i))
-    return sqrt(squares)
+        squares = simd.add_product(squares, simd.load(panel, i), simd.load(panel, i))
+    return simd.sqrt(squares)
 
 
 @helper
@@ -51,10 +48,10 @@ def add_rows(
 
 @helper
 def dot(a: Pointer, b: Pointer, n: int) -> float:
-    total = splat(0.0)
+    total = simd.splat(0.0)
     for i in span(0, n, WIDTH):
-        total = add_product(total, load_within(a, i, n), load_within(b, i, n))
-    return add_lanes(total)
+        total = simd.add_product(total, simd.load_within(a, i, n), simd.load_within(b, i, n))
+    return simd.add_lanes(total)
 
 
 @helper
@@ -69,7 +66,7 @@ def solve_by_cholesky(h: Pointer, n: int, pitch: int, x: Pointer, spare: Pointer
             return False
         inverse = 1.0 / math.sqrt(row[j])
         for i in span(j & -WIDTH, n, WIDTH):
-            store(row, i, inverse * load(row, i))
+            simd.store(row, i, inverse * simd.load(row, i))
         x[j] = inverse * (x[j] + dot(spare, x, j))
     for j in range(n - 1, -1, -1):
         row = at(h, j * pitch + j)
@@ -78,19 +75,24 @@ def solve_by_cholesky(h: Pointer, n: int, pitch: int, x: Pointer, spare: Pointer
 
 
 @inline
-def _add_multiple(total: Columns, factor: float, x: Columns) -> Columns:
-    a, b = add_product(total[0], factor, x[0]), add_product(total[1], factor, x[1])
-    return a, b, add_product(total[2], factor, x[2]), add_product(total[3], factor, x[3])
+def _add_multiple(total: simd.Columns, factor: float, x: simd.Columns) -> simd.Columns:
+    a, b = simd.add_product(total[0], factor, x[0]), simd.add_product(total[1], factor, x[1])
+    return a, b, simd.add_product(total[2], factor, x[2]), simd.add_product(total[3], factor, x[3])
 
 
 @inline
-def _load_row(a: Pointer, i: int) -> Columns:
-    return load(a, i), load(a, i + WIDTH), load(a, i + 2 * WIDTH), load(a, i + 3 * WIDTH)
+def _load_row(a: Pointer, i: int) -> simd.Columns:
+    return (
+        simd.load(a, i),
+        simd.load(a, i + WIDTH),
+        simd.load(a, i + 2 * WIDTH),
+        simd.load(a, i + 3 * WIDTH),
+    )
 
 
 @inline
-def _store_row(a: Pointer, i: int, x: Columns) -> None:
-    store(a, i, x[0])
-    store(a, i + WIDTH, x[1])
-    store(a, i + 2 * WIDTH, x[2])
-    store(a, i + 3 * WIDTH, x[3])
+def _store_row(a: Pointer, i: int, x: simd.Columns) -> None:
+    simd.store(a, i, x[0])
+    simd.store(a, i + WIDTH, x[1])
+    simd.store(a, i + 2 * WIDTH, x[2])
+    simd.store(a, i + 3 * WIDTH, x[3])

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._simd.memory import Pointer, pointer
+from ..._simd import Pointer, simd
 from .dense import PANEL
 
 MOST_UNKNOWNS = 1024  # the time of a Newton step grows as the cube of this
@@ -55,4 +55,4 @@ def factorise(a: NDArray[Any]) -> Design:
 def _padded(matrix: NDArray[Any], rows: int, columns: int) -> Pointer:
     whole = np.zeros((rows, columns))
     whole[: len(matrix), : matrix.shape[1]] = matrix
-    return pointer(whole.ravel())
+    return simd.pointer(whole.ravel())

@@ -16,10 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._simd.jit import helper, inline
-from ..._simd.loops import span
-from ..._simd.memory import Pointer, Rows, at, load, store
-from ..._simd.vector import WIDTH, lane_of, splat
+from ..._simd import WIDTH, Pointer, Rows, at, helper, inline, simd, span
 from .cone import Cone, apply_jacobian, project
 from .dense import PANEL, add_rows, dot, solve_by_cholesky
 from .design import SINGULAR, Design
@@ -116,7 +113,7 @@ def _find_hessian(job: Newton, v: _Vectors, sigma: float, damping: float) -> int
     """Damping, as Levenberg's, gives a direction where G is singular."""
     n, pitch, h = job.design.n, job.design.pitch, v.hessian
     for i in span(0, n * pitch, WIDTH):
-        store(h, i, 0.0)
+        simd.store(h, i, 0.0)
     for i in span(0, n * pitch, pitch + 1):
         h[i] = -1.0
     flags = apply_jacobian(job.cone, v.w, Rows(h, pitch, 1), v.work)
@@ -162,12 +159,12 @@ def _step(job: Newton, v: _Vectors, sigma: float) -> float:
 @inline
 def _residual(job: Newton, v: _Vectors) -> float:
     """That of x, as `problems.certify` has it."""
-    n, scale = job.design.n, splat(job.problem.scale[0])
-    t = trial_step(splat(_norm(v.x, n)), scale)
+    n, scale = job.design.n, simd.splat(job.problem.scale[0])
+    t = trial_step(simd.splat(_norm(v.x, n)), scale)
     _cost_gradient(job.design, v, v.x, v.other)
-    _combine(v.x, -lane_of(t, 0), v.other, n, v.other)
+    _combine(v.x, -simd.lane_of(t, 0), v.other, n, v.other)
     project(job.cone, v.other, v.other, v.work)
-    return lane_of(as_residual(splat(_distance(v.x, v.other, n, v.spare)), t, scale), 0)
+    return simd.lane_of(as_residual(simd.splat(_distance(v.x, v.other, n, v.spare)), t, scale), 0)
 
 
 @helper
@@ -182,7 +179,7 @@ def _cost_gradient(design: Design, v: _Vectors, x: Pointer, out: Pointer) -> Non
 def _product(matrix: Pointer, design: Design, x: Pointer, out: Pointer) -> None:
     """out = x @ matrix"""
     for i in span(0, design.pitch, WIDTH):
-        store(out, i, 0.0)
+        simd.store(out, i, 0.0)
     add_rows(matrix, design.pitch, x, design.n, 0, out)
 
 
@@ -190,7 +187,7 @@ def _product(matrix: Pointer, design: Design, x: Pointer, out: Pointer) -> None:
 def _combine(a: Pointer, factor: float, b: Pointer, n: int, out: Pointer) -> None:
     """out = a + factor * b"""
     for i in span(0, n, WIDTH):
-        store(out, i, load(a, i) + factor * load(b, i))
+        simd.store(out, i, simd.load(a, i) + factor * simd.load(b, i))
 
 
 @inline
@@ -209,7 +206,7 @@ def _vectors_in(work: Pointer, design: Design) -> _Vectors:
     """Each has `pitch` entries, and is zero beyond n."""
     k = design.pitch
     for i in span(0, 9 * k, WIDTH):
-        store(work, i, 0.0)
+        simd.store(work, i, 0.0)
     return _Vectors(
         b=at(work, 0),
         u=at(work, k),

@@ -11,10 +11,7 @@ x.g.
 
 from typing import NamedTuple
 
-from ..._simd.jit import helper, inline
-from ..._simd.loops import span
-from ..._simd.memory import Pointer, Rows, at, load, store
-from ..._simd.vector import WIDTH, Vector, maximum, where
+from ..._simd import WIDTH, Pointer, Rows, Vector, at, helper, inline, simd, span
 from .cone import Cone, project_panel
 from .dense import PANEL, add_matrix_product, column_norms
 from .design import Design
@@ -72,13 +69,13 @@ def scratch_in(work: Pointer, n: int) -> Scratch:
 @inline
 def trial_step(x_norm: Vector, scale: Vector) -> Vector:
     """t, for the residual."""
-    return maximum(RESOLVED * x_norm / scale, 1.0)
+    return simd.maximum(RESOLVED * x_norm / scale, 1.0)
 
 
 @inline
 def as_residual(change: Vector, t: Vector, scale: Vector) -> Vector:
     """`change` is |x - P(x - t g)|. If y is zero, then so is the scale."""
-    return where(change == 0.0, 0.0, change / (t * scale))
+    return simd.where(change == 0.0, 0.0, change / (t * scale))
 
 
 @helper
@@ -87,20 +84,20 @@ def certify(design: Design, cone: Cone, problems: Problems, count: int, scratch:
     n, (x, gradient, misfit, trial, work) = design.n, scratch
     flags = project_panel(cone, problems.w, x, count, work)
     for i in span(0, n * PANEL, WIDTH):
-        store(misfit, i, -load(problems.b, i))
-        store(gradient, i, 0.0)
+        simd.store(misfit, i, -simd.load(problems.b, i))
+        simd.store(gradient, i, 0.0)
     add_matrix_product(Rows(design.r, design.pitch, 1), n, n, x, misfit)
     add_matrix_product(Rows(design.r_transposed, design.pitch, 1), n, n, misfit, gradient)
 
     steps = problems.residual  # until that is known
     for k in span(0, count, WIDTH):
-        store(steps, k, trial_step(column_norms(x, n, k), load(problems.scale, k)))
+        simd.store(steps, k, trial_step(column_norms(x, n, k), simd.load(problems.scale, k)))
         for i in span(k, n * PANEL, PANEL):
-            store(trial, i, load(x, i) - load(steps, k) * load(gradient, i))
+            simd.store(trial, i, simd.load(x, i) - simd.load(steps, k) * simd.load(gradient, i))
     flags |= project_panel(cone, trial, trial, count, work)
     for k in span(0, count, WIDTH):
         for i in span(k, n * PANEL, PANEL):
-            store(trial, i, load(trial, i) - load(x, i))
-        change, scale = column_norms(trial, n, k), load(problems.scale, k)
-        store(problems.residual, k, as_residual(change, load(steps, k), scale))
+            simd.store(trial, i, simd.load(trial, i) - simd.load(x, i))
+        change, scale = column_norms(trial, n, k), simd.load(problems.scale, k)
+        simd.store(problems.residual, k, as_residual(change, simd.load(steps, k), scale))
     return flags

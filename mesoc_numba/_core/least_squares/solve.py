@@ -7,11 +7,7 @@ import numpy as np
 from ..._runtime import lazy
 from ..._runtime.jobs import invoke
 from ..._runtime.operation import FLOAT64, REFUSED, Operation
-from ..._simd.jit import inline
-from ..._simd.loops import span
-from ..._simd.memory import LANE, Pointer, Rows, at, load, local, row_of, store
-from ..._simd.tiles import copy_rows, rows_from
-from ..._simd.vector import ALL, WIDTH, add_product, bits, maximum, splat, sqrt, to_int, where
+from ..._simd import WIDTH, Pointer, Rows, at, inline, row_of, simd, span
 from ..lanes import measure_lanes
 from ..solvers.problem import MAX_ITER, SOLVED, outputs
 from ..solvers.rays import to_one
@@ -100,38 +96,40 @@ def solve_rows(job: LeastSquares, start: int, stop: int, work: Pointer) -> int:
 @inline
 def _read(job: LeastSquares, first: int, count: int, problems: Problems) -> bool:
     """Fill a panel, with x0 as its iterates. Return whether y and x0 are finite."""
-    design, n, slab = job.design, job.design.n, local(_SLAB_ROOM, np.float64)
+    design, n, slab = job.design, job.design.n, simd.local(_SLAB_ROOM, np.float64)
     _clear(problems.w, compiled_height(n))
-    copy_rows(rows_from(job.x0, first, 0), Rows(problems.w, 1, PANEL), count, n)
+    simd.copy_rows(simd.rows_from(job.x0, first, 0), Rows(problems.w, 1, PANEL), count, n)
     for k in span(0, count, WIDTH):
         _, y_size = measure_lanes(job.y, first + k, min(WIDTH, count - k), design.m)
         unit, nan_unless_finite = to_one(y_size), y_size
         for i in span(k, n * PANEL, PANEL):
-            x0 = load(problems.w, i)
+            x0 = simd.load(problems.w, i)
             nan_unless_finite += 0.0 * x0
-            store(problems.w, i, where(x0 == 0.0, 0.0, x0 * (unit / design.unit) * design.norm))
-        if bits(nan_unless_finite >= 0.0) != ALL:
+            simd.store(
+                problems.w, i, simd.where(x0 == 0.0, 0.0, x0 * (unit / design.unit) * design.norm)
+            )
+        if simd.bits(nan_unless_finite >= 0.0) != simd.ALL:
             return False
-        store(problems.unit, k, unit)
-        store(problems.row, k, load(LANE, 0) + (first + k))
+        simd.store(problems.unit, k, unit)
+        simd.store(problems.row, k, simd.load(simd.LANE, 0) + (first + k))
 
     squares = problems.scale  # of y, until the scale is known
     for begin in span(0, design.m, _SLAB):
         length = min(_SLAB, design.m - begin)
         _clear(slab, length if count < PANEL else 0)
-        copy_rows(rows_from(job.y, first, begin), Rows(slab, 1, PANEL), count, length)
+        simd.copy_rows(simd.rows_from(job.y, first, begin), Rows(slab, 1, PANEL), count, length)
         for k in span(0, count, WIDTH):
-            unit, total = load(problems.unit, k), load(squares, k)
+            unit, total = simd.load(problems.unit, k), simd.load(squares, k)
             for i in span(k, length * PANEL, PANEL):
-                store(slab, i, unit * load(slab, i))
-                total = add_product(total, load(slab, i), load(slab, i))
-            store(squares, k, total)
+                simd.store(slab, i, unit * simd.load(slab, i))
+                total = simd.add_product(total, simd.load(slab, i), simd.load(slab, i))
+            simd.store(squares, k, total)
         q = Rows(at(design.q_transposed, begin), design.m, 1)
         add_matrix_product(q, n, length, slab, problems.b)
     add_matrix_product(Rows(design.r_transposed, design.pitch, 1), n, n, problems.b, problems.c)
     for k in span(0, count, WIDTH):
-        least = RESOLVED * sqrt(load(squares, k))
-        store(problems.scale, k, maximum(column_norms(problems.c, n, k), least))
+        least = RESOLVED * simd.sqrt(simd.load(squares, k))
+        simd.store(problems.scale, k, simd.maximum(column_norms(problems.c, n, k), least))
     return True
 
 
@@ -145,30 +143,30 @@ def _start(job: LeastSquares, problems: Problems, count: int, scratch: Scratch) 
     _clear(cold, n)
     add_matrix_product(Rows(design.ridge, design.pitch, 1), n, n, problems.c, cold)
     for k in span(0, count, WIDTH):
-        is_solved = load(problems.residual, k) <= job.tol
+        is_solved = simd.load(problems.residual, k) <= job.tol
         is_warm = column_norms(scratch.misfit, n, k) < column_norms(problems.b, n, k)
         for i in span(k, n * PANEL, PANEL):
-            warm = load(scratch.x, i) - 1.0 / design.rho * load(scratch.gradient, i)
-            w = where(is_warm, warm, load(cold, i))
-            store(problems.w, i, where(is_solved, load(problems.w, i), w))
-        store(problems.residual, k, where(is_solved, splat(0.0), np.inf))
+            warm = simd.load(scratch.x, i) - 1.0 / design.rho * simd.load(scratch.gradient, i)
+            w = simd.where(is_warm, warm, simd.load(cold, i))
+            simd.store(problems.w, i, simd.where(is_solved, simd.load(problems.w, i), w))
+        simd.store(problems.residual, k, simd.where(is_solved, simd.splat(0.0), np.inf))
 
 
 @inline
 def _write(job: LeastSquares, problem: Problems, x: Pointer) -> None:
     """Undo the scaling. A solution that its dtype cannot hold does not count as one."""
-    row, ratio = to_int(problem.row[0]), job.design.unit / problem.unit[0]
+    row, ratio = simd.to_int(problem.row[0]), job.design.unit / problem.unit[0]
     out, size, inverse = row_of(job.x, row), 0.0, 1.0 / job.design.norm
     for i in span(job.design.n):
         entry = inverse * x[i * PANEL]
         out[i], size = entry * ratio if entry != 0.0 else 0.0, max(abs(entry), size)
     fits = size == 0.0 or job.least <= size * ratio <= job.largest
     row_of(job.status, row)[0] = SOLVED if fits and problem.residual[0] <= job.tol else MAX_ITER
-    row_of(job.iterations, row)[0] = to_int(problem.iterations[0])
+    row_of(job.iterations, row)[0] = simd.to_int(problem.iterations[0])
     row_of(job.residual, row)[0] = problem.residual[0]
 
 
 @inline
 def _clear(panel: Pointer, rows: int) -> None:
     for i in span(0, rows * PANEL, WIDTH):
-        store(panel, i, 0.0)
+        simd.store(panel, i, 0.0)

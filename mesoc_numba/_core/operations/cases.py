@@ -1,21 +1,18 @@
-"""The finish that tells which of the MESOC's three cases holds.
+"""The epilogue that tells which of the MESOC's three cases holds.
 
-`classify_plainly` alone would make a whole operation: `Finish("case", classify_plainly)`. The other
-two functions let it use the accelerators.
+`classify_plainly` alone would make a whole operation: `Epilogue("case", classify_plainly)`. The
+other two functions let it use the accelerators.
 """
 
 import numpy as np
 
 from ..._runtime.operation import REFUSED
-from ..._simd.jit import inline
-from ..._simd.loops import span
-from ..._simd.memory import Pointer, load, row_of, scatter
-from ..._simd.vector import WIDTH, bits, count_set, is_blank, minimum, splat, where
+from ..._simd import WIDTH, Pointer, inline, row_of, simd, span
 from ..limits import LARGE
 from ..plain.blocks import Fit
 from ..plain.projection import fit_row
 from ..plain.scaling import scaled
-from ..pooling.job import Finish, Job, skip_chunk
+from ..pooling.job import Epilogue, Job, skip_chunk
 from ..pooling.tile import Tile
 
 
@@ -45,15 +42,19 @@ def _row(job: Job, row: int, fit: Fit, tally: float, work: Pointer) -> int:
 @inline
 def _tile(job: Job, first: int, lanes: int, tile: Tile, ahead: int) -> int:
     """With t the fit of (z, r), it is case 1 if t[p] <= 0, else case 2 if r pooled with nothing."""
-    p, case = job.spec.p, splat(1.0)
+    p, case = job.spec.p, simd.splat(1.0)
     if p < job.spec.n:
-        last = splat(np.inf)
+        last = simd.splat(np.inf)
         for j in span(0, (p + 1) * WIDTH, WIDTH):
-            last = minimum(last, load(tile.level, j))
-        r_was_pooled = is_blank(load(tile.mass, p * WIDTH))  # no block starts in its column
-        case = where(last <= 0.0, 1.0, where(r_was_pooled, 3.0, 2.0))
-    scatter(row_of(job.out, first), 0, job.out.stride, count_set(lanes), case)
-    return bits(load(tile.size, 0) <= LARGE)  # a size that is huge or NaN sends a row to `plain`
+            last = simd.minimum(last, simd.load(tile.level, j))
+        r_was_pooled = simd.is_blank(
+            simd.load(tile.mass, p * WIDTH)
+        )  # no block starts in its column
+        case = simd.where(last <= 0.0, 1.0, simd.where(r_was_pooled, 3.0, 2.0))
+    simd.scatter(row_of(job.out, first), 0, job.out.stride, simd.count_set(lanes), case)
+    return simd.bits(
+        simd.load(tile.size, 0) <= LARGE
+    )  # a size that is huge or NaN sends a row to `plain`
 
 
-CASES = Finish("case", classify_plainly, _tile, skip_chunk, _row)
+CASES = Epilogue("case", classify_plainly, _tile, skip_chunk, _row)

@@ -1,4 +1,4 @@
-"""The finish that applies a projection's Jacobian, from the blocks that the pooling found.
+"""The epilogue that applies a projection's Jacobian, from the blocks that the pooling found.
 
 With e = w / r, dt is the mean of (dz, e.dw) over each block, or 0 where it is clipped, and
 du = e dt[p] + (t[p] / r) (dw - e (e.dw)). The dual's Jacobian is I minus the primal's at -v.
@@ -13,43 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._runtime.operation import REFUSED
-from ..._simd.jit import helper, inline
-from ..._simd.loops import span
-from ..._simd.memory import (
-    AHEAD,
-    Pointer,
-    Strided,
-    address,
-    at,
-    load,
-    load_within,
-    prefetch,
-    row_of,
-    store,
-    store_within,
-)
-from ..._simd.tiles import lead, read_tile, write_tile
-from ..._simd.vector import (
-    WIDTH,
-    Mask,
-    Vector,
-    absolute,
-    add_lanes,
-    bits,
-    count_set,
-    is_blank,
-    lane_of,
-    minimum,
-    splat,
-    to_int,
-    where,
-)
+from ..._simd import WIDTH, Pointer, Strided, Vector, at, helper, inline, row_of, simd, span
 from ..limits import LARGE
 from ..magnitude import add_compensated, max_abs, safe_scale, two_sum
 from ..plain.blocks import Fit
 from ..plain.projection import fit_row
 from ..plain.scaling import scaled
-from ..pooling.job import Finish, Job, fall_back, skip_chunk
+from ..pooling.job import Epilogue, Job, fall_back, skip_chunk
 from ..pooling.stack import is_run
 from ..pooling.tail import tail_share
 from ..pooling.tile import Tile, entries_in_tile
@@ -65,41 +35,51 @@ class _Direction(NamedTuple):
 
 @inline
 def _tile(job: Job, first: int, lanes: int, tile: Tile, ahead: int) -> int:
-    spec, dv, count = job.spec, tile.spare, count_set(lanes)
+    spec, dv, count = job.spec, tile.spare, simd.count_set(lanes)
     n, p, entries = spec.n, spec.p, entries_in_tile(spec)
-    read_tile(job.dv, first, count, entries, dv, lead(job.dv, n))
+    simd.read_tile(job.dv, first, count, entries, dv, simd.lead(job.dv, n))
 
-    last, size, r = splat(np.inf), load(tile.size, 0), load(tile.r, 0)
+    last, size, r = simd.splat(np.inf), simd.load(tile.size, 0), simd.load(tile.r, 0)
     for j in span(0, p * WIDTH, WIDTH):
-        last, size = minimum(last, load(tile.level, j)), size + absolute(load(dv, j))
-    unit = share = dr = splat(0.0)  # e = unit * v[p:]
+        last, size = (
+            simd.minimum(last, simd.load(tile.level, j)),
+            size + simd.absolute(simd.load(dv, j)),
+        )
+    unit = share = dr = simd.splat(0.0)  # e = unit * v[p:]
     if p < n:
-        unit = where(is_blank(load(tile.mass, p * WIDTH)) & (last > 0.0), spec.sign / r, 0.0)
+        unit = simd.where(
+            simd.is_blank(simd.load(tile.mass, p * WIDTH)) & (last > 0.0), spec.sign / r, 0.0
+        )
         share = tail_share(last, r)
         for j in span(p * WIDTH, entries * WIDTH, WIDTH):
-            dr, size = dr + unit * load(tile.v, j) * load(dv, j), size + absolute(load(dv, j))
+            dr, size = (
+                dr + unit * simd.load(tile.v, j) * simd.load(dv, j),
+                size + simd.absolute(simd.load(dv, j)),
+            )
     if entries < n:  # a long tail has stayed in its row
-        store(tile.r, 0, 0.0)
-        store(tile.size, 0, size)
+        simd.store(tile.r, 0, 0.0)
+        simd.store(tile.size, 0, size)
         for lane in span(count):
             w, dw = at(row_of(job.v, first + lane), p), at(row_of(job.dv, first + lane), p)
             tile.size[lane] += _sum_of_magnitudes(dw, n - p)
-            tile.r[lane] = _along(w, dw, n - p, _Direction(lane_of(unit, lane), 1.0), 1.0)
-        dr, size = load(tile.r, 0), load(tile.size, 0)
+            tile.r[lane] = _along(w, dw, n - p, _Direction(simd.lane_of(unit, lane), 1.0), 1.0)
+        dr, size = simd.load(tile.r, 0), simd.load(tile.size, 0)
 
     dt = _average_blocks(tile, spec, dv, dr)
     along = dt - share * dr
     for j in span(p * WIDTH, entries * WIDTH, WIDTH):
-        du = share * load(dv, j) + along * (unit * load(tile.v, j))
-        store(dv, j, _result(du, load(dv, j), spec))
-    lanes &= bits(size <= LARGE)
-    write_tile(dv, job.out, first, lanes, entries, ahead)
+        du = share * simd.load(dv, j) + along * (unit * simd.load(tile.v, j))
+        simd.store(dv, j, _result(du, simd.load(dv, j), spec))
+    lanes &= simd.bits(size <= LARGE)
+    simd.write_tile(dv, job.out, first, lanes, entries, ahead)
     for lane in span(count if entries < n else 0):
         if lanes >> lane & 1:
             row = first + lane
             w, dw, out = row_of(job.v, row), row_of(job.dv, row), row_of(job.out, row)
-            e = _Direction(lane_of(unit, lane), 1.0)
-            _write_tail(w, dw, out, spec, lane_of(share, lane), e, lane_of(along, lane), 1.0)
+            e = _Direction(simd.lane_of(unit, lane), 1.0)
+            _write_tail(
+                w, dw, out, spec, simd.lane_of(share, lane), e, simd.lane_of(along, lane), 1.0
+            )
     return lanes
 
 
@@ -108,13 +88,17 @@ def _average_blocks(tile: Tile, spec: Spec, dz: Pointer, dr: Vector) -> Vector:
     """Turn dz into the result. Return dt for the last block."""
     total = dr
     for j in range((spec.p - 1) * WIDTH, -1, -WIDTH):
-        total, mass = total + load(dz, j), load(tile.mass, j)
-        store(tile.level, j, where(_is_free(load(tile.level, j), spec, 1.0), total / mass, 0.0))
-        total = where(is_blank(mass), total, 0.0)
-    dt = splat(0.0)
+        total, mass = total + simd.load(dz, j), simd.load(tile.mass, j)
+        simd.store(
+            tile.level,
+            j,
+            simd.where(_is_free(simd.load(tile.level, j), spec, 1.0), total / mass, 0.0),
+        )
+        total = simd.where(simd.is_blank(mass), total, 0.0)
+    dt = simd.splat(0.0)
     for j in span(0, spec.p * WIDTH, WIDTH):
-        dt = where(is_blank(load(tile.mass, j)), dt, load(tile.level, j))
-        store(dz, j, _result(dt, load(dz, j), spec))
+        dt = simd.where(simd.is_blank(simd.load(tile.mass, j)), dt, simd.load(tile.level, j))
+        simd.store(dz, j, _result(dt, simd.load(dz, j), spec))
     return dt
 
 
@@ -146,7 +130,7 @@ def differentiate_plainly(job: Job, start: int, stop: int, work: Pointer) -> int
     return flags
 
 
-DERIVATIVE = Finish("jvp", differentiate_plainly, _tile, skip_chunk, _row)
+DERIVATIVE = Epilogue("jvp", differentiate_plainly, _tile, skip_chunk, _row)
 
 
 @helper
@@ -187,19 +171,25 @@ def _average_on_stack(
     """Write the first p entries of the result. Return dt for the last block."""
     p, stack, unscale, dt = spec.p, fit.stack, 1 / scale, 0.0
     for block in span(1, fit.top + 1):
-        begin, end = to_int(stack.end[block - 1]), to_int(stack.end[block])
+        begin, end = simd.to_int(stack.end[block - 1]), simd.to_int(stack.end[block])
         stop, in_run, dt = p if end > p else end, is_run(stack, block), 0.0
-        if bits(_is_free(splat(stack.level[block]), spec, fit.scale)) and not in_run:
-            total = excess = splat(0.0)
+        if simd.bits(_is_free(simd.splat(stack.level[block]), spec, fit.scale)) and not in_run:
+            total = excess = simd.splat(0.0)
             for i in span(begin, stop, WIDTH):
-                total, excess = add_compensated(total, excess, scale * load_within(dv, i, stop))
-            dt = (add_lanes(total - excess) + (dr if end > p else 0.0)) / _mass(weights, begin, end)
+                total, excess = add_compensated(
+                    total, excess, scale * simd.load_within(dv, i, stop)
+                )
+            dt = (simd.add_lanes(total - excess) + (dr if end > p else 0.0)) / _mass(
+                weights, begin, end
+            )
         for i in span(begin, stop, WIDTH):
-            dz, dx = scale * load_within(dv, i, stop), splat(dt)
+            dz, dx = scale * simd.load_within(dv, i, stop), simd.splat(dt)
             if in_run:
-                dx = dz if weights is None else dz / load_within(weights, i, stop)
-                dx = where(_is_free(spec.sign * load_within(v, i, stop), spec, 1.0), dx, 0.0)
-            store_within(out, i, stop, unscale * _result(dx, dz, spec))
+                dx = dz if weights is None else dz / simd.load_within(weights, i, stop)
+                dx = simd.where(
+                    _is_free(spec.sign * simd.load_within(v, i, stop), spec, 1.0), dx, 0.0
+                )
+            simd.store_within(out, i, stop, unscale * _result(dx, dz, spec))
     return dt
 
 
@@ -223,7 +213,7 @@ def _average_raised(
 
 
 @inline
-def _is_free(level: Vector, spec: Spec, scale: float) -> Mask:
+def _is_free(level: Vector, spec: Spec, scale: float) -> simd.Mask:
     """Whether the level is clear of both bounds, and so moves with its entries."""
     return (level > scale * spec.floor) & (level < scale * spec.ceiling)
 
@@ -232,10 +222,10 @@ def _is_free(level: Vector, spec: Spec, scale: float) -> Mask:
 def _mass(weights: Strided | None, begin: int, end: int) -> float:
     if weights is None:
         return float(end - begin)
-    total = excess = splat(0.0)
+    total = excess = simd.splat(0.0)
     for i in span(begin, end, WIDTH):
-        total, excess = add_compensated(total, excess, load_within(weights, i, end))
-    return add_lanes(total - excess)
+        total, excess = add_compensated(total, excess, simd.load_within(weights, i, end))
+    return simd.add_lanes(total - excess)
 
 
 @inline
@@ -245,21 +235,21 @@ def _result(dx: Vector, dv: Vector, spec: Spec) -> Vector:
 
 @inline
 def _sum_of_magnitudes(dv: Strided, n: int) -> float:
-    size = splat(0.0)
+    size = simd.splat(0.0)
     for i in span(0, n, WIDTH):
-        prefetch(address(dv, i + AHEAD))
-        size += absolute(load_within(dv, i, n))
-    return add_lanes(size)
+        simd.prefetch(simd.address(dv, i + simd.AHEAD))
+        size += simd.absolute(simd.load_within(dv, i, n))
+    return simd.add_lanes(size)
 
 
 @inline
 def _along(w: Strided, dw: Strided, q: int, e: _Direction, scale: float) -> float:
     """scale * e.dw"""
-    total = excess = splat(0.0)
+    total = excess = simd.splat(0.0)
     for i in span(0, q if e.unit else 0, WIDTH):
-        term = e.unit * (e.lift * load_within(w, i, q)) * (scale * load_within(dw, i, q))
+        term = e.unit * (e.lift * simd.load_within(w, i, q)) * (scale * simd.load_within(dw, i, q))
         total, excess = add_compensated(total, excess, term)
-    return add_lanes(total - excess)
+    return simd.add_lanes(total - excess)
 
 
 @inline
@@ -275,6 +265,6 @@ def _write_tail(
 ) -> None:
     """du = share * dw + along * e"""
     for i in span(spec.p, spec.n, WIDTH):
-        dw = scale * load_within(dv, i, spec.n)
-        du = share * dw + along * (e.unit * (e.lift * load_within(v, i, spec.n)))
-        store_within(out, i, spec.n, 1 / scale * _result(du, dw, spec))
+        dw = scale * simd.load_within(dv, i, spec.n)
+        du = share * dw + along * (e.unit * (e.lift * simd.load_within(v, i, spec.n)))
+        simd.store_within(out, i, spec.n, 1 / scale * _result(du, dw, spec))

@@ -9,10 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._simd.jit import helper, inline
-from ..._simd.loops import span
-from ..._simd.memory import Pointer, float_size, load, store_within
-from ..._simd.vector import WIDTH
+from ..._simd import WIDTH, Pointer, helper, inline, simd, span
 from ..magnitude import HUGE, SHRINK, two_sum
 
 _WIDEST = 8.0  # s may reach this many times the range of w from its middle, and be used as it is
@@ -38,7 +35,7 @@ def scales_for(w: Pointer, n: int, strength: float) -> Scales:
 @inline
 def step_in_s(v: Pointer, i: int, j: int, scales: Scales) -> float:
     """s[j] - s[i] for i <= j, which may be infinite. Integers are subtracted exactly."""
-    if float_size(v):
+    if simd.float_size(v):
         return float(scales.v * v[j] - scales.v * v[i]) / scales.divisor
     return scales.v * np.float64(np.uint64(v[j]) - np.uint64(v[i])) / scales.divisor
 
@@ -51,8 +48,8 @@ def subtract(z: Pointer, w: Pointer, n: int, scales: Scales) -> bool:
         return False
     origin = scales.v * z[middle]
     for i in span(0, n, WIDTH):
-        s = (scales.v * load(z, i) - origin) / scales.divisor
-        store_within(z, i, n, s - (scales.w * load(w, i) - lowest))
+        s = (scales.v * simd.load(z, i) - origin) / scales.divisor
+        simd.store_within(z, i, n, s - (scales.w * simd.load(w, i) - lowest))
     return True
 
 

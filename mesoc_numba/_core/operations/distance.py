@@ -1,4 +1,4 @@
-"""The finish that measures |v - P(v)|.
+"""The epilogue that measures |v - P(v)|.
 
 With t the clipped fit of (z, r), that is |t - (z, r)|, since u and w are parallel. For a dual cone
 it is |t|, by Moreau's identity.
@@ -9,10 +9,7 @@ import math
 import numpy as np
 
 from ..._runtime.operation import REFUSED
-from ..._simd.jit import inline
-from ..._simd.loops import span
-from ..._simd.memory import Pointer, adjacent, load, load_within, row_of, scatter, within
-from ..._simd.vector import WIDTH, Vector, bits, count_set, maximum, minimum, splat
+from ..._simd import WIDTH, Pointer, Vector, inline, row_of, simd, span
 from ..limits import LARGE, SMALL
 from ..magnitude import norm
 from ..plain.blocks import Fit
@@ -20,7 +17,7 @@ from ..plain.projection import fit_row
 from ..plain.scaling import minus_entry, scaled
 from ..pooling.clip import clipped
 from ..pooling.fill import along_levels
-from ..pooling.job import Finish, Job, fall_back
+from ..pooling.job import Epilogue, Job, fall_back
 from ..pooling.tail import root, square
 from ..pooling.tile import Tile
 from ..spec import Spec
@@ -51,23 +48,25 @@ def _tail_gap(fit: Fit, spec: Spec) -> float:
 
 @inline
 def _tile(job: Job, first: int, lanes: int, tile: Tile, ahead: int) -> int:
-    spec, level, squares = job.spec, splat(np.inf), splat(0.0)
+    spec, level, squares = job.spec, simd.splat(np.inf), simd.splat(0.0)
     taken = 0.0 if spec.dual else spec.sign  # the multiple of v that is taken off t
     for j in span(0, spec.p * WIDTH, WIDTH):
-        level = minimum(level, load(tile.level, j))
-        squares += square(maximum(spec.floor, level) - taken * load(tile.v, j))
+        level = simd.minimum(level, simd.load(tile.level, j))
+        squares += square(simd.maximum(spec.floor, level) - taken * simd.load(tile.v, j))
     if spec.p < spec.n:
-        r = load(tile.r, 0)
-        squares += square(maximum(0.0, minimum(level, r)) - abs(taken) * r)
+        r = simd.load(tile.r, 0)
+        squares += square(simd.maximum(0.0, simd.minimum(level, r)) - abs(taken) * r)
     distance = root(squares)
-    scatter(row_of(job.out, first), 0, job.out.stride, count_set(lanes), distance)
-    return bits((load(tile.size, 0) <= LARGE) & (distance >= 0.0))
+    simd.scatter(row_of(job.out, first), 0, job.out.stride, simd.count_set(lanes), distance)
+    return simd.bits((simd.load(tile.size, 0) <= LARGE) & (distance >= 0.0))
 
 
 @inline
 def _squares(v: Pointer, out: Pointer, spec: Spec, i: int, end: int, levels: Vector) -> Vector:
     taken = 0.0 if spec.dual else spec.sign
-    return square(within(i, end, clipped(levels, spec) - taken * load_within(v, i, end), 0.0))
+    return square(
+        simd.within(i, end, clipped(levels, spec) - taken * simd.load_within(v, i, end), 0.0)
+    )
 
 
 _sum_of_squares = along_levels(_squares)
@@ -75,7 +74,7 @@ _sum_of_squares = along_levels(_squares)
 
 @inline
 def _chunk(job: Job, row: int, fit: Fit, begin: int, end: int) -> float:
-    v = adjacent(row_of(job.v, row))
+    v = simd.adjacent(row_of(job.v, row))
     return _sum_of_squares(v, v, job.spec, fit, begin, end)
 
 
@@ -87,4 +86,4 @@ def _row(job: Job, row: int, fit: Fit, squares: float, work: Pointer) -> int:
     return 0 if total >= SMALL * SMALL or squares == gap == 0.0 else fall_back(job, row, work)
 
 
-DISTANCE = Finish("distance", measure_plainly, _tile, _chunk, _row, needs_blocks=False)
+DISTANCE = Epilogue("distance", measure_plainly, _tile, _chunk, _row, needs_blocks=False)

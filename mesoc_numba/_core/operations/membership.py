@@ -6,21 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._runtime.operation import REFUSED, Operation, Output
-from ..._simd.jit import inline
-from ..._simd.loops import span
-from ..._simd.memory import Pointer, Rows, row_of, scatter
-from ..._simd.vector import (
-    ALL,
-    WIDTH,
-    Vector,
-    absolute,
-    bits,
-    everywhere,
-    maximum,
-    minimum,
-    splat,
-    where,
-)
+from ..._simd import WIDTH, Pointer, Rows, Vector, inline, row_of, simd, span
 from ..lanes import Lanes, column, lanes_from, measure_lanes, norm_lanes, safe_scales, with_scale
 from ..limits import SMALLEST
 from ..magnitude import two_sum
@@ -48,42 +34,46 @@ def contains_rows(job: Membership, start: int, stop: int, work: Pointer) -> int:
     for first in span(start, stop, WIDTH):
         count = WIDTH if first + WIDTH < stop else stop - first
         v, largest = measure_lanes(job.v, first, count, job.cone.dim)
-        if bits(largest >= 0.0) != ALL:
+        if simd.bits(largest >= 0.0) != simd.ALL:
             flags = REFUSED
-        v, holds = with_scale(v, safe_scales(largest)), everywhere(True)
+        v, holds = with_scale(v, safe_scales(largest)), simd.everywhere(True)
         # A subnormal result is slow to make, and only tiny rows can notice the quantum.
-        quantum = job.quantum * where(largest < 2.0**-60, v.scale, 0.0)
+        quantum = job.quantum * simd.where(largest < 2.0**-60, v.scale, 0.0)
         for k in span(job.cone.repeats):
             offset, factors, spec = repeat_at(job.cone, k)
             for i in span(offset, offset + factors * spec.n, spec.n):
                 worst, size = _violation(lanes_from(v, i), spec)
-                holds &= worst <= job.rtol * maximum(size, v.scale * largest) + spec.n * quantum
-        scatter(row_of(job.inside, first), 0, job.inside.stride, count, where(holds, 1.0, 0.0))
+                holds &= (
+                    worst <= job.rtol * simd.maximum(size, v.scale * largest) + spec.n * quantum
+                )
+        simd.scatter(
+            row_of(job.inside, first), 0, job.inside.stride, count, simd.where(holds, 1.0, 0.0)
+        )
     return flags
 
 
 @inline
 def _violation(v: Lanes, spec: Spec) -> tuple[Vector, Vector]:
     """By how much the worst inequality fails; and sum |v| if they are sums, whose error it sets."""
-    worst = size = total = error = splat(0.0)
+    worst = size = total = error = simd.splat(0.0)
     if spec.dual:
         for j in span(spec.p):
             y = column(v, j)
             total, lost = two_sum(total, y)
-            error, size = error + lost, size + absolute(y)
-            worst = maximum(worst, -(total + error) if spec.ordered else -y)
+            error, size = error + lost, size + simd.absolute(y)
+            worst = simd.maximum(worst, -(total + error) if spec.ordered else -y)
         for j in span(spec.p, spec.n):
-            size += absolute(column(v, j))
+            size += simd.absolute(column(v, j))
         last = total + error
     elif not spec.ordered:
-        last = splat(np.inf)
+        last = simd.splat(np.inf)
         for j in span(spec.p):
-            last = minimum(last, column(v, j))
+            last = simd.minimum(last, column(v, j))
     else:
-        last = splat(np.inf)
+        last = simd.splat(np.inf)
         for j in span(spec.p):
             previous, last = last, column(v, j)
-            worst = maximum(worst, last - previous)
+            worst = simd.maximum(worst, last - previous)
     if spec.floor < 0.0:
-        return maximum(worst, last) if spec.dual else worst, size
-    return maximum(worst, norm_lanes(lanes_from(v, spec.p), spec.n - spec.p) - last), size
+        return simd.maximum(worst, last) if spec.dual else worst, size
+    return simd.maximum(worst, norm_lanes(lanes_from(v, spec.p), spec.n - spec.p) - last), size

@@ -10,24 +10,7 @@ of 64 bits, such as time stamps, which keep every digit.
 
 import numpy as np
 
-from ..._simd.jit import inline
-from ..._simd.loops import span
-from ..._simd.memory import (
-    LANE,
-    Pointer,
-    Rows,
-    address,
-    at,
-    load,
-    load_within,
-    prefetch,
-    row_of,
-    store,
-    store_within,
-    view,
-)
-from ..._simd.records import given_or, if_integers
-from ..._simd.vector import WIDTH
+from ..._simd import WIDTH, Pointer, Rows, at, inline, row_of, simd, span
 from ..limits import WHOLE
 from ..magnitude import two_sum
 from ..sorting.argsort import GATHER_AHEAD, part_false_ties
@@ -42,7 +25,7 @@ def _project(job: SortedJob, chunk: Chunk, w_is_new: bool) -> int:
     flags = _sort_and_subtract(job, chunk, w_is_new)
     flags |= pool(job, None, chunk, compiled_fit_spec(n, True, -np.inf, np.inf))
     for k in span(chunk.rows):
-        order, v, w = at(chunk.v_order, k * n), _typed_as(if_integers(job.v), chunk.b), chunk.c
+        order, v, w = at(chunk.v_order, k * n), _typed_as(simd.if_integers(job.v), chunk.b), chunk.c
         _gather(job.v, chunk.first + k, order, n, v)
         if k == 0 or not is_shared(job.w):
             _gather(job.w, chunk.first + k, _w_order(job, chunk, k), n, w)
@@ -72,7 +55,9 @@ def _derivative(job: SortedJob, chunk: Chunk, w_is_new: bool) -> int:
             chunk.a[k * n + index_of(order, i)] = chunk.d[k * n + i]
         d, dx = row_of(job.d, chunk.first + k), at(chunk.a, k * n)
         for i in span(0, n if job.complement else 0, WIDTH):
-            store_within(dx, i, n, (load_within(d, i, n) - load(dx, i)) / job.strength)
+            simd.store_within(
+                dx, i, n, (simd.load_within(d, i, n) - simd.load(dx, i)) / job.strength
+            )
     return flags
 
 
@@ -93,7 +78,7 @@ def _sort_and_subtract(job: SortedJob, chunk: Chunk, w_is_new: bool) -> int:
     else:
         _gather(job.w, chunk.first, chunk.w_order, n, w)
 
-    integers = if_integers(job.v)
+    integers = simd.if_integers(job.v)
     for k in span(chunk.rows):
         z, own = at(chunk.z, k * n), at(w, 0 if is_shared(job.w) else k * n)
         v, scales = _typed_as(integers, z), scales_for(own, n, job.strength)
@@ -133,7 +118,7 @@ def _sort(
 @inline
 def _typed_as(integers: Rows | None, scratch: Pointer) -> Pointer:
     """Scratch, as a place for those integers; or if there are none, for floats."""
-    return view(scratch, given_or(integers, Rows(scratch, 0, 0)).data)
+    return simd.view_as(scratch, simd.given_or(integers, Rows(scratch, 0, 0)).data)
 
 
 @inline
@@ -146,12 +131,12 @@ def _gather(rows: Rows | None, row: int, order: Pointer, n: int, into: Pointer) 
     """A row in rising order. It is read again because a long row has no room to keep it."""
     if rows is None:
         for i in span(0, n, WIDTH):
-            store(view(into, np.float64), i, load(LANE, 0) + (i + 1))
+            simd.store(simd.view_as(into, np.float64), i, simd.load(simd.LANE, 0) + (i + 1))
     else:
         entries = row_of(rows, row)
         for i in span(n):
             if i + GATHER_AHEAD < n:
-                prefetch(address(entries, index_of(order, i + GATHER_AHEAD)))
+                simd.prefetch(simd.address(entries, index_of(order, i + GATHER_AHEAD)))
             into[i] = entries[index_of(order, i)]
 
 

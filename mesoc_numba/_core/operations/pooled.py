@@ -1,4 +1,4 @@
-"""Make an `Operation` of a finish, with the kernel that the table chooses for the rows."""
+"""Make an `Operation` of an epilogue, with the kernel that the table chooses for the rows."""
 
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -8,9 +8,9 @@ import numpy as np
 from ..._runtime import lazy, threads
 from ..._runtime.jobs import NO_WORDS, Kernel
 from ..._runtime.operation import FLOAT32, Operation, Output
-from ..._simd.memory import Rows, pointer
+from ..._simd import Rows, simd
 from ..pooling import table
-from ..pooling.job import DEFINITION, Finish, Job
+from ..pooling.job import DEFINITION, Epilogue, Job
 from ..pooling.runs import CHUNK_WORK, VERY_LONG, row_work
 from ..pooling.shared_row import shared_work
 from ..spec import Spec, read_description
@@ -29,16 +29,16 @@ Target = Spec | bytes  # one set, or the description of any cone
 
 
 class Task(NamedTuple):
-    """A finish, and the fields of its `Job` that hold arrays, with their dtypes."""
+    """An epilogue, and the fields of its `Job` that hold arrays, with their dtypes."""
 
-    finish: Finish
+    epilogue: Epilogue
     inputs: tuple[tuple[str, np.dtype], ...]
     outputs: tuple[tuple[str, np.dtype], ...]
     gives_numbers: bool  # one for each row, where others give a vector
 
 
 def pooling_operation(
-    finish: Finish,
+    epilogue: Epilogue,
     target: Target,
     *,
     number: np.dtype | None = None,
@@ -50,18 +50,20 @@ def pooling_operation(
     The result is a vector like v, or a `number` of that dtype. With `polar` there are two.
     """
     outputs = tuple([(name, number or inputs["v"]) for name in ("out", "polar")[: 1 + polar]])
-    task = Task(finish, (*inputs.items(),), outputs, number is not None)
+    task = Task(epilogue, (*inputs.items(),), outputs, number is not None)
     return _on_a_cone(task, target) if isinstance(target, bytes) else _on_one_set(task, target)
 
 
 @lru_cache(64)
-def compiled_call(finish: Finish, description: bytes, **inputs: np.dtype) -> CompiledCall:
-    """For a kernel that calls a finish itself, on batches of vectors of a cone."""
-    task = Task(finish, (*inputs.items(),), (("out", inputs["v"]),), gives_numbers=False)
+def compiled_call(epilogue: Epilogue, description: bytes, **inputs: np.dtype) -> CompiledCall:
+    """For a kernel that calls an epilogue itself, on batches of vectors of a cone."""
+    task = Task(epilogue, (*inputs.items(),), (("out", inputs["v"]),), gives_numbers=False)
     (cone, specs, which), dtypes = read_description(description), dict(task.inputs + task.outputs)
-    slots = pointer(np.array([_slot(task, spec, 0) for spec in specs], np.int64)[which])
-    rows: Any = {name: Rows(pointer(np.empty(0, dtype)), 0, 0) for name, dtype in dtypes.items()}
-    job = Job(Spec(n=0, p=0), table.slots_for(finish, **dtypes), **rows)
+    slots = simd.pointer(np.array([_slot(task, spec, 0) for spec in specs], np.int64)[which])
+    rows: Any = {
+        name: Rows(simd.pointer(np.empty(0, dtype)), 0, 0) for name, dtype in dtypes.items()
+    }
+    job = Job(Spec(n=0, p=0), table.slots_for(epilogue, **dtypes), **rows)
     return CompiledCall(
         job.kernels, slots, lazy.slots_on(Product(job, cone, slots, 0), product_rows)
     )
@@ -69,7 +71,7 @@ def compiled_call(finish: Finish, description: bytes, **inputs: np.dtype) -> Com
 
 def _on_one_set(task: Task, spec: Spec) -> Operation:
     dtypes = dict(task.inputs + task.outputs)
-    kernels, lengths = table.slots_for(task.finish, **dtypes), range(0)
+    kernels, lengths = table.slots_for(task.epilogue, **dtypes), range(0)
     if spec.n == spec.p < VERY_LONG:
         [lengths] = [x for x in table.lengths_like(spec.p.bit_length()) if spec.p in x]
 
@@ -80,7 +82,7 @@ def _on_one_set(task: Task, spec: Spec) -> Operation:
 
     slot, shared_slot = _slot(task, spec, 0), _slot(task, spec, table.HAVE_A_TEAM)
     operation = Operation(
-        kernel=table.kernel_in(slot, task.finish),
+        kernel=table.kernel_in(slot, task.epilogue),
         job=job,
         inputs=tuple([dtype for _, dtype in task.inputs]),
         outputs=tuple([Output(x, None if task.gives_numbers else spec.n) for _, x in task.outputs]),
@@ -91,7 +93,7 @@ def _on_one_set(task: Task, spec: Spec) -> Operation:
     )
     if shared_slot == slot:
         return operation
-    kernel = table.kernel_in(shared_slot, task.finish)
+    kernel = table.kernel_in(shared_slot, task.epilogue)
     shared = operation._replace(kernel=kernel, work=shared_work(spec.p), team_work=CHUNK_WORK)
     return operation._replace(for_few_rows=shared)
 
@@ -105,7 +107,7 @@ def _on_a_cone(task: Task, description: bytes) -> Operation:
 
     def product(kernel: Kernel, shared_from: int) -> Operation:
         slots = [_slot(task, x, table.HAVE_A_TEAM * (x.p >= shared_from)) for x in specs]
-        slots_of_repeats = pointer(np.array(slots, np.int64)[which])
+        slots_of_repeats = simd.pointer(np.array(slots, np.int64)[which])
         work = max([row_work(x.p) for x in specs if x.p < shared_from], default=0)
         own_work = max([work, *(shared_work(x.p) for x in specs if x.p >= shared_from)])
         return whole_rows._replace(
@@ -127,10 +129,10 @@ def _on_a_cone(task: Task, description: bytes) -> Operation:
 
 
 def _slot(task: Task, spec: Spec, traits: int) -> int:
-    if task.finish.tile is None:
+    if task.epilogue.tile is None:
         return DEFINITION
-    has_primal = task.finish is PROJECTION and (not spec.dual or len(task.outputs) > 1)
+    has_primal = task.epilogue is PROJECTION and (not spec.dual or len(task.outputs) > 1)
     inputs = dict(task.inputs)
     traits |= table.traits_of(spec, "weights" in inputs, has_primal and inputs["v"] == FLOAT32)
-    traits |= table.IN_A_BATCH | (0 if task.finish.needs_blocks else table.LEVELS_SUFFICE)
-    return table.slot_for(spec.p, traits | (table.PROJECTED if task.finish is PROJECTION else 0))
+    traits |= table.IN_A_BATCH | (0 if task.epilogue.needs_blocks else table.LEVELS_SUFFICE)
+    return table.slot_for(spec.p, traits | (table.PROJECTED if task.epilogue is PROJECTION else 0))

@@ -10,11 +10,7 @@ from ..._runtime import lazy
 from ..._runtime.jobs import NO_WORDS, invoke
 from ..._runtime.operation import PARTLY, REFUSED
 from ..._runtime.team import share
-from ..._simd.jit import inline
-from ..._simd.loops import span
-from ..._simd.memory import Pointer, Rows, at, row_of, view
-from ..._simd.records import replaced
-from ..._simd.vector import WIDTH
+from ..._simd import WIDTH, Pointer, Rows, at, inline, row_of, simd, span
 from ..magnitude import norm
 from ..pooling.job import Job
 from ..spec import Factors, Repeat, repeat_at
@@ -32,7 +28,7 @@ class Product(NamedTuple):
 
 
 class CompiledCall(NamedTuple):
-    """What another kernel needs, to apply a finish to any cone with `call_on_cone`."""
+    """What another kernel needs, to apply an epilogue to any cone with `call_on_cone`."""
 
     kernels: Pointer  # those of its Job
     slots: Pointer  # as in a Product
@@ -58,7 +54,9 @@ def product_shared(product: Product, start: int, stop: int, work: Pointer) -> in
     """For each row, the team shares out the repeats of short factors, and then each long factor."""
     flags, repeats = 0, product.cone.repeats
     for row in span(start, stop):
-        flags |= share(product.job.team, product.step[0], replaced(product, "row", row), repeats)
+        flags |= share(
+            product.job.team, product.step[0], simd.replaced(product, "row", row), repeats
+        )
         for k in span(repeats):
             if repeat_at(product.cone, k).spec.p >= product.shared_from:
                 flags |= _do_repeat(product, k, row, 1, work)
@@ -76,7 +74,7 @@ def product_repeats(product: Product, start: int, stop: int, work: Pointer) -> i
 def product_norms(product: Product, start: int, stop: int, work: Pointer) -> int:
     """For a kernel that gives a distance: the product's is the norm of its factors'."""
     job, width, flags = product.job, product.cone.factors, 0
-    most, distances = compiled_rows_at_a_time(product.cone.dim), view(work, job.out.data)
+    most, distances = compiled_rows_at_a_time(product.cone.dim), simd.view_as(work, job.out.data)
     for first in span(start, stop, most):
         count, done = most if first + most < stop else stop - first, 0
         for k in span(product.cone.repeats):

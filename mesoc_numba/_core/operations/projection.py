@@ -1,35 +1,30 @@
-"""The finish that makes a projection: the clipped fit, and the scaled tail."""
+"""The epilogue that makes a projection: the clipped fit, and the scaled tail."""
 
 import numpy as np
 
 from ..._runtime.operation import REFUSED
-from ..._simd.jit import inline
-from ..._simd.loops import span
-from ..._simd.memory import Pointer, adjacent, at, load, row_of
-from ..._simd.records import replaced
-from ..._simd.tiles import write_tile
-from ..._simd.vector import WIDTH, bits, lane_of
+from ..._simd import WIDTH, Pointer, at, inline, row_of, simd, span
 from ..limits import CANCELLED, LARGE
 from ..plain.blocks import Fit
 from ..plain.projection import project_row
 from ..pooling.clip import project_tile, write_levels, write_run
 from ..pooling.fill import along_levels
-from ..pooling.job import Finish, Job, count_results, for_result, project_again
+from ..pooling.job import Epilogue, Job, count_results, for_result, project_again
 from ..pooling.tail import scale_tail, tail_factor
 from ..pooling.tile import Tile, entries_in_tile
 
 
 @inline
 def _tile(job: Job, first: int, lanes: int, tile: Tile, ahead: int) -> int:
-    spec, entries, size = job.spec, entries_in_tile(job.spec), load(tile.size, 0)
+    spec, entries, size = job.spec, entries_in_tile(job.spec), simd.load(tile.size, 0)
     factor, result_size = project_tile(tile, spec)
-    lanes &= bits(size <= LARGE)
+    lanes &= simd.bits(size <= LARGE)
     if spec.dual:
-        lanes &= bits((result_size >= CANCELLED * size) | (result_size <= 0.0))
-    write_tile(tile.spare, job.out, first, lanes, entries, ahead)
+        lanes &= simd.bits((result_size >= CANCELLED * size) | (result_size <= 0.0))
+    simd.write_tile(tile.spare, job.out, first, lanes, entries, ahead)
     for lane in span(WIDTH if entries < spec.n else 0):  # a long tail has stayed in its row
         if lanes >> lane & 1:
-            _write_tail(job, first + lane, lane_of(factor, lane))
+            _write_tail(job, first + lane, simd.lane_of(factor, lane))
     return lanes
 
 
@@ -39,11 +34,11 @@ _write_all_levels = along_levels(write_levels, write_run)
 @inline
 def _chunk(job: Job, row: int, fit: Fit, begin: int, end: int) -> float:
     """Return the sum of |result| if dual. Each branch gets loops that are free of the test."""
-    v, out = adjacent(row_of(job.v, row)), adjacent(row_of(job.out, row))
+    v, out = simd.adjacent(row_of(job.v, row)), simd.adjacent(row_of(job.out, row))
     if job.spec.dual:
-        dual = replaced(replaced(job.spec, "dual", True), "ceiling", np.inf)
+        dual = simd.replaced(simd.replaced(job.spec, "dual", True), "ceiling", np.inf)
         return _write_all_levels(v, out, dual, fit, begin, end)
-    _write_all_levels(v, out, replaced(job.spec, "dual", False), fit, begin, end)
+    _write_all_levels(v, out, simd.replaced(job.spec, "dual", False), fit, begin, end)
     return 0.0
 
 
@@ -58,7 +53,7 @@ def _row(job: Job, row: int, fit: Fit, result_size: float, work: Pointer) -> int
 
 @inline
 def _write_tail(job: Job, row: int, factor: float) -> None:
-    p, v, out = job.spec.p, adjacent(row_of(job.v, row)), adjacent(row_of(job.out, row))
+    p, v, out = job.spec.p, simd.adjacent(row_of(job.v, row)), simd.adjacent(row_of(job.out, row))
     scale_tail(at(v, p), at(out, p), job.spec.n - p, factor)
 
 
@@ -72,4 +67,4 @@ def project_plainly(job: Job, start: int, stop: int, work: Pointer) -> int:
     return flags
 
 
-PROJECTION = Finish("project", project_plainly, _tile, _chunk, _row, needs_blocks=False)
+PROJECTION = Epilogue("project", project_plainly, _tile, _chunk, _row, needs_blocks=False)

@@ -6,10 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._runtime.operation import REFUSED, Operation
-from ..._simd.jit import inline
-from ..._simd.loops import span
-from ..._simd.memory import AHEAD, Pointer, Rows, Strided, address, adjacent, load, prefetch, row_of
-from ..._simd.vector import ALL, WIDTH, bits, everywhere
+from ..._simd import WIDTH, Pointer, Rows, Strided, inline, row_of, simd, span
 
 
 class Screen(NamedTuple):
@@ -27,7 +24,7 @@ def screen(n: int, dtype: np.dtype, low: float, high: float) -> Operation:
 def screen_rows(job: Screen, start: int, stop: int, work: Pointer) -> int:
     """Go the way that the entries lie: as one line, as columns, or as rows."""
     v, lines, length = (
-        Rows(adjacent(row_of(job.v, start)), job.v.stride, job.v.step),
+        Rows(simd.adjacent(row_of(job.v, start)), job.v.stride, job.v.step),
         stop - start,
         job.n,
     )
@@ -43,11 +40,11 @@ def screen_rows(job: Screen, start: int, stop: int, work: Pointer) -> int:
 
 @inline
 def _within(v: Strided, step: int, n: int, low: float, high: float) -> bool:
-    good, whole = everywhere(True), n - n % WIDTH if step == 1 else 0
+    good, whole = simd.everywhere(True), n - n % WIDTH if step == 1 else 0
     for i in span(0, whole, WIDTH):
-        prefetch(address(adjacent(v), i + AHEAD))
-        good &= (load(adjacent(v), i) >= low) & (load(adjacent(v), i) <= high)
+        simd.prefetch(simd.address(simd.adjacent(v), i + simd.AHEAD))
+        good &= (simd.load(simd.adjacent(v), i) >= low) & (simd.load(simd.adjacent(v), i) <= high)
     for i in span(whole, n):
         if not low <= v[i] <= high:
             return False
-    return bits(good) == ALL
+    return simd.bits(good) == simd.ALL

@@ -6,34 +6,7 @@ projection onto the monotone nonnegative cone. x has the signs of v.
 
 import numpy as np
 
-from ..._simd.jit import inline
-from ..._simd.loops import span
-from ..._simd.memory import (
-    LANE,
-    Pointer,
-    Strided,
-    at,
-    load,
-    load_within,
-    row_of,
-    store,
-    store_within,
-    within,
-)
-from ..._simd.records import replaced
-from ..._simd.vector import (
-    ALL,
-    WIDTH,
-    bits,
-    compress,
-    count_in,
-    count_set,
-    is_blank,
-    shift_in,
-    splat,
-    to_int,
-    where,
-)
+from ..._simd import WIDTH, Pointer, Strided, at, inline, row_of, simd, span
 from ..limits import LARGEST, SMALLEST
 from ..pooling.table import is_on
 from ..sorting.argsort import TIED
@@ -56,13 +29,13 @@ def _prox(job: SortedJob, chunk: Chunk, penalties_are_new: bool) -> int:
     if left:
         flags = sort(job, left, chunk.rows, chunk.a, chunk.z, chunk.v_order, chunk.b)
         for i in span(left if left < n else 0):
-            place = to_int(places[index_of(chunk.v_order, i)])
+            place = simd.to_int(places[index_of(chunk.v_order, i)])
             chunk.v_order[i] = 2 * place + (chunk.v_order[i] & TIED)
         _subtract_penalties(job, chunk, left)
         flags |= pool(job, None, chunk, compiled_cone_spec(left, left, True, False, True))
 
     for i in span(0, n if left < n else 0, WIDTH):
-        store(chunk.a, i, 0.0)
+        simd.store(chunk.a, i, 0.0)
     for first in span(0, chunk.rows * n, n):
         x, source = at(chunk.a, first), first
         for i in span(first, first + left):
@@ -92,7 +65,7 @@ def _derivative(job: SortedJob, chunk: Chunk, penalties_are_new: bool) -> int:
         for i in span(first, first + n):
             chunk.d[i] = chunk.a[first + index_of(chunk.v_order, i) if job.d_follows_v else i]
     # A block at exactly zero counts as free. With no penalty the prox is smooth there, at v = 0.
-    spec = replaced(compiled_cone_spec(n, n, True, False, True), "floor", -SMALLEST)
+    spec = simd.replaced(compiled_cone_spec(n, n, True, False, True), "floor", -SMALLEST)
     flags |= pool(job, job.d, chunk, spec)
     for first in span(0, chunk.rows * n, n):
         for i in span(first, first + n):
@@ -119,11 +92,11 @@ def _read(job: SortedJob, chunk: Chunk, penalties_are_new: bool) -> None:
 @inline
 def _are_good(penalties: Strided, n: int) -> bool:
     """Whether they are finite, never rise, and end at zero or above."""
-    previous, faults = splat(LARGEST), splat(0.0)
+    previous, faults = simd.splat(LARGEST), simd.splat(0.0)
     for i in span(0, n, WIDTH):
-        x = load_within(penalties, i, n)
-        previous, faults = x, count_in(faults, ~(x <= shift_in(previous, x)))
-    return bits(is_blank(faults)) == ALL and bool(penalties[n - 1] >= 0.0)
+        x = simd.load_within(penalties, i, n)
+        previous, faults = x, simd.count_in(faults, ~(x <= simd.shift_in(previous, x)))
+    return simd.bits(simd.is_blank(faults)) == simd.ALL and bool(penalties[n - 1] >= 0.0)
 
 
 @inline
@@ -137,11 +110,14 @@ def _screen_zeros(values: Pointer, places: Pointer, penalties: Strided, n: int) 
     while left and _WORTHWHILE * (before - left) >= before:
         before, left, least = left, 0, -np.float64(penalties[left - 1])
         for i in span(0, before, WIDTH):
-            x, place = load(values, i), load(LANE, 0) + i if before == n else load(places, i)
-            kept = bits(within(i, before, x, np.inf) < least)
-            store(values, left, compress(x, kept))
-            store(places, left, compress(place, kept))
-            left += count_set(kept)
+            x, place = (
+                simd.load(values, i),
+                simd.load(simd.LANE, 0) + i if before == n else simd.load(places, i),
+            )
+            kept = simd.bits(simd.within(i, before, x, np.inf) < least)
+            simd.store(values, left, simd.compress(x, kept))
+            simd.store(places, left, simd.compress(place, kept))
+            left += simd.count_set(kept)
     return left
 
 
@@ -150,7 +126,7 @@ def _subtract_penalties(job: SortedJob, chunk: Chunk, n: int) -> None:
     for k in span(chunk.rows):
         z, penalties = at(chunk.z, k * n), row_of(job.w, chunk.first + k)
         for i in span(0, n, WIDTH):
-            store_within(z, i, n, -load(z, i) - load_within(penalties, i, n))
+            simd.store_within(z, i, n, -simd.load(z, i) - simd.load_within(penalties, i, n))
 
 
 @inline
@@ -159,5 +135,7 @@ def _give_signs(job: SortedJob, chunk: Chunk, x: Pointer) -> None:
     for k in span(chunk.rows):
         v, row = row_of(job.v, chunk.first + k), at(x, k * job.n)
         for i in span(0, job.n, WIDTH):
-            signed = where(load_within(v, i, job.n) < 0.0, -load(row, i), load(row, i))
-            store_within(row, i, job.n, signed + 0.0)
+            signed = simd.where(
+                simd.load_within(v, i, job.n) < 0.0, -simd.load(row, i), simd.load(row, i)
+            )
+            simd.store_within(row, i, job.n, signed + 0.0)

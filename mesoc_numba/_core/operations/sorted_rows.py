@@ -1,4 +1,4 @@
-"""What the jobs that sort before they pool have in common.
+"""What the operations that sort before they pool have in common.
 
 Each takes a chunk of rows through these stages while it is in the cache: copy them to scratch,
 sort, subtract another vector, pool, put each entry back in its place, and write the result. A chunk
@@ -12,26 +12,7 @@ import numpy as np
 
 from ..._runtime.jobs import Kernel, invoke
 from ..._runtime.operation import FLOAT64, REFUSED, Operation, Output
-from ..._simd.jit import inline
-from ..._simd.loops import span
-from ..._simd.memory import (
-    AHEAD,
-    Pointer,
-    Rows,
-    Strided,
-    address,
-    at,
-    load,
-    load_within,
-    local,
-    prefetch,
-    row_of,
-    store,
-    store_within,
-    view,
-)
-from ..._simd.records import given_or, if_given
-from ..._simd.vector import ALL, WIDTH, absolute, bits, count_in, is_blank, splat, to_int, where
+from ..._simd import WIDTH, Pointer, Rows, Strided, at, inline, row_of, simd, span
 from ..pooling.job import Job
 from ..pooling.runs import SHORTEST, unweighted_work
 from ..pooling.table import IN_A_BATCH, LEVELS_SUFFICE, UNWEIGHTED, compiled_slot_for, slots_for
@@ -124,7 +105,7 @@ def sorted_kernel(do_chunk: Callable[[SortedJob, Chunk, bool], int]) -> Kernel:
     """
 
     def kernel(job: SortedJob, start: int, stop: int, work: Pointer) -> int:
-        scratch, flags = local(_LOCAL, np.float64), 0
+        scratch, flags = simd.local(_LOCAL, np.float64), 0
         most = _SHORT_CHUNK // job.n & -2 * WIDTH if job.is_short else 1
         for first in span(start, stop, most):
             chunk = _lay_out(
@@ -137,8 +118,11 @@ def sorted_kernel(do_chunk: Callable[[SortedJob, Chunk, bool], int]) -> Kernel:
                 out, result = row_of(job.out, first + k), at(chunk.a, k * job.n)
                 flags |= REFUSED if chunk.is_bad[k] else 0
                 for i in span(0, job.n, WIDTH):
-                    store_within(
-                        out, i, job.n, splat(np.nan) if chunk.is_bad[k] else load(result, i)
+                    simd.store_within(
+                        out,
+                        i,
+                        job.n,
+                        simd.splat(np.nan) if chunk.is_bad[k] else simd.load(result, i),
                     )
         return flags
 
@@ -154,14 +138,16 @@ def is_shared(rows: Rows | None) -> bool:
 @inline
 def read_row(row: Strided, n: int, magnitudes: bool, into: Pointer) -> bool:
     """Copy a row, or minus its magnitudes, as the sort takes it. Return whether it is finite."""
-    others = splat(0.0)
+    others = simd.splat(0.0)
     for i in span(0, n, WIDTH):
-        prefetch(address(row, i + AHEAD))
-        x = load_within(row, i, n)
-        is_finite = absolute(x) < np.inf
-        store(into, i, where(is_finite, (-absolute(x) if magnitudes else x) + 0.0, 0.0))
-        others = count_in(others, ~is_finite)
-    return bits(is_blank(others)) == ALL
+        simd.prefetch(simd.address(row, i + simd.AHEAD))
+        x = simd.load_within(row, i, n)
+        is_finite = simd.absolute(x) < np.inf
+        simd.store(
+            into, i, simd.where(is_finite, (-simd.absolute(x) if magnitudes else x) + 0.0, 0.0)
+        )
+        others = simd.count_in(others, ~is_finite)
+    return simd.bits(simd.is_blank(others)) == simd.ALL
 
 
 @inline
@@ -183,7 +169,7 @@ def sort(
 @inline
 def index_of(order: Pointer, i: int) -> int:
     """Where the entry came from that is i-th in order."""
-    return to_int(order[i]) >> 1
+    return simd.to_int(order[i]) >> 1
 
 
 @inline
@@ -192,15 +178,15 @@ def pool(job: SortedJob, d: Rows | None, chunk: Chunk, spec: Spec) -> int:
     # One long row would leave most lanes of a tile empty.
     traits = IN_A_BATCH if job.is_short or spec.p < SHORTEST else 0
     slot = compiled_slot_for(spec.p, traits | UNWEIGHTED | (LEVELS_SUFFICE if d is None else 0))
-    z, dz = Rows(chunk.z, spec.n, 1), if_given(d, Rows(chunk.d, spec.n, 1))
-    pooling = Job(spec, job.kernels, z, given_or(dz, z), None, dz, None, team=job.kernels)
+    z, dz = Rows(chunk.z, spec.n, 1), simd.if_given(d, Rows(chunk.d, spec.n, 1))
+    pooling = Job(spec, job.kernels, z, simd.given_or(dz, z), None, dz, None, team=job.kernels)
     return invoke(job.kernels[slot], pooling, 0, chunk.rows, chunk.work)
 
 
 @inline
 def _lay_out(job: SortedJob, first: int, rows: int, scratch: Pointer, work: Pointer) -> Chunk:
     """A short chunk lies in `scratch`, and a long one in `work`."""
-    is_bad, room, start = view(scratch, np.uint8), _ROOM, at(scratch, _ROOM)
+    is_bad, room, start = simd.view_as(scratch, np.uint8), _ROOM, at(scratch, _ROOM)
     if not job.is_short:
         room, start = job.n + WIDTH, work
     a = at(start, room * (2 if job.d is None else 3))
@@ -208,8 +194,8 @@ def _lay_out(job: SortedJob, first: int, rows: int, scratch: Pointer, work: Poin
         first=first,
         rows=rows,
         is_bad=is_bad,
-        v_order=view(start, np.uint32),
-        w_order=at(view(start, np.uint32), room),
+        v_order=simd.view_as(start, np.uint32),
+        w_order=at(simd.view_as(start, np.uint32), room),
         z=at(start, room),
         d=at(start, 2 * room),
         a=a,

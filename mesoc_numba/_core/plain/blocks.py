@@ -4,10 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._simd.jit import inline
-from ..._simd.memory import Pointer, at
-from ..._simd.records import given_or, if_given
-from ..._simd.vector import WIDTH
+from ..._simd import WIDTH, Pointer, at, inline, simd
 from ..magnitude import two_sum
 
 FIELDS, UNWEIGHTED_FIELDS = 6, 4  # of a stack
@@ -63,8 +60,8 @@ def stack_in(work: Pointer, depth: int, weights: object) -> Stack:
         end=at(work, depth),
         total=at(work, 2 * depth),
         total_error=at(work, 3 * depth),
-        mass=if_given(weights, at(work, 4 * depth)),
-        mass_error=if_given(weights, at(work, 5 * depth)),
+        mass=simd.if_given(weights, at(work, 4 * depth)),
+        mass_error=simd.if_given(weights, at(work, 5 * depth)),
     )
 
 
@@ -108,7 +105,7 @@ def block_at(stack: Stack, k: int) -> Block:
 @inline
 def unit_block(entry: float, stack: Stack) -> Block:
     """One entry of weight 1, as a block for this stack."""
-    return Block(entry, 0.0, 1.0, if_given(stack.mass, 0.0))
+    return Block(entry, 0.0, 1.0, simd.if_given(stack.mass, 0.0))
 
 
 @inline
@@ -125,7 +122,7 @@ def mean(block: Block) -> float:
 
 @inline
 def mass_of(block: Block) -> float:
-    return block.mass + given_or(block.mass_error, -0.0)  # adding -0 compiles to nothing
+    return block.mass + simd.given_or(block.mass_error, -0.0)  # adding -0 compiles to nothing
 
 
 # Numba settles a test for None while compiling only if it is a test of an argument. So these three

@@ -5,11 +5,7 @@ With (z, w) = -v and (x, u) its projection onto K, that is (x - z, u - w).
 
 import numpy as np
 
-from ..._simd.jit import inline
-from ..._simd.loops import span
-from ..._simd.memory import Strided, at
-from ..._simd.records import replaced
-from ..._simd.vector import to_int
+from ..._simd import Strided, at, inline, simd, span
 from ..limits import CANCELLED, EPS
 from ..magnitude import scaled_tail, two_sum
 from ..spec import Spec
@@ -41,7 +37,7 @@ def _write_blocks(z: Scaled, out: Strided, spec: Spec, fit: Fit) -> tuple[float,
     """Write x - z. Return the sum of its magnitudes, and the share in u - w = -share w."""
     stack, size, share = fit.stack, 0.0, 1.0 - fit.share
     for k in span(1, fit.top + 1):
-        begin, end, level = to_int(stack.end[k - 1]), to_int(stack.end[k]), stack.level[k]
+        begin, end, level = simd.to_int(stack.end[k - 1]), simd.to_int(stack.end[k]), stack.level[k]
         holds_r = end > spec.p
         total, error = level - fit.r if holds_r else 0.0, 0.0
         for i in span(begin, end - holds_r):
@@ -82,4 +78,4 @@ def reprojection(spec: Spec) -> Spec:
     A result far smaller than v has lost so many digits that it may lie visibly outside the cone.
     Its own projection is as near to the truth, and has errors of its own size.
     """
-    return replaced(spec, "sign", -1.0)
+    return simd.replaced(spec, "sign", -1.0)

@@ -8,8 +8,7 @@ The left side is convex and piecewise linear, so Newton's method from t = r fall
 finitely many steps. Each step takes the mean of r and the entries that are below t.
 """
 
-from ..._simd.jit import helper
-from ..._simd.loops import span
+from ..._simd import helper, span
 from .blocks import Stack, clear, mean, pooled, put, unit_block
 from .scaling import Scaled, entry_as_block
 

@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from ..._simd.jit import helper, inline
-from ..._simd.memory import Pointer, Strided
+from ..._simd import Pointer, Strided, helper, inline
 
 
 @helper

@@ -14,8 +14,7 @@ The accelerators reach all three cases at once, by pooling r as one more entry. 
 `pooling.tail` is their rho / r.
 """
 
-from ..._simd.jit import inline
-from ..._simd.loops import span
+from ..._simd import inline, span
 from ..magnitude import two_sum
 from .blocks import Stack, unit_block
 from .monotone_nonneg import project_monotone_nonneg

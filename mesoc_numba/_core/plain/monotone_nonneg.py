@@ -1,7 +1,6 @@
 """P+, the projection onto the monotone nonnegative cone, x[0] >= ... >= x[p - 1] >= 0."""
 
-from ..._simd.jit import inline
-from ..._simd.loops import span
+from ..._simd import inline, span
 from .blocks import Stack
 from .pava import pava
 from .scaling import Scaled

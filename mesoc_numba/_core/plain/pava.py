@@ -6,8 +6,7 @@ of its own, and is pooled with the block on top for as long as that lies lower. 
 stack at most once, so the time is linear.
 """
 
-from ..._simd.jit import helper, inline
-from ..._simd.loops import span
+from ..._simd import helper, inline, span
 from .blocks import Block, Stack, block_at, clear, mean, pooled, put
 from .scaling import Scaled, entry_as_block
 

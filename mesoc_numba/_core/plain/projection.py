@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from ..._simd.jit import helper, inline
-from ..._simd.loops import span
-from ..._simd.memory import Pointer, Strided, at
+from ..._simd import Pointer, Strided, at, helper, inline, span
 from ..magnitude import norm, scaled_tail
 from ..spec import Spec
 from .blocks import PAD, Fit, stack_in

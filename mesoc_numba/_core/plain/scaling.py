@@ -8,10 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._simd.jit import inline
-from ..._simd.loops import span
-from ..._simd.memory import Pointer, Strided, at
-from ..._simd.records import if_given
+from ..._simd import Pointer, Strided, at, inline, simd, span
 from ..magnitude import max_abs, norm, safe_scale
 from ..spec import Spec
 from .blocks import Block
@@ -50,7 +47,7 @@ def entry_as_block(z: Scaled, i: int) -> tuple[Block, float]:
     """Entry i as a block, and its level."""
     level, weight = z.factor * np.float64(z.v[i]), z.weight_factor * _entry_or(z.weights, i, 1.0)
     error = z.factor * _entry_or(z.low, i, 0.0)
-    return Block(weight * level, error, weight, if_given(z.weights, 0.0)), level
+    return Block(weight * level, error, weight, simd.if_given(z.weights, 0.0)), level
 
 
 @inline

@@ -2,20 +2,7 @@
 
 import numpy as np
 
-from ..._simd.jit import inline
-from ..._simd.loops import span
-from ..._simd.memory import (
-    AHEAD,
-    Pointer,
-    address,
-    adjacent,
-    at,
-    load_within,
-    prefetch,
-    row_of,
-    within,
-)
-from ..._simd.vector import WIDTH, absolute, add_lanes, bits, count_set, maximum, splat, where
+from ..._simd import WIDTH, Pointer, at, inline, row_of, simd, span
 from ..limits import CANCELLED, LARGE, SMALL
 from ..magnitude import add_compensated
 from ..spec import Spec
@@ -27,15 +14,15 @@ from .tail import row_norm, scale_tail, tail_factor
 def project_esoc_rows(job: Job, start: int, stop: int, work: Pointer) -> int:
     spec, flags = job.spec, 0
     for row in span(start, stop):
-        v, out = adjacent(row_of(job.v, row)), row_of(job.out, row)
-        r = row_norm(at(v, spec.p), spec.n - spec.p, address(out, 0) - address(v, 0))
+        v, out = simd.adjacent(row_of(job.v, row)), row_of(job.out, row)
+        r = row_norm(at(v, spec.p), spec.n - spec.p, simd.address(out, 0) - simd.address(v, 0))
         t, size = _level(v, spec, r)
         if not SMALL <= size <= LARGE:
             flags |= fall_back(job, row, work)
             continue
         for result in span(count_results(job)):
             task = for_result(job, result)
-            result_size = _write(v, adjacent(row_of(task.out, row)), task.spec, t, r)
+            result_size = _write(v, simd.adjacent(row_of(task.out, row)), task.spec, t, r)
             if 0.0 < result_size < CANCELLED * size:
                 flags |= project_again(task, row, work)
     return flags
@@ -44,35 +31,35 @@ def project_esoc_rows(job: Job, start: int, stop: int, work: Pointer) -> int:
 @inline
 def _level(v: Pointer, spec: Spec, r: float) -> tuple[float, float]:
     """Return t, and r + sum |z|."""
-    p, t, size = spec.p, r, splat(0.0)
+    p, t, size = spec.p, r, simd.splat(0.0)
     for i in span(0, p, WIDTH):
-        prefetch(address(v, i + AHEAD))
-        size += absolute(load_within(v, i, p))
+        simd.prefetch(simd.address(v, i + simd.AHEAD))
+        size += simd.absolute(simd.load_within(v, i, p))
     while t > 0.0:
-        total, excess, highest, count = splat(0.0), splat(0.0), splat(-np.inf), 1
+        total, excess, highest, count = simd.splat(0.0), simd.splat(0.0), simd.splat(-np.inf), 1
         for i in span(0, p, WIDTH):
-            z = within(i, p, spec.sign * load_within(v, i, p), np.inf)
-            total, excess = add_compensated(total, excess, where(z < t, z, 0.0))
+            z = simd.within(i, p, spec.sign * simd.load_within(v, i, p), np.inf)
+            total, excess = add_compensated(total, excess, simd.where(z < t, z, 0.0))
             highest, count = (
-                maximum(highest, where(z < t, z, -np.inf)),
-                count + count_set(bits(z < t)),
+                simd.maximum(highest, simd.where(z < t, z, -np.inf)),
+                count + simd.count_set(simd.bits(z < t)),
             )
-        mean = (r + add_lanes(total - excess)) / count
+        mean = (r + simd.add_lanes(total - excess)) / count
         if not mean < t:
             break
         t = mean
-        if not bits(highest >= t):  # the next step would take the same entries
+        if not simd.bits(highest >= t):  # the next step would take the same entries
             break
-    return t if t > 0.0 else 0.0, r + add_lanes(size)
+    return t if t > 0.0 else 0.0, r + simd.add_lanes(size)
 
 
 @inline
 def _write(v: Pointer, out: Pointer, spec: Spec, t: float, r: float) -> float:
     """Return about sum |result| for a dual cone, and otherwise 0."""
-    size = splat(0.0)
+    size = simd.splat(0.0)
     for i in span(0, spec.p, WIDTH):
-        x = maximum(spec.sign * load_within(v, i, spec.p), t)
+        x = simd.maximum(spec.sign * simd.load_within(v, i, spec.p), t)
         size += write_levels(v, out, spec, i, spec.p, x)
     factor = tail_factor(t / r if t > 0.0 else 0.0, spec)
     scale_tail(at(v, spec.p), at(out, spec.p), spec.n - spec.p, factor)
-    return add_lanes(size) + abs(factor) * r if spec.dual else 0.0
+    return simd.add_lanes(size) + abs(factor) * r if spec.dual else 0.0

@@ -2,23 +2,7 @@
 
 from collections.abc import Callable
 
-from ..._simd.jit import inline
-from ..._simd.loops import span
-from ..._simd.memory import Pointer, load, load_within
-from ..._simd.vector import (
-    ALL,
-    WIDTH,
-    Mask,
-    Vector,
-    add_lanes,
-    bits,
-    bits_at,
-    count_set,
-    expand,
-    splat,
-    to_int,
-    where,
-)
+from ..._simd import WIDTH, Pointer, Vector, inline, simd, span
 from ..plain.blocks import Fit
 from ..spec import Spec
 from .stack import is_run
@@ -38,50 +22,50 @@ def along_levels(
 
     @inline
     def traverse(v: Pointer, out: Pointer, spec: Spec, fit: Fit, begin: int, end: int) -> float:
-        stack, block, tally, i = fit.stack, _item_at(fit, begin), splat(0.0), begin
+        stack, block, tally, i = fit.stack, _item_at(fit, begin), simd.splat(0.0), begin
         while i < end:
-            stop = to_int(stack.end[block]) if stack.end[block] < end else end
+            stop = simd.to_int(stack.end[block]) if stack.end[block] < end else end
             if stop - i >= _LONG_ITEM:
                 stop -= (stop - i) % WIDTH
                 if is_run(stack, block):
                     for j in span(i, stop, WIDTH):
-                        tally += visit_run(v, out, spec, j, j + WIDTH, spec.sign * load(v, j))
+                        tally += visit_run(v, out, spec, j, j + WIDTH, spec.sign * simd.load(v, j))
                 else:
-                    level = splat(stack.level[block])
+                    level = simd.splat(stack.level[block])
                     for j in span(i, stop, WIDTH):
                         tally += visit(v, out, spec, j, j + WIDTH, level)
                 i, block = stop, block + (stack.end[block] == stop)
                 continue
             # Short blocks follow. `word` gets a bit for each of the next 64 entries at which one
             # ends, and `expand` turns those bits into the level of each lane.
-            word, k = bits_at(load(stack.end, block) - (i + 1)), block + WIDTH
-            has_runs = bits(_is_nan(load(stack.total, block)))
+            word, k = simd.bits_at(simd.load(stack.end, block) - (i + 1)), block + WIDTH
+            has_runs = simd.bits(_is_nan(simd.load(stack.total, block)))
             while stack.end[k - 1] < i + 64:
-                word |= bits_at(load(stack.end, k) - (i + 1))
-                has_runs, k = has_runs | bits(_is_nan(load(stack.total, k))), k + WIDTH
+                word |= simd.bits_at(simd.load(stack.end, k) - (i + 1))
+                has_runs, k = has_runs | simd.bits(_is_nan(simd.load(stack.total, k))), k + WIDTH
             if i + 64 <= end and not has_runs:
                 for j in span(i, i + 64, WIDTH):
-                    ends, word = word & ALL, word >> WIDTH
+                    ends, word = word & simd.ALL, word >> WIDTH
                     tally += visit(
-                        v, out, spec, j, j + WIDTH, expand(load(stack.level, block), ends)
+                        v, out, spec, j, j + WIDTH, simd.expand(simd.load(stack.level, block), ends)
                     )
-                    block += count_set(ends)
+                    block += simd.count_set(ends)
             else:
                 for j in span(i, i + 64 if i + 64 < end else end, WIDTH):
-                    ends, word = word & ALL, word >> WIDTH
-                    in_run = _is_nan(expand(load(stack.total, block), ends))
-                    levels = expand(load(stack.level, block), ends)
-                    levels = where(in_run, spec.sign * load_within(v, j, end), levels)
+                    ends, word = word & simd.ALL, word >> WIDTH
+                    in_run = _is_nan(simd.expand(simd.load(stack.total, block), ends))
+                    levels = simd.expand(simd.load(stack.level, block), ends)
+                    levels = simd.where(in_run, spec.sign * simd.load_within(v, j, end), levels)
                     tally += visit(v, out, spec, j, end, levels)
-                    block += count_set(ends)
+                    block += simd.count_set(ends)
             i += 64
-        return add_lanes(tally)
+        return simd.add_lanes(tally)
 
     return traverse
 
 
 @inline
-def _is_nan(x: Vector) -> Mask:
+def _is_nan(x: Vector) -> simd.Mask:
     return ~(x == x)
 
 

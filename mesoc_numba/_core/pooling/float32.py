@@ -8,13 +8,8 @@ the error stays below 15 u M, which is within the documented 1e-6.
 import numpy as np
 
 from ..._runtime.jobs import Kernel, invoke
+from ..._simd import WIDTH, Pointer, at, inline, simd, span
 from ..._simd.float32 import EVERY, LANES, PAIR, read_float32_tile, write_float32_tile
-from ..._simd.jit import inline
-from ..._simd.loops import span
-from ..._simd.memory import Pointer, at, load, local, pointer, store, view
-from ..._simd.records import replaced
-from ..._simd.tiles import lead
-from ..._simd.vector import WIDTH, bits
 from ..spec import Spec
 from .clip import project_tile
 from .job import Job, count_results, for_result
@@ -28,7 +23,7 @@ LONGEST = 16
 _SMALL, _LARGE = 2.0**-100, 2.0**100  # the sizes whose sums are safe in float32
 _ROOM = BATCH_COLUMNS * WIDTH
 _ALL_ROOM = 5 * _ROOM
-_RECIPROCALS = pointer(RECIPROCALS.astype(np.float32))
+_RECIPROCALS = simd.pointer(RECIPROCALS.astype(np.float32))
 
 
 def kernel(float64_slot: int) -> Kernel:
@@ -42,10 +37,10 @@ def kernel(float64_slot: int) -> Kernel:
         flags = 0
         if count_results(job) > 1:
             flags = invoke(job.kernels[float64_slot], job, start, stop, work)
-        job, n, tiles = for_result(job, 0), job.spec.n, tiles_in(local(_ALL_ROOM, PAIR), _ROOM)
+        job, n, tiles = for_result(job, 0), job.spec.n, tiles_in(simd.local(_ALL_ROOM, PAIR), _ROOM)
         pairs = (n + 4 & ~3) // 2  # of scratch for each row
         batch = _ROOM // (pairs * LANES) * LANES
-        read_ahead, write_ahead = lead(job.v, n), lead(job.out, n)
+        read_ahead, write_ahead = simd.lead(job.v, n), simd.lead(job.out, n)
 
         for first in span(start, stop, batch):
             count = batch if first + batch < stop else stop - first
@@ -68,18 +63,20 @@ def kernel(float64_slot: int) -> Kernel:
 @inline
 def _find_norms(tile: Tile, spec: Spec) -> None:
     """Each half of the lanes is read as one vector of float64."""
-    w, r = at(view(tile.v, np.float32), spec.p * LANES), view(tile.r, np.float32)
+    w, r = at(simd.view_as(tile.v, np.float32), spec.p * LANES), simd.view_as(tile.r, np.float32)
     if spec.p == spec.n:
-        store(tile.r, 0, 0.0)
+        simd.store(tile.r, 0, 0.0)
     else:
-        store(r, 0, tile_norm(w, spec.n - spec.p, LANES))
-        store(r, WIDTH, tile_norm(at(w, WIDTH), spec.n - spec.p, LANES))
+        simd.store(r, 0, tile_norm(w, spec.n - spec.p, LANES))
+        simd.store(r, WIDTH, tile_norm(at(w, WIDTH), spec.n - spec.p, LANES))
 
 
 @inline
 def _finish(job: Job, first: int, lanes: int, tile: Tile, ahead: int) -> int:
-    r, size = load(tile.r, 0), load(tile.size, 0)
-    project_tile(tile, replaced(job.spec, "dual", False))  # which leaves out the code for duals
+    r, size = simd.load(tile.r, 0), simd.load(tile.size, 0)
+    project_tile(
+        tile, simd.replaced(job.spec, "dual", False)
+    )  # which leaves out the code for duals
     safe = (size <= _LARGE) & ((size >= _SMALL) | (size == 0.0)) & ((r >= _SMALL) | (r == 0.0))
-    write_float32_tile(tile.spare, job.out, first, lanes & bits(safe), job.spec.n, ahead)
-    return lanes & bits(safe)
+    write_float32_tile(tile.spare, job.out, first, lanes & simd.bits(safe), job.spec.n, ahead)
+    return lanes & simd.bits(safe)

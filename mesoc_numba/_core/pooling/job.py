@@ -1,12 +1,10 @@
-"""`Job` is what every kernel that pools is given. `Finish` is what it does with the blocks."""
+"""`Job` is what every kernel that pools is given. `Epilogue` is what it does with the blocks."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from ..._runtime.jobs import NO_WORDS, Kernel, invoke
-from ..._simd.jit import inline
-from ..._simd.memory import Pointer, Rows, address
-from ..._simd.records import given_or, if_given, replaced
+from ..._simd import Pointer, Rows, inline, simd
 from ..plain.blocks import Fit
 from ..plain.dual import reprojection
 from ..spec import Spec
@@ -18,7 +16,7 @@ DEFINITION, DEFINITION_ON_THE_HEAP, POOL_CHUNKS, FINISH_CHUNKS, FIRST_ACCELERATO
 
 class Job(NamedTuple):
     spec: Spec
-    kernels: Pointer  # a slot for each kernel that has this job's finish and dtypes
+    kernels: Pointer  # a slot for each kernel that has this job's epilogue and dtypes
     v: Rows
     out: Rows
     weights: Rows | None = None
@@ -27,7 +25,7 @@ class Job(NamedTuple):
     team: Pointer = NO_WORDS  # the threads that share each row, if any do
 
 
-class Finish(NamedTuple):
+class Epilogue(NamedTuple):
     """What an operation makes of a row's blocks, in each of the forms in which they are found.
 
     `plain` is all that it needs to be right. With all three of the others, it has the
@@ -61,20 +59,24 @@ def fall_back(job: Job, row: int, work: Pointer) -> int:
 @inline
 def project_again(job: Job, row: int, work: Pointer) -> int:
     """Hand the definition a dual result that has lost its digits to cancellation."""
-    again = replaced(replaced(job, "v", job.out), "spec", reprojection(job.spec))
+    again = simd.replaced(simd.replaced(job, "v", job.out), "spec", reprojection(job.spec))
     return fall_back(again, row, work)
 
 
 @inline
 def skip_chunk(job: Job, row: int, fit: Fit, begin: int, end: int) -> float:
-    """The `chunk` of a finish whose `row` does all the work."""
+    """The `chunk` of an epilogue whose `row` does all the work."""
     return 0.0
 
 
 @inline
 def count_results(job: Job) -> int:
-    polar = given_or(job.polar, job.out)
-    return 1 if job.polar is None or address(polar.data, 0) == address(job.out.data, 0) else 2
+    polar = simd.given_or(job.polar, job.out)
+    return (
+        1
+        if job.polar is None or simd.address(polar.data, 0) == simd.address(job.out.data, 0)
+        else 2
+    )
 
 
 @inline
@@ -86,6 +88,6 @@ def for_result(job: Job, k: int) -> Job:
     if count_results(job) == 1:
         return job
     dual = k == 1
-    out = job.out if dual == job.spec.dual else given_or(job.polar, job.out)
-    job = replaced(replaced(job, "out", out), "polar", if_given(job.polar, out))
-    return replaced(job, "spec", replaced(job.spec, "dual", dual))
+    out = job.out if dual == job.spec.dual else simd.given_or(job.polar, job.out)
+    job = simd.replaced(simd.replaced(job, "out", out), "polar", simd.if_given(job.polar, out))
+    return simd.replaced(job, "spec", simd.replaced(job.spec, "dual", dual))

@@ -5,10 +5,7 @@ Each function returns the new top.
 
 import numpy as np
 
-from ..._simd.jit import helper, inline
-from ..._simd.loops import span
-from ..._simd.memory import Pointer, load, store
-from ..._simd.vector import ALL, WIDTH, bits, first_set, shift_in, to_int
+from ..._simd import WIDTH, Pointer, helper, inline, simd, span
 from ..plain.blocks import Block, Stack, block_at, pooled, put
 from .passes import BlockList, masses_at, pool_by_passes
 from .stack import Source, absorb, block_of, entry, excess, is_run, settle
@@ -34,18 +31,20 @@ def push_list(
     count = pool_by_passes(blocks, count, source.pool_ties)
     while i < count:
         mass = masses_at(edge, blocks.mass, i)
-        levels = load(total, i) / mass
-        store(stack.level, top + 1, levels)
-        store(stack.end, top + 1, load(edge, i + 1))
-        store(stack.total, top + 1, load(total, i))
-        store(stack.total_error, top + 1, 0.0)
-        store(stack.mass, top + 1, mass)
-        store(stack.mass_error, top + 1, 0.0)
-        in_order = bits(levels <= shift_in(stack.level[top], levels))  # NaN follows the last block
-        if in_order == ALL:
+        levels = simd.load(total, i) / mass
+        simd.store(stack.level, top + 1, levels)
+        simd.store(stack.end, top + 1, simd.load(edge, i + 1))
+        simd.store(stack.total, top + 1, simd.load(total, i))
+        simd.store(stack.total_error, top + 1, 0.0)
+        simd.store(stack.mass, top + 1, mass)
+        simd.store(stack.mass_error, top + 1, 0.0)
+        in_order = simd.bits(
+            levels <= simd.shift_in(stack.level[top], levels)
+        )  # NaN follows the last block
+        if in_order == simd.ALL:
             i, top = i + WIDTH, top + WIDTH
             continue
-        i, top = i + first_set(~in_order), top + first_set(~in_order)
+        i, top = i + simd.first_set(~in_order), top + simd.first_set(~in_order)
         if i < count:
             block, i = block_of(source, total[i], _mass(edge, blocks.mass, i)), i + 1
             # Pooling down the stack lowers the block, so the next ones may now lie above it. Taking
@@ -85,7 +84,9 @@ def push_stack(stack: Stack, top: int, other: Stack, count: int, source: Source)
     k = 1
     while k <= count:
         if is_run(other, k):
-            top = push_run(stack, top, to_int(other.end[k - 1]), to_int(other.end[k]), source)
+            top = push_run(
+                stack, top, simd.to_int(other.end[k - 1]), simd.to_int(other.end[k]), source
+            )
         elif other.level[k] > stack.level[top]:
             top = push_block(stack, top, block_at(other, k), other.end[k], source)
         else:
@@ -102,13 +103,13 @@ def copy_items(
     """Copy items `start` to `stop` of a stack, with these masses, to another from `place` on."""
     for k in span(start, stop, WIDTH):
         i = place + k - start
-        store(to.level, i, load(stack.level, k))
-        store(to.end, i, load(stack.end, k))
-        store(to.total, i, load(stack.total, k))
-        store(to.total_error, i, load(stack.total_error, k))
+        simd.store(to.level, i, simd.load(stack.level, k))
+        simd.store(to.end, i, simd.load(stack.end, k))
+        simd.store(to.total, i, simd.load(stack.total, k))
+        simd.store(to.total_error, i, simd.load(stack.total_error, k))
         if mass is not None:
-            store(to.mass, i, load(mass, k))
-            store(to.mass_error, i, load(stack.mass_error, k))
+            simd.store(to.mass, i, simd.load(mass, k))
+            simd.store(to.mass_error, i, simd.load(stack.mass_error, k))
 
 
 @inline

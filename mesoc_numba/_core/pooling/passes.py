@@ -8,20 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._simd.jit import inline
-from ..._simd.loops import span
-from ..._simd.memory import Pointer, load, store
-from ..._simd.vector import (
-    ALL,
-    WIDTH,
-    Vector,
-    bits,
-    compress,
-    count_set,
-    open_sum,
-    segment_sums,
-    splat,
-)
+from ..._simd import WIDTH, Pointer, Vector, inline, simd, span
 
 # Passes go on while each pools one block in this many, so together they take linear time.
 _WORTHWHILE = 6
@@ -38,8 +25,8 @@ class BlockList(NamedTuple):
 @inline
 def masses_at(edge: Pointer, mass: Pointer | None, i: int) -> Vector:
     if mass is None:
-        return load(edge, i + 1) - load(edge, i)
-    return load(mass, i)
+        return simd.load(edge, i + 1) - simd.load(edge, i)
+    return simd.load(mass, i)
 
 
 @inline
@@ -49,7 +36,7 @@ def pool_by_passes(blocks: BlockList, count: int, pool_ties: bool | None) -> int
     A vector of NaN then follows the last total: it compares false, and so never pools.
     """
     before = 2 * count
-    store(blocks.total, count, np.nan)
+    simd.store(blocks.total, count, np.nan)
     while count > 1 and _WORTHWHILE * (before - count) >= before:
         before, count = count, _pass(blocks, blocks.mass, count, pool_ties)
     return count
@@ -57,7 +44,7 @@ def pool_by_passes(blocks: BlockList, count: int, pool_ties: bool | None) -> int
 
 @inline
 def _pass(blocks: BlockList, mass: Pointer | None, count: int, pool_ties: bool | None) -> int:
-    kept, open_total, open_mass = 0, splat(0.0), splat(0.0)
+    kept, open_total, open_mass = 0, simd.splat(0.0), simd.splat(0.0)
     next_ends = _ends(blocks, 0, pool_ties)
     for i in span(0, count, WIDTH):
         # The next vector is compared first, since this one's stores may overwrite part of it, and
@@ -65,13 +52,13 @@ def _pass(blocks: BlockList, mass: Pointer | None, count: int, pool_ties: bool |
         ends = next_ends
         if i + WIDTH < count:
             next_ends = _ends(blocks, i + WIDTH, pool_ties)
-        store(blocks.edge, kept + 1, compress(load(blocks.edge, i + 1), ends))
+        simd.store(blocks.edge, kept + 1, simd.compress(simd.load(blocks.edge, i + 1), ends))
         open_total = _add_up(blocks.total, i, ends, open_total, kept)
         if mass is not None:
             open_mass = _add_up(mass, i, ends, open_mass, kept)
-        kept += count_set(ends)
+        kept += simd.count_set(ends)
     kept -= -count % WIDTH  # each NaN after the last block counted as a block
-    store(blocks.total, kept, np.nan)
+    simd.store(blocks.total, kept, np.nan)
     return kept
 
 
@@ -82,13 +69,13 @@ def _ends(blocks: BlockList, i: int, pool_ties: bool | None) -> int:
         masses_at(blocks.edge, blocks.mass, i),
         masses_at(blocks.edge, blocks.mass, i + 1),
     )
-    left, right = load(blocks.total, i) * next_mass, load(blocks.total, i + 1) * mass
-    return ALL ^ bits(left < right if pool_ties is None else left <= right)
+    left, right = simd.load(blocks.total, i) * next_mass, simd.load(blocks.total, i + 1) * mass
+    return simd.ALL ^ simd.bits(left < right if pool_ties is None else left <= right)
 
 
 @inline
 def _add_up(a: Pointer, i: int, ends: int, carried: Vector, kept: int) -> Vector:
     """Put at `kept` the sum of each sequence that ends in this vector. Return what is left open."""
-    sums = segment_sums(load(a, i), ends, carried)
-    store(a, kept, compress(sums, ends))
-    return open_sum(sums, ends)
+    sums = simd.segment_sums(simd.load(a, i), ends, carried)
+    simd.store(a, kept, simd.compress(sums, ends))
+    return simd.open_sum(sums, ends)

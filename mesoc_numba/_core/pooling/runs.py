@@ -13,35 +13,7 @@ import numpy as np
 
 from ..._runtime.jobs import Kernel
 from ..._runtime.memo import memoized
-from ..._simd.jit import helper, inline
-from ..._simd.loops import span
-from ..._simd.memory import (
-    AHEAD,
-    Pointer,
-    address,
-    adjacent,
-    at,
-    load,
-    load_within,
-    local,
-    prefetch,
-    row_of,
-    store,
-    within,
-)
-from ..._simd.records import if_absent, if_given
-from ..._simd.vector import (
-    ALL,
-    WIDTH,
-    add_lanes,
-    bits,
-    count_set,
-    first_set,
-    lane_of,
-    maximum,
-    minimum,
-    splat,
-)
+from ..._simd import WIDTH, Pointer, at, helper, inline, row_of, simd, span
 from ..limits import HEAVY, LARGE, LIGHT, SMALL
 from ..plain.blocks import (
     FIELDS,
@@ -56,7 +28,7 @@ from ..plain.blocks import (
     stack_work,
     unit_block,
 )
-from .job import Finish, Job, count_results, fall_back, for_result
+from .job import Epilogue, Job, count_results, fall_back, for_result
 from .merge import push_block, push_list, push_run, push_stack
 from .passes import BlockList
 from .sieve import CELL, MOST_CELLS, SIEVE_WORK, closed_cells, sift
@@ -101,10 +73,10 @@ def _depth(p: int) -> int:
 _compiled_depth = inline(_depth)
 
 
-def kernel(finish: Finish, in_chunks: bool = False, sifts: bool = False) -> Kernel:
+def kernel(epilogue: Epilogue, in_chunks: bool = False, sifts: bool = False) -> Kernel:
     """The kernel for rows whose entries are adjacent. Only a row in chunks can be sifted."""
-    finish_chunk: Any = finish.chunk
-    finish_row, pool_ties, sieve = row_finisher(finish), may_pool_ties(finish), sifts or None
+    finish_chunk: Any = epilogue.chunk
+    finish_row, pool_ties, sieve = row_finisher(epilogue), may_pool_ties(epilogue), sifts or None
 
     def pool_rows(job: Job, start: int, stop: int, work: Pointer) -> int:
         p, flags = job.spec.p, 0
@@ -112,7 +84,7 @@ def kernel(finish: Finish, in_chunks: bool = False, sifts: bool = False) -> Kern
             source = source_of(job, row, pool_ties)
             stack = stack_in(work, _compiled_depth(p), job.weights)
             if in_chunks:
-                top, size = _pool_in_chunks(source, p, stack, if_absent(job.weights, sieve))
+                top, size = _pool_in_chunks(source, p, stack, simd.if_absent(job.weights, sieve))
             else:
                 top, size = pool_range(source, 0, p, stack, None)
             top, r, size = push_tail(job, source, stack, top, size)
@@ -126,20 +98,20 @@ def kernel(finish: Finish, in_chunks: bool = False, sifts: bool = False) -> Kern
         return flags
 
     pool_rows.__qualname__ = (
-        f"{finish.name}_{'sieve' if sifts else 'chunks' if in_chunks else 'runs'}"
+        f"{epilogue.name}_{'sieve' if sifts else 'chunks' if in_chunks else 'runs'}"
     )
     return pool_rows
 
 
-def may_pool_ties(finish: Finish) -> bool | None:
+def may_pool_ties(epilogue: Epilogue) -> bool | None:
     """True or None. Numba tests for None as it compiles, but for False inside the loop."""
-    return None if finish.needs_blocks else True
+    return None if epilogue.needs_blocks else True
 
 
 @memoized
-def row_finisher(finish: Finish) -> Callable[..., int]:
-    """The finish's `row`, or the definition if the fit has no blocks."""
-    finish_row: Any = finish.row
+def row_finisher(epilogue: Epilogue) -> Callable[..., int]:
+    """The epilogue's `row`, or the definition if the fit has no blocks."""
+    finish_row: Any = epilogue.row
 
     @inline
     def finish_or_fall_back(job: Job, row: int, fit: Fit, tally: float, work: Pointer) -> int:
@@ -155,9 +127,13 @@ def end_of_chunk(begin: int, p: int) -> int:
 
 @inline
 def source_of(job: Job, row: int, pool_ties: bool | None) -> Source:
-    v, weights = adjacent(row_of(job.v, row)), adjacent(row_of(job.weights, row))
+    v, weights = simd.adjacent(row_of(job.v, row)), simd.adjacent(row_of(job.weights, row))
     return Source(
-        v, weights, job.spec.sign, pool_ties, address(row_of(job.out, row), 0) - address(v, 0)
+        v,
+        weights,
+        job.spec.sign,
+        pool_ties,
+        simd.address(row_of(job.out, row), 0) - simd.address(v, 0),
     )
 
 
@@ -172,8 +148,8 @@ def push_tail(
         return 0, r, size
     if n > p:
         top = push_block(stack, top, unit_block(r, stack), p + 1.0, source)
-    store(stack.end, top + 1, np.inf)  # `fill` reads a vector beyond the top
-    store(stack.total, top + 1, 0.0)
+    simd.store(stack.end, top + 1, np.inf)  # `fill` reads a vector beyond the top
+    simd.store(stack.total, top + 1, 0.0)
     return top, r, size + r
 
 
@@ -184,7 +160,7 @@ def fit_of(job: Job, stack: Stack, top: int, r: float, size: float) -> Fit:
         return Fit(stack, top, 1.0, r, size, case=1, share=0.0)
     r_is_alone = stack.end[top - 1] == job.spec.p
     case = 1 if stack.level[top] <= 0.0 else 2 if r_is_alone else 3
-    share = lane_of(tail_share(splat(stack.level[top - r_is_alone]), splat(r)), 0)
+    share = simd.lane_of(tail_share(simd.splat(stack.level[top - r_is_alone]), simd.splat(r)), 0)
     return Fit(stack, top, 1.0, r, size, case, share)
 
 
@@ -207,11 +183,11 @@ def pool_range(
     `sieve` is True or None, and with weights it must be None. A range that is sifted alternates
     between closed cells, which are one block, and open ones, which reach to `stop`.
     """
-    lists = local(_LISTS, np.float64)
-    blocks = BlockList(lists, if_given(source.weights, at(lists, _LIST)), at(lists, 2 * _LIST))
+    lists = simd.local(_LISTS, np.float64)
+    blocks = BlockList(lists, simd.if_given(source.weights, at(lists, _LIST)), at(lists, 2 * _LIST))
     origin, sifted, stop, size = begin, begin, end, 0.0
     if sieve is not None:
-        cells = local(SIEVE_WORK, np.float64)
+        cells = simd.local(SIEVE_WORK, np.float64)
         sifted, size = sift(source, begin, end, cells, blocks, stack)
         stop = begin
 
@@ -261,8 +237,8 @@ def _is_smooth(source: Source, begin: int, end: int) -> bool:
     first, rises = begin if begin + _LOOKED_AT < end else end - 1 - _LOOKED_AT, 0
     low, high = at(source.v, first + (source.sign < 0.0)), at(source.v, first + (source.sign > 0.0))
     for i in span(0, _LOOKED_AT, WIDTH):
-        rises |= bits(load(low, i) < load(high, i)) << i
-    return count_set((rises ^ rises >> 1) & (1 << _LOOKED_AT - 1) - 1) <= _MOST_TURNS
+        rises |= simd.bits(simd.load(low, i) < simd.load(high, i)) << i
+    return simd.count_set((rises ^ rises >> 1) & (1 << _LOOKED_AT - 1) - 1) <= _MOST_TURNS
 
 
 @inline
@@ -271,12 +247,12 @@ def _end_of_sequence(source: Source, rises: bool, i: int, end: int) -> int:
     v, upward = source.v, rises == (source.sign > 0.0)
     low, high = at(v, 1 - upward), at(v, 0 + upward)
     while i + 2 * WIDTH < end:
-        prefetch(address(v, i + AHEAD))
-        prefetch(address(v, i + AHEAD) + source.result_offset)
-        holds = bits(load(low, i) <= load(high, i))
-        holds |= bits(load(low, i + WIDTH) <= load(high, i + WIDTH)) << WIDTH
-        if holds != (ALL << WIDTH | ALL):
-            return i + 1 + first_set(~holds)
+        simd.prefetch(simd.address(v, i + simd.AHEAD))
+        simd.prefetch(simd.address(v, i + simd.AHEAD) + source.result_offset)
+        holds = simd.bits(simd.load(low, i) <= simd.load(high, i))
+        holds |= simd.bits(simd.load(low, i + WIDTH) <= simd.load(high, i + WIDTH)) << WIDTH
+        if holds != (simd.ALL << WIDTH | simd.ALL):
+            return i + 1 + simd.first_set(~holds)
         i += 2 * WIDTH
     while i + 1 < end and low[i] <= high[i]:
         i += 1
@@ -286,14 +262,17 @@ def _end_of_sequence(source: Source, rises: bool, i: int, end: int) -> int:
 @inline
 def _sum(source: Source, weights: Pointer | None, begin: int, end: int) -> Block:
     """The entries as one block. Two sums take turns, to hide the latency of an addition."""
-    total = other = mass = splat(0.0)
+    total = other = mass = simd.splat(0.0)
     for i in span(begin, end, WIDTH):
-        z = load_within(source.v, i, end)
+        z = simd.load_within(source.v, i, end)
         if weights is not None:
-            z, mass = z * load_within(weights, i, end), mass + load_within(weights, i, end)
+            z, mass = (
+                z * simd.load_within(weights, i, end),
+                mass + simd.load_within(weights, i, end),
+            )
         total, other = other, total + z
-    weight = float(end - begin) if weights is None else add_lanes(mass)
-    return block_of(source, source.sign * add_lanes(total + other), weight)
+    weight = float(end - begin) if weights is None else simd.add_lanes(mass)
+    return block_of(source, source.sign * simd.add_lanes(total + other), weight)
 
 
 @inline
@@ -301,10 +280,10 @@ def has_safe_weights(weights: Pointer | None, begin: int, end: int) -> bool:
     """Whether they lie from LIGHT to HEAVY. Only their sum shows a NaN."""
     if weights is None:
         return True
-    lightest, heaviest, total = splat(1.0), splat(1.0), splat(0.0)
+    lightest, heaviest, total = simd.splat(1.0), simd.splat(1.0), simd.splat(0.0)
     for i in span(begin, end, WIDTH):
-        prefetch(address(weights, i + AHEAD))
-        weight = within(i, end, load_within(weights, i, end), 1.0)
-        lightest, heaviest = minimum(weight, lightest), maximum(weight, heaviest)
+        simd.prefetch(simd.address(weights, i + simd.AHEAD))
+        weight = simd.within(i, end, simd.load_within(weights, i, end), 1.0)
+        lightest, heaviest = simd.minimum(weight, lightest), simd.maximum(weight, heaviest)
         total += weight
-    return bits((lightest >= LIGHT) & (heaviest <= HEAVY) & (total > 0.0)) == ALL
+    return simd.bits((lightest >= LIGHT) & (heaviest <= HEAVY) & (total > 0.0)) == simd.ALL

@@ -12,21 +12,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._runtime.cpython import allocate, free
 from ..._runtime.jobs import Kernel
-from ..._runtime.machine import allocate, fetch_add, free
 from ..._runtime.operation import OUT_OF_MEMORY
 from ..._runtime.team import share
-from ..._simd.jit import inline
-from ..._simd.loops import span
-from ..._simd.memory import Pointer, address, at, view
-from ..._simd.records import if_absent, replaced
-from ..._simd.vector import to_int
+from ..._simd import Pointer, at, inline, simd, span
 from ..plain.blocks import FIELDS, PAD, Fit, Stack, clear, fields_of, stack_in
 from .job import (
     DEFINITION_ON_THE_HEAP,
     FINISH_CHUNKS,
     POOL_CHUNKS,
-    Finish,
+    Epilogue,
     Job,
     count_results,
     fall_back,
@@ -65,16 +61,16 @@ def shared_work(p: int) -> int:
     return _ROW_NUMBERS + (p // CHUNK + 1) * _CHUNK_NUMBERS + FIELDS * (p // 8 + PAD)
 
 
-def kernel(finish: Finish) -> Kernel:
-    finish_row = row_finisher(finish)
+def kernel(epilogue: Epilogue) -> Kernel:
+    finish_row = row_finisher(epilogue)
 
     def share_rows(job: Job, start: int, stop: int, work: Pointer) -> int:
-        count, words, flags = (job.spec.p + CHUNK - 1) // CHUNK, view(work, np.int64), 0
+        count, words, flags = (job.spec.p + CHUNK - 1) // CHUNK, simd.view_as(work, np.int64), 0
         for row in span(start, stop):
             for i in span(_ROW_NUMBERS + count * _CHUNK_NUMBERS):
                 work[i] = 0.0
             words[_STACK_AT], words[_DEPTH] = (
-                address(_of_chunk(work, count), 0),
+                simd.address(_of_chunk(work, count), 0),
                 job.spec.p // 8 + PAD,
             )
             clear(_joined(job, work), 0)
@@ -90,12 +86,12 @@ def kernel(finish: Finish) -> Kernel:
                     tally += _of_chunk(work, k)[_TALLY]
                 # `work` has no room for the definition's stack. `fall_back` calls the first slot,
                 # so start the slots at the kernel that takes its stack from the heap.
-                task = replaced(task, "kernels", at(job.kernels, DEFINITION_ON_THE_HEAP))
+                task = simd.replaced(task, "kernels", at(job.kernels, DEFINITION_ON_THE_HEAP))
                 flags |= finish_row(task, row, _fit(job, work), tally, work)
             free(words[_STACK_AT] if words[_IS_ON_HEAP] else 0)
         return flags
 
-    share_rows.__qualname__ = f"{finish.name}_shared"
+    share_rows.__qualname__ = f"{epilogue.name}_shared"
     return share_rows
 
 
@@ -104,14 +100,14 @@ def definition_on_the_heap(job: Job, row: int, stop: int, work: Pointer) -> int:
     place = allocate(FIELDS * (job.spec.p + PAD))
     if not place:
         return OUT_OF_MEMORY
-    job = replaced(job, "kernels", at(job.kernels, -DEFINITION_ON_THE_HEAP))
-    flags = fall_back(job, row, view(place, np.float64))
+    job = simd.replaced(job, "kernels", at(job.kernels, -DEFINITION_ON_THE_HEAP))
+    flags = fall_back(job, row, simd.view_as(place, np.float64))
     free(place)
     return flags
 
 
-def pooling_kernel(finish: Finish, sifts: bool) -> Kernel:
-    pool_ties, sieve = may_pool_ties(finish), sifts or None
+def pooling_kernel(epilogue: Epilogue, sifts: bool) -> Kernel:
+    pool_ties, sieve = may_pool_ties(epilogue), sifts or None
 
     def pool_chunks(chunks: ChunksJob, start: int, stop: int, work: Pointer) -> int:
         source, p = source_of(chunks.job, chunks.row, pool_ties), chunks.job.spec.p
@@ -119,16 +115,16 @@ def pooling_kernel(finish: Finish, sifts: bool) -> Kernel:
         for _ in span(start, stop):
             k = _add(chunks.numbers, _NEXT, 1)  # in order, whoever asks, so that few are parked
             begin, end = k * CHUNK, end_of_chunk(k * CHUNK, p)
-            top, size = pool_range(source, begin, end, stack, if_absent(source.weights, sieve))
+            top, size = pool_range(source, begin, end, stack, simd.if_absent(source.weights, sieve))
             _join_or_park(chunks.job, chunks.numbers, source, k, stack, top, size)
         return 0
 
-    pool_chunks.__qualname__ = f"{finish.name}_pool_chunks"
+    pool_chunks.__qualname__ = f"{epilogue.name}_pool_chunks"
     return pool_chunks
 
 
-def finishing_kernel(finish: Finish) -> Kernel:
-    finish_chunk: Any = finish.chunk
+def finishing_kernel(epilogue: Epilogue) -> Kernel:
+    finish_chunk: Any = epilogue.chunk
 
     def finish_chunks(chunks: ChunksJob, start: int, stop: int, work: Pointer) -> int:
         job, fit = chunks.job, _fit(chunks.job, chunks.numbers)
@@ -139,7 +135,7 @@ def finishing_kernel(finish: Finish) -> Kernel:
             _of_chunk(chunks.numbers, k)[_TALLY] = tally
         return 0
 
-    finish_chunks.__qualname__ = f"{finish.name}_finish_chunks"
+    finish_chunks.__qualname__ = f"{epilogue.name}_finish_chunks"
     return finish_chunks
 
 
@@ -151,7 +147,11 @@ def _join_or_park(
     own, parked_at = _of_chunk(numbers, k), 0
     if not _add(own, _EVENTS, 0):
         parked_at = _copy_to_heap(stack, top, top + PAD, numbers)
-        view(own, np.int64)[_PARKED_AT], own[_ITS_TOP], own[_ITS_SIZE] = parked_at, top, size
+        simd.view_as(own, np.int64)[_PARKED_AT], own[_ITS_TOP], own[_ITS_SIZE] = (
+            parked_at,
+            top,
+            size,
+        )
         if not _add(own, _EVENTS, 1):
             return
     while True:
@@ -161,28 +161,28 @@ def _join_or_park(
         k, own = k + 1, at(own, _CHUNK_NUMBERS)
         if k * CHUNK >= job.spec.p:
             numbers[_TOP], numbers[_R], numbers[_SIZE] = push_tail(
-                job, source, _joined(job, numbers), to_int(numbers[_TOP]), numbers[_SIZE]
+                job, source, _joined(job, numbers), simd.to_int(numbers[_TOP]), numbers[_SIZE]
             )
             return
         if not _add(own, _EVENTS, 1):
             return
         parked_at, top, size = (
-            view(own, np.int64)[_PARKED_AT],
-            to_int(own[_ITS_TOP]),
+            simd.view_as(own, np.int64)[_PARKED_AT],
+            simd.to_int(own[_ITS_TOP]),
             own[_ITS_SIZE],
         )
-        stack = stack_in(view(parked_at, np.float64), top + PAD, job.weights)
+        stack = stack_in(simd.view_as(parked_at, np.float64), top + PAD, job.weights)
 
 
 @inline
 def _join(job: Job, numbers: Pointer, source: Source, stack: Stack, count: int) -> None:
     """Push a chunk's stack on the joined one, which first grows if it must."""
-    words, top = view(numbers, np.int64), to_int(numbers[_TOP])
+    words, top = simd.view_as(numbers, np.int64), simd.to_int(numbers[_TOP])
     needed = top + count + 2 + PAD  # a run may split into a block and a run, and r may follow
     if not words[_FAILED] and needed > words[_DEPTH]:
         # Add half as much again as the whole row needs at the rate so far, if it can need that.
-        p, done = job.spec.p, to_int(stack.end[0]) + CHUNK
-        depth = needed + min(to_int(1.5 * needed / done * p), max(p - done, 0))
+        p, done = job.spec.p, simd.to_int(stack.end[0]) + CHUNK
+        depth = needed + min(simd.to_int(1.5 * needed / done * p), max(p - done, 0))
         place = _copy_to_heap(_joined(job, numbers), top, depth, numbers)
         if place:
             free(words[_STACK_AT] if words[_IS_ON_HEAP] else 0)
@@ -197,7 +197,12 @@ def _copy_to_heap(stack: Stack, top: int, depth: int, numbers: Pointer) -> int:
     place: int = allocate(fields_of(stack) * depth)
     if place:
         copy_items(
-            stack, stack.mass, 0, top + 1, stack_in(view(place, np.float64), depth, stack.mass), 0
+            stack,
+            stack.mass,
+            0,
+            top + 1,
+            stack_in(simd.view_as(place, np.float64), depth, stack.mass),
+            0,
         )
     else:
         _add(numbers, _FAILED, 1)
@@ -206,13 +211,15 @@ def _copy_to_heap(stack: Stack, top: int, depth: int, numbers: Pointer) -> int:
 
 @inline
 def _joined(job: Job, numbers: Pointer) -> Stack:
-    words = view(numbers, np.int64)
-    return stack_in(view(words[_STACK_AT], np.float64), words[_DEPTH], job.weights)
+    words = simd.view_as(numbers, np.int64)
+    return stack_in(simd.view_as(words[_STACK_AT], np.float64), words[_DEPTH], job.weights)
 
 
 @inline
 def _fit(job: Job, numbers: Pointer) -> Fit:
-    return fit_of(job, _joined(job, numbers), to_int(numbers[_TOP]), numbers[_R], numbers[_SIZE])
+    return fit_of(
+        job, _joined(job, numbers), simd.to_int(numbers[_TOP]), numbers[_R], numbers[_SIZE]
+    )
 
 
 @inline
@@ -223,4 +230,4 @@ def _of_chunk(numbers: Pointer, k: int) -> Pointer:
 @inline
 def _add(numbers: Pointer, which: int, step: int) -> int:
     """Add to a counter that threads share, and return what it was."""
-    return fetch_add(view(at(numbers, which), np.int64), step)
+    return simd.fetch_add(simd.view_as(at(numbers, which), np.int64), step)

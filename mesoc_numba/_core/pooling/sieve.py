@@ -8,21 +8,7 @@ one block. On noise, labels and random walks, nine cells in ten are closed.
 
 import numpy as np
 
-from ..._simd.jit import helper, inline
-from ..._simd.loops import span
-from ..._simd.memory import (
-    AHEAD,
-    LANE,
-    Pointer,
-    address,
-    at,
-    load,
-    load_columns,
-    local,
-    prefetch,
-    store,
-)
-from ..._simd.vector import WIDTH, absolute, add_lanes, maximum, splat
+from ..._simd import WIDTH, Pointer, at, helper, inline, simd, span
 from ..limits import LARGE
 from ..magnitude import two_sum
 from ..plain.blocks import Stack, clear
@@ -99,28 +85,33 @@ def _rises_far_apart(source: Source, begin: int, end: int) -> bool:
 @inline
 def _measure(source: Source, begin: int, count: int, cells: Pointer, blocks: BlockList) -> float:
     """Find each cell's sum, and its bulge: how far its running sum rises above its own chord."""
-    sums, size = local(_TILE, np.float64), splat(0.0)
+    sums, size = simd.local(_TILE, np.float64), simd.splat(0.0)
     for cell in span(0, count, WIDTH):
-        v, total = at(source.v, begin + cell * CELL), splat(0.0)
+        v, total = at(source.v, begin + cell * CELL), simd.splat(0.0)
         for j in span(0, CELL, 4):
             for line in span(j * WIDTH, (j + 4) * WIDTH, 8):
-                prefetch(address(v, AHEAD + line))
-                prefetch(address(v, AHEAD + line) + source.result_offset)
-            c0, c1, c2, c3 = load_columns(at(v, j), CELL, 4)
-            size += (absolute(c0) + absolute(c1)) + (absolute(c2) + absolute(c3))
-            store(sums, j * WIDTH, total + c0)
-            store(sums, (j + 1) * WIDTH, total + (c0 + c1))
-            store(sums, (j + 2) * WIDTH, total + (c0 + c1) + c2)
+                simd.prefetch(simd.address(v, simd.AHEAD + line))
+                simd.prefetch(simd.address(v, simd.AHEAD + line) + source.result_offset)
+            c0, c1, c2, c3 = simd.load_columns(at(v, j), CELL, 4)
+            size += (simd.absolute(c0) + simd.absolute(c1)) + (
+                simd.absolute(c2) + simd.absolute(c3)
+            )
+            simd.store(sums, j * WIDTH, total + c0)
+            simd.store(sums, (j + 1) * WIDTH, total + (c0 + c1))
+            simd.store(sums, (j + 2) * WIDTH, total + (c0 + c1) + c2)
             total += (c0 + c1) + (c2 + c3)
-            store(sums, (j + 3) * WIDTH, total)
+            simd.store(sums, (j + 3) * WIDTH, total)
         slope = total * (source.sign / CELL)
-        chord, bulge = slope, splat(0.0)
+        chord, bulge = slope, simd.splat(0.0)
         for j in span(0, _TILE, 2 * WIDTH):
-            first, second = source.sign * load(sums, j), source.sign * load(sums, j + WIDTH)
-            bulge = maximum(maximum(first, second - slope) - chord, bulge)
+            first, second = (
+                source.sign * simd.load(sums, j),
+                source.sign * simd.load(sums, j + WIDTH),
+            )
+            bulge = simd.maximum(simd.maximum(first, second - slope) - chord, bulge)
             chord += slope + slope
-        store(cells, cell, source.sign * total)
-        store(cells, MOST_CELLS + cell, bulge)
-        store(blocks.total, cell, source.sign * total)
-        store(blocks.edge, cell, begin + CELL * (cell + load(LANE, 0)))
-    return add_lanes(size)
+        simd.store(cells, cell, source.sign * total)
+        simd.store(cells, MOST_CELLS + cell, bulge)
+        simd.store(blocks.total, cell, source.sign * total)
+        simd.store(blocks.edge, cell, begin + CELL * (cell + simd.load(simd.LANE, 0)))
+    return simd.add_lanes(size)

@@ -7,24 +7,7 @@ not stall after a solver's scalar stores as vector loads would.
 
 import numpy as np
 
-from ..._simd.jit import inline
-from ..._simd.loops import span
-from ..._simd.memory import LANE, Pointer, at, load, load_within, local, pointer, store
-from ..._simd.vector import (
-    WIDTH,
-    Vector,
-    absolute,
-    add_lanes,
-    bits,
-    count_set,
-    lane_of,
-    last_lane,
-    minimum,
-    running_minimum,
-    shift_in,
-    splat,
-    where,
-)
+from ..._simd import WIDTH, Pointer, Vector, at, inline, simd, span
 from ..limits import LARGE, SMALL, WEIGHTED_CHAIN
 from ..spec import Spec
 from .clip import write_levels
@@ -42,8 +25,10 @@ _ROOM = LONGEST + _STARTS
 # that is loaded from one of these tables at _FIRST - k has the number for that count in each lane.
 _FIRST = LONGEST + 1
 _COUNTS = _FIRST + 1.0 - np.arange(_FIRST + _STARTS)
-_HAS_STARTED = pointer((_COUNTS > 0) * 1.0)
-_SIGNED_RECIPROCALS = pointer(np.outer([1, -1], 1 / np.where(_COUNTS > 0, _COUNTS, np.nan)).ravel())
+_HAS_STARTED = simd.pointer((_COUNTS > 0) * 1.0)
+_SIGNED_RECIPROCALS = simd.pointer(
+    np.outer([1, -1], 1 / np.where(_COUNTS > 0, _COUNTS, np.nan)).ravel()
+)
 
 
 @inline
@@ -59,7 +44,7 @@ def project_vector(
 
     If the size is too large or too small for plain arithmetic, `out` is left as it was.
     """
-    p, last, result_size = spec.p, splat(np.inf), splat(0.0)
+    p, last, result_size = spec.p, simd.splat(np.inf), simd.splat(0.0)
     size, rises = _measure(v, spec)
     r = row_norm(at(v, p), spec.n - p, 0) if spec.n > p else 0.0
     size = size + r if has_safe_weights(weights, 0, p) else np.nan
@@ -67,49 +52,49 @@ def project_vector(
         return size, 0.0
 
     if (rises == 0) & ((spec.n == p) | (r <= spec.sign * v[p - 1])):  # in order, so left as it is
-        last = splat(spec.sign * v[p - 1])
+        last = simd.splat(spec.sign * v[p - 1])
         for j in span(0, p, WIDTH):
-            result_size += write_levels(v, out, spec, j, p, spec.sign * load_within(v, j, p))
+            result_size += write_levels(v, out, spec, j, p, spec.sign * simd.load_within(v, j, p))
     elif weights is None and rises == p - 1:  # one block, and the worst case of the formula
         last = _mean_of_all(v, spec, r)
         for j in span(0, p, WIDTH):
             result_size += write_levels(v, out, spec, j, p, last)
     else:
-        means = local(_ROOM, np.float64)
+        means = simd.local(_ROOM, np.float64)
         _find_largest_means(v, weights, spec, r, means)
         for j in span(0, p, WIDTH):
-            levels = minimum(running_minimum(load(means, j)), last)
+            levels = simd.minimum(simd.running_minimum(simd.load(means, j)), last)
             last, result_size = (
-                last_lane(levels),
+                simd.last_lane(levels),
                 result_size + write_levels(v, out, spec, j, p, levels),
             )
     if spec.n == p:
-        return size, add_lanes(result_size)
-    factor = lane_of(tail_factor(tail_share(last, splat(r)), spec), 0)
+        return size, simd.add_lanes(result_size)
+    factor = simd.lane_of(tail_factor(tail_share(last, simd.splat(r)), spec), 0)
     scale_tail(at(v, p), at(out, p), spec.n - p, factor)
-    return size, add_lanes(result_size) + abs(factor) * r
+    return size, simd.add_lanes(result_size) + abs(factor) * r
 
 
 @inline
 def _measure(v: Pointer, spec: Spec) -> tuple[float, int]:
     """Sum |z|, and how many entries are above the one before."""
-    size, previous, rises = splat(0.0), splat(np.inf), 0
+    size, previous, rises = simd.splat(0.0), simd.splat(np.inf), 0
     for i in span(0, spec.p, WIDTH):
-        z = spec.sign * load_within(v, i, spec.p)
-        rises |= bits(z > shift_in(previous, z)) << i
-        size, previous = size + absolute(z), z
-    return add_lanes(size), count_set(rises << 64 - spec.p)
+        z = spec.sign * simd.load_within(v, i, spec.p)
+        rises |= simd.bits(z > simd.shift_in(previous, z)) << i
+        size, previous = size + simd.absolute(z), z
+    return simd.add_lanes(size), simd.count_set(rises << 64 - spec.p)
 
 
 @inline
 def _mean_of_all(v: Pointer, spec: Spec, r: float) -> Vector:
     """The mean of z, or of (z, r) if that is larger."""
-    sums = splat(0.0)
+    sums = simd.splat(0.0)
     for i in span(0, spec.p, WIDTH):
-        sums += load_within(v, i, spec.p)
-    total = spec.sign * add_lanes(sums)
+        sums += simd.load_within(v, i, spec.p)
+    total = spec.sign * simd.add_lanes(sums)
     pools = spec.n > spec.p and r * spec.p > total
-    return splat((total + r) / (spec.p + 1) if pools else total / spec.p)
+    return simd.splat((total + r) / (spec.p + 1) if pools else total / spec.p)
 
 
 @inline
@@ -128,29 +113,39 @@ def _find_largest_means(
         low, high = _begin(count), _begin(count - WIDTH)
         for k in span(count if count < _STARTS else _STARTS):
             i = _FIRST - k
-            low = _take_in(low, z, w, sign, k, load(_HAS_STARTED, i), load(reciprocals, i))
+            low = _take_in(
+                low, z, w, sign, k, simd.load(_HAS_STARTED, i), simd.load(reciprocals, i)
+            )
             i += WIDTH
-            high = _take_in(high, z, w, sign, k, load(_HAS_STARTED, i), load(reciprocals, i))
+            high = _take_in(
+                high, z, w, sign, k, simd.load(_HAS_STARTED, i), simd.load(reciprocals, i)
+            )
         first = _STARTS
-        while first < count and bits(minimum(low[0].largest, high[0].largest) < out[j + first]):
+        while first < count and simd.bits(
+            simd.minimum(low[0].largest, high[0].largest) < out[j + first]
+        ):
             for k in span(first, count if count < first + 4 else first + 4):
-                low = _take_in(low, z, w, sign, k, splat(1.0), load(reciprocals, _FIRST - k))
+                low = _take_in(
+                    low, z, w, sign, k, simd.splat(1.0), simd.load(reciprocals, _FIRST - k)
+                )
                 high = _take_in(
-                    high, z, w, sign, k, splat(1.0), load(reciprocals, _FIRST + WIDTH - k)
+                    high, z, w, sign, k, simd.splat(1.0), simd.load(reciprocals, _FIRST + WIDTH - k)
                 )
             first += 4
         lower, upper = low[0], high[0]
         if spec.n > spec.p and first >= count:
-            lower = extended(lower, sign * r, load(reciprocals, _FIRST - count))
-            upper = extended(upper, sign * r, load(reciprocals, _FIRST + WIDTH - count))
-        store(out, j, lower.largest)
-        store(out, j + WIDTH, upper.largest)
+            lower = extended(lower, sign * r, simd.load(reciprocals, _FIRST - count))
+            upper = extended(upper, sign * r, simd.load(reciprocals, _FIRST + WIDTH - count))
+        simd.store(out, j, lower.largest)
+        simd.store(out, j + WIDTH, upper.largest)
 
 
 @inline
 def _begin(count: int) -> tuple[Means, Vector]:
     """The means and the masses for a vector of starts, of which `count` lie within z."""
-    return Means(splat(0.0), where(load(LANE, 0) < count, -np.inf, np.inf)), splat(0.0)
+    return Means(
+        simd.splat(0.0), simd.where(simd.load(simd.LANE, 0) < count, -np.inf, np.inf)
+    ), simd.splat(0.0)
 
 
 @inline

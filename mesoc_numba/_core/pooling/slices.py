@@ -6,25 +6,7 @@ leaves about an eighth as many blocks of noise, of a random walk or of labels.
 
 import numpy as np
 
-from ..._simd.jit import inline
-from ..._simd.loops import span
-from ..._simd.memory import (
-    AHEAD,
-    LANE,
-    Pointer,
-    address,
-    at,
-    load,
-    load_columns,
-    load_within,
-    local,
-    pointer,
-    store,
-    view,
-)
-from ..._simd.records import if_given
-from ..._simd.tiles import Ahead
-from ..._simd.vector import WIDTH, Vector, absolute, add_lanes, count_set, first_set, splat, to_int
+from ..._simd import WIDTH, Pointer, Vector, at, inline, simd, span
 from ..limits import WEIGHTED_CHAIN
 from .one_sweep import backward, forward
 from .passes import BlockList
@@ -42,7 +24,7 @@ SPILL = 8  # blocks are copied out this many at a time, so that few branches are
 _GAP = WIDTH * (_LONGEST + 2)  # from the first tile to the second
 _ROOM = 2 * _GAP + 40 * WIDTH  # keeps totals and masses from lying a multiple of 4 kB apart
 _SCRATCH = 2 * _ROOM + _SLICES
-_AS_FLOAT = pointer(np.arange(_LONGEST + 1.0))  # a load is quicker than a conversion
+_AS_FLOAT = simd.pointer(np.arange(_LONGEST + 1.0))  # a load is quicker than a conversion
 
 
 @inline
@@ -50,57 +32,63 @@ def sweep_slices(
     source: Source, weights: Pointer | None, begin: int, end: int, blocks: BlockList, count: int
 ) -> tuple[int, float]:
     """Append the blocks of z[begin:end] to `count` others. Return the new count, and sum |z|."""
-    total, length = local(_SCRATCH, np.float64), (end - begin) // _SLICES
+    total, length = simd.local(_SCRATCH, np.float64), (end - begin) // _SLICES
     mass, empty, length = at(total, _ROOM), at(total, 2 * _ROOM), length * (length >= _SHORTEST)
     size = _transpose(at(source.v, begin), source.sign, length, total)
     if weights is not None:
         _transpose(at(weights, begin), 1.0, length, mass)
         for i in span(0, length * WIDTH, WIDTH):
-            store(total, i, load(total, i) * load(mass, i))
-            store(total, i + _GAP, load(total, i + _GAP) * load(mass, i + _GAP))
+            simd.store(total, i, simd.load(total, i) * simd.load(mass, i))
+            simd.store(total, i + _GAP, simd.load(total, i + _GAP) * simd.load(mass, i + _GAP))
 
     if length:
-        size_of_vector = address(source.v, WIDTH) - address(source.v, 0)
-        read = Ahead(address(source.v, begin + AHEAD), 0, 2 * size_of_vector, size_of_vector)
-        write = Ahead(read.place + source.result_offset, 0, read.column, read.tile)
-        forward(total, mass, if_given(weights, mass), _GAP, length, source.pool_ties, read)
+        size_of_vector = simd.address(source.v, WIDTH) - simd.address(source.v, 0)
+        read = simd.Ahead(
+            simd.address(source.v, begin + simd.AHEAD), 0, 2 * size_of_vector, size_of_vector
+        )
+        write = simd.Ahead(read.place + source.result_offset, 0, read.column, read.tile)
+        forward(total, mass, simd.if_given(weights, mass), _GAP, length, source.pool_ties, read)
         _, empty_in_first, empty_in_second = backward(
             total, mass, _GAP, length, source.pool_ties, write
         )
-        store(empty, 0, empty_in_first)
-        store(empty, WIDTH, empty_in_second)
+        simd.store(empty, 0, empty_in_first)
+        simd.store(empty, WIDTH, empty_in_second)
         for k in span(_SLICES):
             lane, origin = k if k < WIDTH else k - WIDTH + _GAP, begin + k * length
-            starts = ~(to_int(view(empty, np.int64)[k]) << 1) & (1 << length - 1) * 2 - 1
+            starts = (
+                ~(simd.to_int(simd.view_as(empty, np.int64)[k]) << 1) & (1 << length - 1) * 2 - 1
+            )
             _copy_out(at(total, lane), at(mass, lane), starts, origin, blocks, blocks.mass, count)
-            count += count_set(starts)
+            count += simd.count_set(starts)
 
     begin += _SLICES * length  # the entries that are left over become a block each
     for i in span(begin, end, WIDTH):
-        z, k = source.sign * load_within(source.v, i, end), count + i - begin
-        size += absolute(z)
+        z, k = source.sign * simd.load_within(source.v, i, end), count + i - begin
+        size += simd.absolute(z)
         if weights is not None:
-            weight = load_within(weights, i, end)
-            store(blocks.mass, k, weight)
+            weight = simd.load_within(weights, i, end)
+            simd.store(blocks.mass, k, weight)
             z *= weight
-        store(blocks.total, k, z)
-        store(blocks.edge, k, load(LANE, 0) + i)
-    return count + end - begin, add_lanes(size)
+        simd.store(blocks.total, k, z)
+        simd.store(blocks.edge, k, simd.load(simd.LANE, 0) + i)
+    return count + end - begin, simd.add_lanes(size)
 
 
 @inline
 def _transpose(row: Pointer, sign: float, length: int, tiles: Pointer) -> Vector:
     """Put the slices of sign * row in the lanes of two tiles, and sum their magnitudes."""
-    size = splat(0.0)
+    size = simd.splat(0.0)
     for k in span(2):
         tile, slices = at(tiles, k * _GAP), at(row, k * WIDTH * length)
         for j in span(0, length, 4):
-            c0, c1, c2, c3 = load_columns(at(slices, j), length, length - j)
-            size += (absolute(c0) + absolute(c1)) + (absolute(c2) + absolute(c3))
-            store(tile, j * WIDTH, sign * c0)
-            store(tile, (j + 1) * WIDTH, sign * c1)
-            store(tile, (j + 2) * WIDTH, sign * c2)
-            store(tile, (j + 3) * WIDTH, sign * c3)
+            c0, c1, c2, c3 = simd.load_columns(at(slices, j), length, length - j)
+            size += (simd.absolute(c0) + simd.absolute(c1)) + (
+                simd.absolute(c2) + simd.absolute(c3)
+            )
+            simd.store(tile, j * WIDTH, sign * c0)
+            simd.store(tile, (j + 1) * WIDTH, sign * c1)
+            simd.store(tile, (j + 2) * WIDTH, sign * c2)
+            simd.store(tile, (j + 3) * WIDTH, sign * c3)
     return size
 
 
@@ -121,7 +109,7 @@ def _copy_out(
     as_float = at(_AS_FLOAT, 0)
     while starts:
         for i in range(SPILL):
-            j, starts = first_set(starts), starts & starts - 1
+            j, starts = simd.first_set(starts), starts & starts - 1
             blocks.total[k + i], blocks.edge[k + i] = total[j * WIDTH], origin + as_float[j]
             if masses is not None:
                 masses[k + i] = mass[j * WIDTH]

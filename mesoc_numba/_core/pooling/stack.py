@@ -8,10 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._simd.jit import helper, inline
-from ..._simd.memory import Pointer, load
-from ..._simd.records import if_given
-from ..._simd.vector import WIDTH, Vector, add_lanes, splat, to_int
+from ..._simd import WIDTH, Pointer, Vector, helper, inline, simd
 from ..plain.blocks import Block, Stack, block_at, mass_of, mean, pooled
 
 
@@ -38,7 +35,7 @@ def is_run(stack: Stack, k: int) -> bool:
 @inline
 def block_of(source: Source, total: float, mass: float) -> Block:
     """Sums that are taken as exact. Their errors are -0, since adding that compiles to nothing."""
-    return Block(total, -0.0, mass, if_given(source.weights, -0.0))
+    return Block(total, -0.0, mass, simd.if_given(source.weights, -0.0))
 
 
 @inline
@@ -56,8 +53,8 @@ def settle(stack: Stack, top: int, block: Block, source: Source) -> tuple[int, B
     level = mean(block)
     while stack.level[top] < level:
         if is_run(stack, top):
-            begin = to_int(stack.end[top - 1])
-            block, last = absorb(block, source, to_int(stack.end[top]) - 1, begin - 1, -1)
+            begin = simd.to_int(stack.end[top - 1])
+            block, last = absorb(block, source, simd.to_int(stack.end[top]) - 1, begin - 1, -1)
             if last < begin:
                 top -= 1
             else:
@@ -80,10 +77,15 @@ def absorb(block: Block, source: Source, i: int, stop: int, direction: int) -> t
     while direction * (stop - i) >= WIDTH:
         farthest = i + direction * (WIDTH - 1)
         first, level = i if direction > 0 else farthest, entry(source, farthest)
-        z, weights = source.sign * load(source.v, first), _weights_at(source.weights, first)
-        if not direction * (excess(block, level, 1.0) + add_lanes(weights * (level - z))) > 0.0:
+        z, weights = source.sign * simd.load(source.v, first), _weights_at(source.weights, first)
+        if (
+            not direction * (excess(block, level, 1.0) + simd.add_lanes(weights * (level - z)))
+            > 0.0
+        ):
             break
-        block = pooled(block, block_of(source, add_lanes(weights * z), add_lanes(weights)))
+        block = pooled(
+            block, block_of(source, simd.add_lanes(weights * z), simd.add_lanes(weights))
+        )
         i = farthest + direction
     while i != stop and direction * excess(block, entry(source, i), 1.0) > 0.0:
         block, i = _with_entry(block, source, source.weights, i), i + direction
@@ -98,4 +100,4 @@ def _with_entry(block: Block, source: Source, weights: Pointer | None, i: int) -
 
 @inline
 def _weights_at(weights: Pointer | None, i: int) -> Vector:
-    return splat(1.0) if weights is None else load(weights, i)
+    return simd.splat(1.0) if weights is None else simd.load(weights, i)

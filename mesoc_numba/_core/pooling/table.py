@@ -16,9 +16,7 @@ from ..._runtime import lazy
 from ..._runtime.jobs import NO_WORDS, Kernel, Variant
 from ..._runtime.memo import memoized
 from ..._runtime.store import WITHOUT
-from ..._simd.jit import inline
-from ..._simd.memory import Pointer, Rows, pointer
-from ..._simd.target import JIT
+from ..._simd import JIT, Pointer, Rows, inline, simd
 from ..spec import Spec
 from . import float32, largest_means, runs, shared_row, sieve, single_vector, sweeps
 from .esoc_newton import project_esoc_rows
@@ -28,20 +26,20 @@ from .job import (
     FINISH_CHUNKS,
     FIRST_ACCELERATOR,
     POOL_CHUNKS,
-    Finish,
+    Epilogue,
     Job,
 )
 from .tile import SHORT_TAIL
 
 # What may be true of the rows of a call, besides their length. A line needs all that it lists.
 IN_A_BATCH = 1  # they are not one vector from a user's compiled code
-LEVELS_SUFFICE = 2  # the finish does not need to know where blocks end
+LEVELS_SUFFICE = 2  # the epilogue does not need to know where blocks end
 WEIGHTED = 4
 UNWEIGHTED = 8
 FLOAT32_PRIMAL = 16  # a projection of float32, with a short tail, onto a cone that is not a dual
 HAVE_A_TEAM = 32  # there are too few rows for the threads, which therefore share each
 UNORDERED = 64  # they are for the extended cone. Only a line that lists this takes them
-PROJECTED = 128  # the finish is the projection
+PROJECTED = 128  # the epilogue is the projection
 
 _ANY_LENGTH, _VERY_LONG = range(1, 2**62), range(runs.VERY_LONG, 2**62)
 
@@ -52,7 +50,7 @@ class Accelerator(NamedTuple):
     name: str
     lengths: range  # the values of p that it takes
     needs: int
-    kernel: Callable[[Finish], Kernel]  # makes its kernel for a finish
+    kernel: Callable[[Epilogue], Kernel]  # makes its kernel for an epilogue
 
 
 class Shortcut(NamedTuple):
@@ -63,7 +61,7 @@ class Shortcut(NamedTuple):
     function: str  # that does the work, within `_core`
 
 
-def _float32_kernel(_: Finish) -> Kernel:
+def _float32_kernel(_: Epilogue) -> Kernel:
     return float32.kernel(slot_for(float32.LONGEST, IN_A_BATCH | LEVELS_SUFFICE | UNWEIGHTED))
 
 
@@ -152,7 +150,7 @@ def slot_for(p: int, traits: int) -> int:
 
 
 def traits_of(spec: Spec, weighted: bool, float32_primal: bool) -> int:
-    """The traits that come from the rows themselves. The finish and the caller add the others."""
+    """The traits that come from the rows themselves. The epilogue and the caller add the others."""
     short_float32 = float32_primal and spec.n - spec.p <= SHORT_TAIL
     traits = (WEIGHTED if weighted else UNWEIGHTED) | (FLOAT32_PRIMAL if short_float32 else 0)
     return traits if spec.ordered else traits | UNORDERED
@@ -184,45 +182,47 @@ def lengths_like(octave: int) -> list[range]:
 
 
 @memoized
-def kernel_in(slot: int, finish: Finish) -> Kernel:
+def kernel_in(slot: int, epilogue: Epilogue) -> Kernel:
     if slot >= FIRST_ACCELERATOR:
-        return TABLE[slot - FIRST_ACCELERATOR].kernel(finish)
+        return TABLE[slot - FIRST_ACCELERATOR].kernel(epilogue)
     if slot == POOL_CHUNKS:
-        return shared_row.pooling_kernel(finish, sifts=is_on("sieve"))
+        return shared_row.pooling_kernel(epilogue, sifts=is_on("sieve"))
     if slot == FINISH_CHUNKS:
-        return shared_row.finishing_kernel(finish)
-    return shared_row.definition_on_the_heap if slot == DEFINITION_ON_THE_HEAP else finish.plain
+        return shared_row.finishing_kernel(epilogue)
+    return shared_row.definition_on_the_heap if slot == DEFINITION_ON_THE_HEAP else epilogue.plain
 
 
 @memoized
-def slots_for(finish: Finish, **dtypes: np.dtype) -> Pointer:
+def slots_for(epilogue: Epilogue, **dtypes: np.dtype) -> Pointer:
     """`Job.kernels`, for jobs whose Rows have these names and dtypes."""
-    return lazy.slots(variants_for(finish, **dtypes))
+    return lazy.slots(variants_for(epilogue, **dtypes))
 
 
-def variants_for(finish: Finish, **dtypes: np.dtype) -> list[Variant | None]:
+def variants_for(epilogue: Epilogue, **dtypes: np.dtype) -> list[Variant | None]:
     """What is in each of those slots. It is None if no such job can be sent there."""
-    rows: Any = {name: Rows(pointer(np.empty(0, dtype)), 0, 0) for name, dtype in dtypes.items()}
+    rows: Any = {
+        name: Rows(simd.pointer(np.empty(0, dtype)), 0, 0) for name, dtype in dtypes.items()
+    }
     job = Job(Spec(n=0, p=0), NO_WORDS, **rows)
     used = {DEFINITION}
-    if finish.tile:
+    if epilogue.tile:
         lengths = {length for rule in _RULES for length in rule[:2]}
         used |= {
-            slot_for(p, traits) for p in lengths for traits in _possible_traits(finish, dtypes)
+            slot_for(p, traits) for p in lengths for traits in _possible_traits(epilogue, dtypes)
         }
         used |= {*_FOR_A_TEAM} if is_on("shared_row") else set()
-    chunks = shared_row.ChunksJob(job, 0, pointer(np.empty(0)))
+    chunks = shared_row.ChunksJob(job, 0, simd.pointer(np.empty(0)))
     jobs = {POOL_CHUNKS: chunks, FINISH_CHUNKS: chunks}
     return [
-        Variant(kernel_in(slot, finish), jobs.get(slot, job)) if slot in used else None
+        Variant(kernel_in(slot, epilogue), jobs.get(slot, job)) if slot in used else None
         for slot in range(SLOTS)
     ]
 
 
-def _possible_traits(finish: Finish, dtypes: dict[str, np.dtype]) -> list[int]:
+def _possible_traits(epilogue: Epilogue, dtypes: dict[str, np.dtype]) -> list[int]:
     """Each set of traits that such a job may have."""
-    optional = [IN_A_BATCH, HAVE_A_TEAM, 0 if finish.needs_blocks else LEVELS_SUFFICE]
-    if finish.name == "project" and "weights" not in dtypes:
+    optional = [IN_A_BATCH, HAVE_A_TEAM, 0 if epilogue.needs_blocks else LEVELS_SUFFICE]
+    if epilogue.name == "project" and "weights" not in dtypes:
         optional += [UNORDERED | PROJECTED, FLOAT32_PRIMAL if dtypes["v"].itemsize == 4 else 0]
     sets = [WEIGHTED if "weights" in dtypes else UNWEIGHTED]
     for trait in filter(None, optional):

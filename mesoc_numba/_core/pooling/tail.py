@@ -7,10 +7,7 @@ case 1, 1 in case 2, and between the two in case 3.
 
 import numpy as np
 
-from ..._simd.jit import inline
-from ..._simd.loops import span
-from ..._simd.memory import AHEAD, Pointer, address, at, load, load_within, prefetch, store_within
-from ..._simd.vector import WIDTH, Vector, absolute, add_lanes, lane_of, minimum, splat, sqrt, where
+from ..._simd import WIDTH, Pointer, Vector, at, inline, simd, span
 from ..limits import SMALL
 from ..magnitude import Number, add_compensated, scaled_tail
 from ..spec import Spec
@@ -24,20 +21,20 @@ def square(w: Vector) -> Vector:
 
     So a sum of these is zero only for w = 0, and a tiny w is seen to need rescaling.
     """
-    return w * w + minimum(absolute(w), 2.0**-1000)
+    return w * w + simd.minimum(simd.absolute(w), 2.0**-1000)
 
 
 @inline
 def root(squares: Vector) -> Vector:
     """The norm for a sum of `square`, or NaN if that underflowed."""
-    return where((squares >= SMALL * SMALL) | (squares <= 0.0), sqrt(squares), np.nan)
+    return simd.where((squares >= SMALL * SMALL) | (squares <= 0.0), simd.sqrt(squares), np.nan)
 
 
 @inline
 def _sum_squares(w: Pointer, end: int, step: int) -> Vector:
-    total = splat(0.0)
+    total = simd.splat(0.0)
     for i in span(0, end, step):
-        total += square(load(w, i))
+        total += square(simd.load(w, i))
     return total
 
 
@@ -54,20 +51,23 @@ def row_norm(w: Pointer, q: int, result_offset: int) -> float:
     The sum is compensated because the norm, and so its error, can dwarf every entry.
     """
     whole = q & -WIDTH
-    total, excess = square(load_within(w, whole, q)) if whole < q else splat(0.0), splat(0.0)
+    total, excess = (
+        square(simd.load_within(w, whole, q)) if whole < q else simd.splat(0.0),
+        simd.splat(0.0),
+    )
     for i in span(0, whole, _PLAIN_SUM):
         count = _PLAIN_SUM if i + _PLAIN_SUM < whole else whole - i
-        for line in span(i + AHEAD, i + AHEAD + count, 8):
-            prefetch(address(w, line))
-            prefetch(address(w, line) + result_offset)
+        for line in span(i + simd.AHEAD, i + simd.AHEAD + count, 8):
+            simd.prefetch(simd.address(w, line))
+            simd.prefetch(simd.address(w, line) + result_offset)
         total, excess = add_compensated(total, excess, _sum_squares(at(w, i), count, WIDTH))
-    return lane_of(root(splat(add_lanes(total - excess))), 0)
+    return simd.lane_of(root(simd.splat(simd.add_lanes(total - excess))), 0)
 
 
 @inline
 def tail_share(last: Vector, r: Vector) -> Vector:
     """t[p] / r, from the level of the last entry of z, which r joins unless it lies lower."""
-    return where(last > 0.0, minimum(last / r, 1.0), 0.0)
+    return simd.where(last > 0.0, simd.minimum(last / r, 1.0), 0.0)
 
 
 @inline
@@ -79,4 +79,4 @@ def tail_factor(share: Number, spec: Spec) -> Number:
 @inline
 def scale_tail(w: Pointer, u: Pointer, q: int, factor: float) -> None:
     for i in span(0, q, WIDTH):
-        store_within(u, i, q, scaled_tail(load_within(w, i, q), factor))
+        simd.store_within(u, i, q, scaled_tail(simd.load_within(w, i, q), factor))

@@ -2,10 +2,7 @@
 
 from typing import NamedTuple
 
-from ..._simd.jit import inline
-from ..._simd.loops import span
-from ..._simd.memory import Pointer, at, load
-from ..._simd.vector import WIDTH, Mask, Vector, count_in, is_blank, splat
+from ..._simd import WIDTH, Pointer, Vector, at, inline, simd, span
 from ..limits import HEAVY, LIGHT, SMALL
 from ..spec import Spec
 
@@ -18,8 +15,8 @@ class Tile(NamedTuple):
 
     v: Pointer
     level: Pointer  # once pooled, the fit is the running minimum of these
-    mass: Pointer  # if the finish needs blocks: a block's mass in its first column, else 0
-    spare: Pointer  # the weights until the tile is pooled, and then the finish's to use
+    mass: Pointer  # if the epilogue needs blocks: a block's mass in its first column, else 0
+    spare: Pointer  # the weights until the tile is pooled, and then the epilogue's to use
     r: Pointer
     size: Pointer  # r + sum |z|; NaN in a lane that must go to the definition
 
@@ -49,9 +46,11 @@ def entries_in_tile(spec: Spec) -> int:
 
 
 @inline
-def is_safely_weighted(weights: Pointer, p: int, size: Vector, ordered: Mask) -> Mask:
+def is_safely_weighted(weights: Pointer, p: int, size: Vector, ordered: simd.Mask) -> simd.Mask:
     """The lanes whose products of weights and entries can neither overflow nor underflow."""
-    extreme = splat(0.0)
+    extreme = simd.splat(0.0)
     for j in span(0, p * WIDTH, WIDTH):
-        extreme = count_in(extreme, ~((load(weights, j) >= LIGHT) & (load(weights, j) <= HEAVY)))
-    return is_blank(extreme) & ((size >= SMALL) | ordered)
+        extreme = simd.count_in(
+            extreme, ~((simd.load(weights, j) >= LIGHT) & (simd.load(weights, j) <= HEAVY))
+        )
+    return simd.is_blank(extreme) & ((size >= SMALL) | ordered)

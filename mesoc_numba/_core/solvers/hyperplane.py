@@ -13,12 +13,7 @@ import numpy as np
 from ..._runtime import lazy
 from ..._runtime.jobs import invoke
 from ..._runtime.operation import REFUSED, Operation
-from ..._simd.jit import inline
-from ..._simd.loops import span
-from ..._simd.memory import Pointer, Rows, at, load, row_of, store
-from ..._simd.records import replaced
-from ..._simd.tiles import lead, read_tile, write_tile
-from ..._simd.vector import ALL, WIDTH, Mask, absolute, bits, first_set, splat, where
+from ..._simd import WIDTH, Pointer, Rows, at, inline, row_of, simd, span
 from ..lanes import with_scale
 from ..limits import EPS
 from ..plain.blocks import stack_work
@@ -82,7 +77,7 @@ def intersect_rows(tiled: Tiled, start: int, stop: int, work: Pointer) -> int:
             if not is_good(given):
                 return REFUSED
             is_empty, is_face = _degenerate(problem, given)
-            empty, faces = empty | bits(is_empty) << k, faces | bits(is_face) << k
+            empty, faces = empty | simd.bits(is_empty) << k, faces | simd.bits(is_face) << k
             if tile:
                 _fill(problem, first + k, given, is_empty | is_face, at(work, k // WIDTH * tile))
 
@@ -94,48 +89,60 @@ def intersect_rows(tiled: Tiled, start: int, stop: int, work: Pointer) -> int:
                 rows = WIDTH if k + WIDTH < count else count - k
                 left &= ~(_write(problem, first + k, rows, at(work, k // WIDTH * tile)) << k)
         while left:
-            k, left = first_set(left), left & left - 1
+            k, left = simd.first_set(left), left & left - 1
             if empty >> k & 1:
                 _write_empty(problem, first + k)
             else:
-                one = replaced(job, "is_face", faces >> k & 1 == 1)
+                one = simd.replaced(job, "is_face", faces >> k & 1 == 1)
                 flags |= invoke(tiled.plain[0], one, first + k, first + k + 1, at(work, 2 * tile))
     return flags
 
 
 @inline
-def _degenerate(problem: Problem, given: Given) -> tuple[Mask, Mask]:
+def _degenerate(problem: Problem, given: Given) -> tuple[simd.Mask, simd.Mask]:
     """Where a.x never has the sign of b on the cone, and where b = 0 only touches the cone."""
-    unit, b, zero = to_one(given.a_size), given.b, splat(0.0)
-    a = with_scale(given.a, where(b > 0.0, -unit, unit))
+    unit, b, zero = to_one(given.a_size), given.b, simd.splat(0.0)
+    a = with_scale(given.a, simd.where(b > 0.0, -unit, unit))
     one_sided = violation(problem.cone, a, a, zero, 2 * EPS) == 0.0
-    if bits(b == 0.0):
+    if simd.bits(b == 0.0):
         other = violation(problem.cone, with_scale(a, -unit), a, zero, 2 * EPS)
         one_sided |= (b == 0.0) & (other == 0.0)
     return one_sided & ~(b == 0.0), one_sided & (b == 0.0)
 
 
 @inline
-def _fill(problem: Problem, first: int, given: Given, degenerate: Mask, work: Pointer) -> None:
-    dim, size = problem.cone.dim, given.v_size + absolute(given.b) / given.a_size
+def _fill(problem: Problem, first: int, given: Given, degenerate: simd.Mask, work: Pointer) -> None:
+    dim, size = problem.cone.dim, given.v_size + simd.absolute(given.b) / given.a_size
     tile = problems_in(work, dim)
-    read_tile(problem.v, first, given.v.rows, dim, tile.v, 0)
-    read_tile(problem.a, first, given.v.rows, dim, tile.a, 0)
+    simd.read_tile(problem.v, first, given.v.rows, dim, tile.v, 0)
+    simd.read_tile(problem.a, first, given.v.rows, dim, tile.a, 0)
     ordinary = (size > 1 / _ORDINARY) & (given.a_size > 1 / _ORDINARY)
     ordinary &= (size < _ORDINARY) & (given.a_size < _ORDINARY)
-    store(work, STATE, where(ordinary & ~degenerate, RUNNING, LEFT))
-    store(work, B, given.b)
-    store(work, SIZE, given.v_size)
-    store(work, A_SIZE, given.a_size)
-    store(work, ITERATIONS, 0.0)
+    simd.store(work, STATE, simd.where(ordinary & ~degenerate, RUNNING, LEFT))
+    simd.store(work, B, given.b)
+    simd.store(work, SIZE, given.v_size)
+    simd.store(work, A_SIZE, given.a_size)
+    simd.store(work, ITERATIONS, 0.0)
 
 
 @inline
 def _write(problem: Problem, first: int, count: int, work: Pointer) -> int:
     """Write the lanes that are solved, and return their bits."""
-    dim, done = problem.cone.dim, bits(load(work, STATE) == DONE) & ALL >> WIDTH - count
-    write_tile(problems_in(work, dim).x, problem.x, first, done, dim, lead(problem.x, dim))
-    report(problem, first, count, splat(SOLVED), load(work, ITERATIONS), absolute(load(work, G)))
+    dim, done = (
+        problem.cone.dim,
+        simd.bits(simd.load(work, STATE) == DONE) & simd.ALL >> WIDTH - count,
+    )
+    simd.write_tile(
+        problems_in(work, dim).x, problem.x, first, done, dim, simd.lead(problem.x, dim)
+    )
+    report(
+        problem,
+        first,
+        count,
+        simd.splat(SOLVED),
+        simd.load(work, ITERATIONS),
+        simd.absolute(simd.load(work, G)),
+    )
     return done
 
 
@@ -144,4 +151,4 @@ def _write_empty(problem: Problem, row: int) -> None:
     x = row_of(problem.x, row)
     for i in span(problem.cone.dim):
         x[i] = np.nan
-    report(problem, row, 1, splat(INFEASIBLE), splat(0.0), splat(np.nan))
+    report(problem, row, 1, simd.splat(INFEASIBLE), simd.splat(0.0), simd.splat(np.nan))

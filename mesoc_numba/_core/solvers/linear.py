@@ -10,10 +10,7 @@ from functools import partial
 import numpy as np
 
 from ..._runtime.operation import REFUSED, Operation
-from ..._simd.jit import inline
-from ..._simd.loops import span
-from ..._simd.memory import Pointer, gather, row_of, scatter
-from ..._simd.vector import WIDTH, Vector, absolute, bits, maximum, minimum, splat, where
+from ..._simd import WIDTH, Pointer, Vector, inline, row_of, simd, span
 from ..lanes import Lanes, with_scale
 from ..magnitude import two_sum
 from ..spec import read_description
@@ -49,30 +46,32 @@ def linear_rows(problem: Problem, start: int, stop: int, work: Pointer) -> int:
         if not is_good(given):
             return REFUSED
         b, unit = given.b, to_one(given.a_size)
-        c = with_scale(given.v, minimum(_COSTS * to_one(given.v_size), 2.0**1000))
-        a = with_scale(given.a, where(b < 0.0, -unit, unit))
+        c = with_scale(given.v, simd.minimum(_COSTS * to_one(given.v_size), 2.0**1000))
+        a = with_scale(given.a, simd.where(b < 0.0, -unit, unit))
         bound, ray = best_ray(cone, c, a)
         turn = (b == 0.0) & (bound.height == 0.0)
-        if bits(turn):  # any mu will do, so try the other end
-            a = with_scale(a, where(turn, -a.scale, a.scale))
+        if simd.bits(turn):  # any mu will do, so try the other end
+            a = with_scale(a, simd.where(turn, -a.scale, a.scale))
             bound, ray = best_ray(cone, c, a)
 
         found = bound.height > 0.0
         # The bound is only as good as its ray's rounding, so a little more may be feasible.
         bounded = holds_between(
-            cone, c, a, where(found, bound.ratio, 0.0), bound.relaxed, LEVEL, found
+            cone, c, a, simd.where(found, bound.ratio, 0.0), bound.relaxed, LEVEL, found
         )
-        status = where(bounded, SOLVED, UNBOUNDED)
-        status = where(found & ~(0.0 * bound.ratio == 0.0), MAX_ITER, status)
-        status = where(found | (b == 0.0), status, INFEASIBLE)
+        status = simd.where(bounded, SOLVED, UNBOUNDED)
+        status = simd.where(found & ~(0.0 * bound.ratio == 0.0), MAX_ITER, status)
+        status = simd.where(found | (b == 0.0), status, INFEASIBLE)
 
         exists = (status == SOLVED) | (status == MAX_ITER)
-        length = where(exists, where(b == 0.0, 0.0, absolute(b) * (unit / bound.height)), np.nan)
+        length = simd.where(
+            exists, simd.where(b == 0.0, 0.0, simd.absolute(b) * (unit / bound.height)), np.nan
+        )
         residual, size = _write(problem, first, c, a, ray, length, b)
         representable = (size >= 2.0**-1022) & (size < np.inf) & (ray.unattained <= 0.0)
-        status = where(exists & ~(representable | (b == 0.0)), MAX_ITER, status)
-        residual = where(length == np.inf, np.inf, residual)
-        report(problem, first, count, status, where(exists, 1.0, 0.0), residual)
+        status = simd.where(exists & ~(representable | (b == 0.0)), MAX_ITER, status)
+        residual = simd.where(length == np.inf, np.inf, residual)
+        report(problem, first, count, status, simd.where(exists, 1.0, 0.0), residual)
     return 0
 
 
@@ -81,12 +80,15 @@ def _write(
     problem: Problem, first: int, c: Lanes, a: Lanes, ray: Ray, length: Vector, b: Vector
 ) -> tuple[Vector, Vector]:
     """Write x = length * ray. Return |a.x - b|, and the largest magnitude in x."""
-    out, total, error, size = row_of(problem.x, first), -b, splat(0.0), splat(0.0)
+    out, total, error, size = row_of(problem.x, first), -b, simd.splat(0.0), simd.splat(0.0)
     for j in span(problem.cone.dim):
-        cost, normal = gather(c.first, j, c.stride, c.rows), gather(a.first, j, a.stride, a.rows)
+        cost, normal = (
+            simd.gather(c.first, j, c.stride, c.rows),
+            simd.gather(a.first, j, a.stride, a.rows),
+        )
         g = ray_entry(ray, c.scale * cost, a.scale * normal, j)
-        x = where((g == 0.0) & (length > 0.0), 0.0, length * g + 0.0)
-        scatter(out, j, problem.x.stride, a.rows, x)
+        x = simd.where((g == 0.0) & (length > 0.0), 0.0, length * g + 0.0)
+        simd.scatter(out, j, problem.x.stride, a.rows, x)
         total, lost = two_sum(total, normal * x)
-        error, size = error + lost, maximum(absolute(x), size)
-    return absolute(total + error), size
+        error, size = error + lost, simd.maximum(simd.absolute(x), size)
+    return simd.absolute(total + error), size

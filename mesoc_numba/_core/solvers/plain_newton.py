@@ -9,10 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._simd.jit import helper, inline
-from ..._simd.loops import span
-from ..._simd.memory import Pointer, Strided, at, row_of
-from ..._simd.vector import multiply_add
+from ..._simd import Pointer, Strided, at, helper, inline, row_of, simd, span
 from ..limits import EPS
 from ..magnitude import dot, max_abs, two_sum
 from ..operations.derivative import differentiate
@@ -161,7 +158,7 @@ def _shift(plane: Plane, mu: float, high: Pointer, low: Pointer) -> None:
     for i in span(plane.cone.dim):
         product = mu * plane.a[i]
         total, error = two_sum(plane.v[i], -product)
-        error += plane.v_low[i] - multiply_add(mu, plane.a[i], -product)
+        error += plane.v_low[i] - simd.multiply_add(mu, plane.a[i], -product)
         high[i], low[i] = two_sum(total, error)
 
 

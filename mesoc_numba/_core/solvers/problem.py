@@ -5,9 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._runtime.operation import FLOAT64, Output
-from ..._simd.jit import helper, inline
-from ..._simd.memory import Rows, gather, row_of, scatter
-from ..._simd.vector import ALL, Vector, bits
+from ..._simd import Rows, Vector, helper, inline, row_of, simd
 from ..lanes import Lanes, measure_lanes
 from ..spec import Factors
 
@@ -47,19 +45,23 @@ def outputs(dim: int, dtype: np.dtype) -> tuple[Output, ...]:
 def read(problem: Problem, first: int, count: int) -> Given:
     v, v_size = measure_lanes(problem.v, first, count, problem.cone.dim)
     a, a_size = measure_lanes(problem.a, first, count, problem.cone.dim)
-    return Given(v, v_size, a, a_size, gather(row_of(problem.b, first), 0, problem.b.stride, count))
+    return Given(
+        v, v_size, a, a_size, simd.gather(row_of(problem.b, first), 0, problem.b.stride, count)
+    )
 
 
 @inline
 def is_good(given: Given) -> bool:
     """Whether all is finite, and no normal is zero."""
-    return bits((given.v_size >= 0.0) & (given.a_size > 0.0) & (0.0 * given.b == 0.0)) == ALL
+    return (
+        simd.bits((given.v_size >= 0.0) & (given.a_size > 0.0) & (0.0 * given.b == 0.0)) == simd.ALL
+    )
 
 
 @inline
 def report(
     problem: Problem, first: int, count: int, status: Vector, iterations: Vector, residual: Vector
 ) -> None:
-    scatter(row_of(problem.status, first), 0, problem.status.stride, count, status)
-    scatter(row_of(problem.iterations, first), 0, problem.iterations.stride, count, iterations)
-    scatter(row_of(problem.residual, first), 0, problem.residual.stride, count, residual)
+    simd.scatter(row_of(problem.status, first), 0, problem.status.stride, count, status)
+    simd.scatter(row_of(problem.iterations, first), 0, problem.iterations.stride, count, iterations)
+    simd.scatter(row_of(problem.residual, first), 0, problem.residual.stride, count, residual)

@@ -8,10 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._simd.jit import inline
-from ..._simd.loops import span
-from ..._simd.memory import Pointer, at, load, store
-from ..._simd.vector import WIDTH, Vector, absolute, bits, is_blank, maximum, minimum, splat, where
+from ..._simd import WIDTH, Pointer, Vector, at, inline, simd, span
 from ..limits import CANCELLED, EPS
 from ..magnitude import scaled_tail
 from ..pooling.one_sweep import converge
@@ -62,11 +59,13 @@ def iterate(
     for k in span(tiles):
         _begin(problems_in(at(work, k * gap), cone.dim), cone.dim)
     for _ in span(min(max_iter, _NEWTON_STEPS if newton else _DYKSTRA_STEPS)):
-        if not bits((load(work, STATE) == RUNNING) | (load(work, gap + STATE) == RUNNING)):
+        if not simd.bits(
+            (simd.load(work, STATE) == RUNNING) | (simd.load(work, gap + STATE) == RUNNING)
+        ):
             return
         for k in span(tiles):
             for number in (G, _TERMS, _SLOPE, _LENGTH, _CANCELLED):
-                store(work, k * gap + number, 0.0)
+                simd.store(work, k * gap + number, 0.0)
         for index in span(cone.repeats):
             offset, factors, spec = repeat_at(cone, index)
             n = spec.p + 1 if spec.n > spec.p else spec.p
@@ -82,26 +81,31 @@ def iterate(
 
 @inline
 def _begin(tile: Problems, dim: int) -> None:
-    steepest = splat(0.0)
+    steepest = simd.splat(0.0)
     for j in span(0, dim * WIDTH, WIDTH):
-        steepest += load(tile.a, j) * load(tile.a, j)
-    store(tile.numbers, _STEEPEST, steepest)
-    store(tile.numbers, _MU, 0.0)
-    store(tile.numbers, _LOW, -np.inf)
-    store(tile.numbers, _HIGH, np.inf)
+        steepest += simd.load(tile.a, j) * simd.load(tile.a, j)
+    simd.store(tile.numbers, _STEEPEST, steepest)
+    simd.store(tile.numbers, _MU, 0.0)
+    simd.store(tile.numbers, _LOW, -np.inf)
+    simd.store(tile.numbers, _HIGH, np.inf)
 
 
 @inline
 def _seed(tile: Problems, first: int, spec: Spec) -> None:
     """Put v - mu a in x, and (z, r) up for pooling."""
-    mu, v, a, x = load(tile.numbers, _MU), at(tile.v, first), at(tile.a, first), at(tile.x, first)
+    mu, v, a, x = (
+        simd.load(tile.numbers, _MU),
+        at(tile.v, first),
+        at(tile.a, first),
+        at(tile.x, first),
+    )
     for j in span(0, spec.p * WIDTH, WIDTH):
-        store(x, j, load(v, j) - mu * load(a, j))
-        store(tile.total, j, spec.sign * load(x, j))
+        simd.store(x, j, simd.load(v, j) - mu * simd.load(a, j))
+        simd.store(tile.total, j, spec.sign * simd.load(x, j))
     for j in span(spec.p * WIDTH, spec.n * WIDTH, WIDTH):
-        store(x, j, load(v, j) - mu * load(a, j))
-    store(tile.numbers, _R, tile_norm(at(x, spec.p * WIDTH), spec.n - spec.p, WIDTH))
-    store(tile.total, spec.p * WIDTH, load(tile.numbers, _R))
+        simd.store(x, j, simd.load(v, j) - mu * simd.load(a, j))
+    simd.store(tile.numbers, _R, tile_norm(at(x, spec.p * WIDTH), spec.n - spec.p, WIDTH))
+    simd.store(tile.total, spec.p * WIDTH, simd.load(tile.numbers, _R))
 
 
 @inline
@@ -112,62 +116,74 @@ def _finish(tile: Problems, first: int, spec: Spec) -> None:
     (a[:p], e.a[p:]), over its length. The part of a's tail across e adds t[p] / r times its square.
     """
     a, x, p, n = at(tile.a, first), at(tile.x, first), spec.p * WIDTH, spec.n * WIDTH
-    along = tail_squares = slope = height = splat(0.0)  # `height` is a block's sum
-    r = load(tile.numbers, _R)
+    along = tail_squares = slope = height = simd.splat(0.0)  # `height` is a block's sum
+    r = simd.load(tile.numbers, _R)
     if p < n:
         for j in span(p, n, WIDTH):
             along, tail_squares = (
-                along + load(x, j) * load(a, j),
-                tail_squares + load(a, j) * load(a, j),
+                along + simd.load(x, j) * simd.load(a, j),
+                tail_squares + simd.load(a, j) * simd.load(a, j),
             )
-        along = where(r > 0.0, spec.sign * along / r, 0.0)
-        r_is_alone = ~is_blank(load(tile.mass, p))
-        slope, height = where(r_is_alone, along * along, 0.0), where(r_is_alone, 0.0, along)
+        along = simd.where(r > 0.0, spec.sign * along / r, 0.0)
+        r_is_alone = ~simd.is_blank(simd.load(tile.mass, p))
+        slope, height = (
+            simd.where(r_is_alone, along * along, 0.0),
+            simd.where(r_is_alone, 0.0, along),
+        )
 
     squares = tail_squares  # of all of a
     for j in range(p - WIDTH, -1, -WIDTH):
-        mass, height = load(tile.mass, j), height + load(a, j)
+        mass, height = simd.load(tile.mass, j), height + simd.load(a, j)
         inverse = 1.0 / mass
-        level = load(tile.total, j) * inverse  # NaN within a block
-        store(tile.total, j, level)
-        slope += where(level > spec.floor, height * height * inverse, 0.0)
-        height, squares = where(is_blank(mass), height, 0.0), squares + load(a, j) * load(a, j)
+        level = simd.load(tile.total, j) * inverse  # NaN within a block
+        simd.store(tile.total, j, level)
+        slope += simd.where(level > spec.floor, height * height * inverse, 0.0)
+        height, squares = (
+            simd.where(simd.is_blank(mass), height, 0.0),
+            squares + simd.load(a, j) * simd.load(a, j),
+        )
 
-    level, taken = splat(np.inf), spec.sign if spec.dual else 0.0
+    level, taken = simd.splat(np.inf), spec.sign if spec.dual else 0.0
     g, terms, length = (
-        load(tile.numbers, G),
-        load(tile.numbers, _TERMS),
-        load(tile.numbers, _LENGTH),
+        simd.load(tile.numbers, G),
+        simd.load(tile.numbers, _TERMS),
+        simd.load(tile.numbers, _LENGTH),
     )
     given = _sum_of_magnitudes(x, n) if spec.dual else r
     for j in span(0, p, WIDTH):
-        level = minimum(load(tile.total, j), level)
+        level = simd.minimum(simd.load(tile.total, j), level)
         g, terms, length = _put(
-            maximum(spec.floor, level) - taken * load(x, j), x, a, j, g, terms, length
+            simd.maximum(spec.floor, level) - taken * simd.load(x, j), x, a, j, g, terms, length
         )
     share = tail_share(level, r)
     factor = tail_factor(share, spec)
     for j in span(p, n, WIDTH):
-        g, terms, length = _put(scaled_tail(load(x, j), factor), x, a, j, g, terms, length)
+        g, terms, length = _put(scaled_tail(simd.load(x, j), factor), x, a, j, g, terms, length)
     slope += share * (tail_squares - along * along)
     if spec.dual:
         left = _sum_of_magnitudes(x, n)
         cancelled = (left > 0.0) & (left < CANCELLED * given)
-        store(tile.numbers, _CANCELLED, where(cancelled, 1.0, load(tile.numbers, _CANCELLED)))
+        simd.store(
+            tile.numbers,
+            _CANCELLED,
+            simd.where(cancelled, 1.0, simd.load(tile.numbers, _CANCELLED)),
+        )
 
-    store(
-        tile.numbers, _SLOPE, load(tile.numbers, _SLOPE) + (squares - slope if spec.dual else slope)
+    simd.store(
+        tile.numbers,
+        _SLOPE,
+        simd.load(tile.numbers, _SLOPE) + (squares - slope if spec.dual else slope),
     )
-    store(tile.numbers, G, g)
-    store(tile.numbers, _TERMS, terms)
-    store(tile.numbers, _LENGTH, length)
+    simd.store(tile.numbers, G, g)
+    simd.store(tile.numbers, _TERMS, terms)
+    simd.store(tile.numbers, _LENGTH, length)
 
 
 @inline
 def _sum_of_magnitudes(x: Pointer, n: int) -> Vector:
-    total = splat(0.0)
+    total = simd.splat(0.0)
     for j in span(0, n, WIDTH):
-        total += absolute(load(x, j))
+        total += simd.absolute(simd.load(x, j))
     return total
 
 
@@ -175,35 +191,43 @@ def _sum_of_magnitudes(x: Pointer, n: int) -> Vector:
 def _put(
     entry: Vector, x: Pointer, a: Pointer, j: int, g: Vector, terms: Vector, length: Vector
 ) -> tuple[Vector, Vector, Vector]:
-    store(x, j, entry)
-    term = entry * load(a, j)
-    return g + term, terms + absolute(term), maximum(absolute(entry), length)
+    simd.store(x, j, entry)
+    term = entry * simd.load(a, j)
+    return g + term, terms + simd.absolute(term), simd.maximum(simd.absolute(entry), length)
 
 
 @inline
 def _step(numbers: Pointer, newton: bool, tol: float) -> None:
     """A lane that is done keeps its mu, and so gets the same x each time."""
-    b, mu, terms = load(numbers, B), load(numbers, _MU), load(numbers, _TERMS)
-    state, g, a_size = load(numbers, STATE), load(numbers, G) - b, load(numbers, A_SIZE)
-    running, size = state == RUNNING, load(numbers, SIZE) + absolute(mu) * a_size
-    met = absolute(g) <= tol * where(b == 0.0, terms, absolute(b)) + EPS * terms
-    precise = (load(numbers, _LENGTH) >= _SMALLEST_SHARE * size) & (
-        load(numbers, _CANCELLED) == 0.0
+    b, mu, terms = simd.load(numbers, B), simd.load(numbers, _MU), simd.load(numbers, _TERMS)
+    state, g, a_size = (
+        simd.load(numbers, STATE),
+        simd.load(numbers, G) - b,
+        simd.load(numbers, A_SIZE),
     )
-    outcome = where(precise, DONE, LEFT)
-    store(numbers, STATE, where(running & met, outcome, state))
-    store(numbers, ITERATIONS, load(numbers, ITERATIONS) + where(running, 1.0, 0.0))
-    store(numbers, G, g)
+    running, size = state == RUNNING, simd.load(numbers, SIZE) + simd.absolute(mu) * a_size
+    met = simd.absolute(g) <= tol * simd.where(b == 0.0, terms, simd.absolute(b)) + EPS * terms
+    precise = (simd.load(numbers, _LENGTH) >= _SMALLEST_SHARE * size) & (
+        simd.load(numbers, _CANCELLED) == 0.0
+    )
+    outcome = simd.where(precise, DONE, LEFT)
+    simd.store(numbers, STATE, simd.where(running & met, outcome, state))
+    simd.store(numbers, ITERATIONS, simd.load(numbers, ITERATIONS) + simd.where(running, 1.0, 0.0))
+    simd.store(numbers, G, g)
 
-    target = mu + g / load(numbers, _STEEPEST)
+    target = mu + g / simd.load(numbers, _STEEPEST)
     if newton:
         low, high = (
-            where(g > 0.0, mu, load(numbers, _LOW)),
-            where(g > 0.0, load(numbers, _HIGH), mu),
+            simd.where(g > 0.0, mu, simd.load(numbers, _LOW)),
+            simd.where(g > 0.0, simd.load(numbers, _HIGH), mu),
         )
-        slope, reach = load(numbers, _SLOPE), 16.0 * absolute(target - mu) + size / a_size
-        target = mu + where(absolute(g) < reach * slope, g / slope, where(g > 0.0, reach, -reach))
-        target = where((low < target) & (target < high), target, 0.5 * (low + high))
-        store(numbers, _LOW, low)
-        store(numbers, _HIGH, high)
-    store(numbers, _MU, where(running & ~met & (absolute(target) < 2.0**300), target, mu))
+        slope, reach = simd.load(numbers, _SLOPE), 16.0 * simd.absolute(target - mu) + size / a_size
+        target = mu + simd.where(
+            simd.absolute(g) < reach * slope, g / slope, simd.where(g > 0.0, reach, -reach)
+        )
+        target = simd.where((low < target) & (target < high), target, 0.5 * (low + high))
+        simd.store(numbers, _LOW, low)
+        simd.store(numbers, _HIGH, high)
+    simd.store(
+        numbers, _MU, simd.where(running & ~met & (simd.absolute(target) < 2.0**300), target, mu)
+    )

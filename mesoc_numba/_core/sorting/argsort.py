@@ -12,24 +12,7 @@ import numpy as np
 from ..._runtime import lazy
 from ..._runtime.jobs import NO_WORDS, Variant, invoke
 from ..._runtime.memo import memoized
-from ..._simd.jit import helper, inline
-from ..._simd.loops import span
-from ..._simd.memory import (
-    Pointer,
-    Rows,
-    Strided,
-    address,
-    at,
-    load,
-    local,
-    pointer,
-    prefetch,
-    store,
-    view,
-    within,
-)
-from ..._simd.tiles import read_tile, write_tile
-from ..._simd.vector import ALL, WIDTH, bits, count_set, shift_in, splat, to_int, with_tags
+from ..._simd import WIDTH, Pointer, Rows, Strided, at, helper, inline, simd, span
 from ..plain.heapsort import heapsort
 from ..pooling.table import is_on, longest_for
 from .network import sort_tile
@@ -62,8 +45,8 @@ def sort_slots(dtype: type) -> Pointer:
 
 
 def sort_variants(dtype: type) -> list[Variant]:
-    floats = pointer(np.empty(0))
-    job = Sort(NO_WORDS, 0, floats, floats, pointer(np.empty(0, dtype)))
+    floats = simd.pointer(np.empty(0))
+    job = Sort(NO_WORDS, 0, floats, floats, simd.pointer(np.empty(0, dtype)))
     own = [Variant(kernel, job) for kernel in (sort_rows, mend, sort_plainly)]
     return [
         *own,
@@ -102,22 +85,22 @@ def _tags_for(n: int) -> int:
 
 @inline
 def _sort_keys_in_a_tile(job: Sort, first: int, count: int, tags: int) -> None:
-    n, tile = job.n, local(_TILE, np.float64)
-    read_tile(Rows(job.values, n, 1), first, count, n, tile, 0)
+    n, tile = job.n, simd.local(_TILE, np.float64)
+    simd.read_tile(Rows(job.values, n, 1), first, count, n, tile, 0)
     for j in span(n):
-        store(tile, j * WIDTH, with_tags(load(tile, j * WIDTH), tags, j, 0))
+        simd.store(tile, j * WIDTH, simd.with_tags(simd.load(tile, j * WIDTH), tags, j, 0))
     sort_tile(tile, n)
-    write_tile(tile, Rows(job.rising, n, 1), first, ALL >> WIDTH - count, n, 0)
+    simd.write_tile(tile, Rows(job.rising, n, 1), first, simd.ALL >> WIDTH - count, n, 0)
 
 
 @inline
 def _make_keys(row: Sort, tags: int) -> bool:
     """Put the keys in `rising`. Return whether they are in order already."""
-    previous, falls = splat(-np.inf), 0
+    previous, falls = simd.splat(-np.inf), 0
     for i in span(0, row.n, WIDTH):
-        keys = within(i, row.n, with_tags(load(row.values, i), tags, i, 1), np.inf)
-        store(row.rising, i, keys)
-        previous, falls = keys, falls | bits(keys < shift_in(previous, keys))
+        keys = simd.within(i, row.n, simd.with_tags(simd.load(row.values, i), tags, i, 1), np.inf)
+        simd.store(row.rising, i, keys)
+        previous, falls = keys, falls | simd.bits(keys < simd.shift_in(previous, keys))
     return not falls
 
 
@@ -130,10 +113,10 @@ def _sort_keys(row: Sort, begin: int, end: int, spare: Pointer) -> int:
 @inline
 def _read_keys(row: Sort, begin: int, end: int, tags: int) -> bool:
     """Turn sorted keys into values and their order. Return whether the values are in order too."""
-    keys, previous, falls = view(row.rising, np.int64), -np.inf, False
+    keys, previous, falls = simd.view_as(row.rising, np.int64), -np.inf, False
     for i in span(begin, end):
         if i + GATHER_AHEAD < end:
-            prefetch(address(row.values, keys[i + GATHER_AHEAD] & tags))
+            simd.prefetch(simd.address(row.values, keys[i + GATHER_AHEAD] & tags))
         index = keys[i] & tags
         row.rising[i] = value = row.values[index]
         row.order[i] = 2 * index + (value == previous)
@@ -147,8 +130,8 @@ def mend(row: Sort, start: int, stop: int, spare: Pointer) -> int:
     A new key has the bits that the tag hid, and below those the tag. As a positive float, it
     has room for both unless the row has over 2**31 entries.
     """
-    words, tags, flags = view(row.rising, np.int64), _tags_for(row.n), 0
-    width, i = count_set(tags), start + 1
+    words, tags, flags = simd.view_as(row.rising, np.int64), _tags_for(row.n), 0
+    width, i = simd.count_set(tags), start + 1
     dropped = 2 * width - _KEY_BITS if 2 * width > _KEY_BITS else 0
     while i < stop:
         if row.rising[i] >= row.rising[i - 1]:
@@ -161,7 +144,7 @@ def mend(row: Sort, start: int, stop: int, spare: Pointer) -> int:
             end += 1
         for k in span(begin, end):
             hidden = (~words[k] if leading < 0 else words[k]) & tags
-            words[k] = _LEAST_KEY + (hidden >> dropped << width | to_int(row.order[k]) >> 1)
+            words[k] = _LEAST_KEY + (hidden >> dropped << width | simd.to_int(row.order[k]) >> 1)
         flags |= _sort_keys(row, begin, end, spare)
         if not _read_keys(row, begin, end, tags):
             flags |= invoke(row.kernels[_PLAIN], row, begin, end, spare)

@@ -6,10 +6,7 @@ go through three levels of the network while they are in registers.
 
 import numpy as np
 
-from ..._simd.jit import helper, inline
-from ..._simd.loops import span
-from ..._simd.memory import Columns, Pointer, load, store
-from ..._simd.vector import WIDTH, Vector, maximum, minimum
+from ..._simd import WIDTH, Pointer, Vector, helper, inline, simd, span
 
 Eight = tuple[Vector, Vector, Vector, Vector, Vector, Vector, Vector, Vector]
 
@@ -21,7 +18,7 @@ def sort_tile(tile: Pointer, n: int) -> None:
     while padded < n:
         padded *= 2
     for j in span(n, padded):
-        store(tile, j * WIDTH, np.inf)
+        simd.store(tile, j * WIDTH, np.inf)
     for first in span(0, n, 8):
         _store_eight(tile, first, first + 4, 1, _sorted(_load_eight(tile, first, first + 4, 1)))
 
@@ -45,7 +42,7 @@ def sort_tile(tile: Pointer, n: int) -> None:
 
 @inline
 def _in_order(a: Vector, b: Vector) -> tuple[Vector, Vector]:
-    return minimum(a, b), maximum(b, a)
+    return simd.minimum(a, b), simd.maximum(b, a)
 
 
 @inline
@@ -101,7 +98,7 @@ def _cleaned(columns: Eight) -> Eight:
 
 
 @inline
-def _cleaned_four(a: Vector, b: Vector, c: Vector, d: Vector) -> Columns:
+def _cleaned_four(a: Vector, b: Vector, c: Vector, d: Vector) -> simd.Columns:
     (a, c), (b, d) = _in_order(a, c), _in_order(b, d)
     return _in_order(a, b) + _in_order(c, d)
 
@@ -119,13 +116,18 @@ def _store_eight(tile: Pointer, low: int, high: int, gap: int, columns: Eight) -
 
 
 @inline
-def _load_four(tile: Pointer, i: int, step: int) -> Columns:
-    return load(tile, i), load(tile, i + step), load(tile, i + 2 * step), load(tile, i + 3 * step)
+def _load_four(tile: Pointer, i: int, step: int) -> simd.Columns:
+    return (
+        simd.load(tile, i),
+        simd.load(tile, i + step),
+        simd.load(tile, i + 2 * step),
+        simd.load(tile, i + 3 * step),
+    )
 
 
 @inline
-def _store_four(tile: Pointer, i: int, step: int, columns: Columns) -> None:
-    store(tile, i, columns[0])
-    store(tile, i + step, columns[1])
-    store(tile, i + 2 * step, columns[2])
-    store(tile, i + 3 * step, columns[3])
+def _store_four(tile: Pointer, i: int, step: int, columns: simd.Columns) -> None:
+    simd.store(tile, i, columns[0])
+    simd.store(tile, i + step, columns[1])
+    simd.store(tile, i + 2 * step, columns[2])
+    simd.store(tile, i + 3 * step, columns[3])

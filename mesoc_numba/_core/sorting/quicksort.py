@@ -10,11 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._runtime.jobs import invoke
-from ..._simd.jit import helper, inline
-from ..._simd.loops import span
-from ..._simd.memory import LANE, Pointer, Rows, at, load, local, store, store_within
-from ..._simd.tiles import read_tile, write_tile
-from ..._simd.vector import ALL, WIDTH, bits, compress, count_set, where
+from ..._simd import WIDTH, Pointer, Rows, at, helper, inline, simd, span
 from ..plain.heapsort import heapsort
 from .network import sort_tile
 
@@ -41,9 +37,9 @@ def heapsort_keys(job: Keys, start: int, stop: int, work: Pointer) -> int:
 def quicksort(job: Keys, start: int, stop: int, spare: Pointer) -> int:
     keys, flags = job.keys, 0
     waiting, leaves, rows = (
-        local(_WAITING, np.int64),
-        local(_LEAVES, np.int64),
-        local(_TILE, np.float64),
+        simd.local(_WAITING, np.int64),
+        simd.local(_LEAVES, np.int64),
+        simd.local(_TILE, np.float64),
     )
     waiting[_BEGIN], waiting[_END], waiting[_PARTITIONS] = start, stop, 0
     top, count = _FIELDS, 0
@@ -69,8 +65,12 @@ def quicksort(job: Keys, start: int, stop: int, spare: Pointer) -> int:
             continue
 
         for j in span(0, LEAF, WIDTH):  # a fixed number of steps, so that no branch is mispredicted
-            x = load(source, begin + j if begin + j < end else begin)
-            store(rows, count * LEAF + j, where(load(LANE, 0) < end - begin - j, x, np.inf))
+            x = simd.load(source, begin + j if begin + j < end else begin)
+            simd.store(
+                rows,
+                count * LEAF + j,
+                simd.where(simd.load(simd.LANE, 0) < end - begin - j, x, np.inf),
+            )
         leaves[2 * count], leaves[2 * count + 1], count = begin, end - begin, count + 1
         if count == WIDTH:
             count = _sort_leaves(rows, leaves, count, keys)
@@ -91,11 +91,11 @@ def _partition(source: Pointer, target: Pointer, begin: int, end: int, pivot: fl
         key = target[low] = target[high - 1] = source[begin + k]
         low, high = low + ((k < odd) & (key < pivot)), high - ((k < odd) & (key >= pivot))
     for i in span(begin + odd, end, WIDTH):
-        x = load(source, i)
-        below = bits(x < pivot)
-        x, count = compress(x, below), count_set(below)
-        store(target, low, x)
-        store(target, high - WIDTH, x)
+        x = simd.load(source, i)
+        below = simd.bits(x < pivot)
+        x, count = simd.compress(x, below), simd.count_set(below)
+        simd.store(target, low, x)
+        simd.store(target, high - WIDTH, x)
         low, high = low + count, high - (WIDTH - count)
     return low
 
@@ -132,15 +132,15 @@ def _median(a: float, b: float, c: float) -> float:
 @helper
 def _sort_leaves(rows: Pointer, leaves: Pointer, count: int, keys: Pointer) -> int:
     """Sort the leaves that wait in `rows`, and copy each to its place. Return how many wait now."""
-    tile, batch, longest = local(_TILE, np.float64), Rows(rows, LEAF, 1), 0
+    tile, batch, longest = simd.local(_TILE, np.float64), Rows(rows, LEAF, 1), 0
     for k in span(count):
         longest = leaves[2 * k + 1] if leaves[2 * k + 1] > longest else longest
     longest = longest + 7 & -8
-    read_tile(batch, 0, WIDTH, longest, tile, 0)
+    simd.read_tile(batch, 0, WIDTH, longest, tile, 0)
     sort_tile(tile, longest)
-    write_tile(tile, batch, 0, ALL, longest, 0)
+    simd.write_tile(tile, batch, 0, simd.ALL, longest, 0)
     for k in span(count):
         leaf, length = at(keys, leaves[2 * k]), leaves[2 * k + 1]
         for j in span(0, length, WIDTH):
-            store_within(leaf, j, length, load(rows, k * LEAF + j))
+            simd.store_within(leaf, j, length, simd.load(rows, k * LEAF + j))
     return 0

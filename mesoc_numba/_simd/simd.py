@@ -1,0 +1,10 @@
+"""Every operation of the vector layer, in one namespace."""
+
+from .atomics import *
+from .jit import *
+from .memory import *
+from .records import *
+from .tiles import *
+from .unaligned import *
+from .untyped import *
+from .vector import *
