@@ -9,7 +9,7 @@ import numpy as np
 from . import memory_ir
 from .jit import inline
 from .loops import span
-from .memory import Pointer, Rows, address, adjacent, at, load, prefetch, row_of, store
+from .memory import Pointer, Rows, address, adjacent, at, load, prefetch, row_of, store, view_as
 from .vector import WIDTH
 
 LANES = 2 * WIDTH  # lanes
