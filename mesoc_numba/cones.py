@@ -15,7 +15,7 @@ from ._core.operations.distance import DISTANCE
 from ._core.operations.membership import membership
 from ._core.operations.pooled import pooling_operation
 from ._core.operations.projection import PROJECTION
-from ._core.spec import Factor, as_text, describe
+from ._core.spec import product_text, read_text, repeat_text
 from ._inputs import shapes
 from ._inputs.arrays import Array, result_dtype
 from ._inputs.foreign import is_lazy
@@ -41,13 +41,13 @@ class Cone(ABC):
 
     @property
     @abstractmethod
-    def _factors(self) -> tuple[Factor, ...]:
-        """The cones of which this is the product. Everything else follows from them."""
+    def _text(self) -> str:
+        """The factors of which this is the product. Everything else follows from them."""
 
     @cached_property
     def dim(self) -> int:
         """The number of entries in a vector."""
-        return sum(factor.n for factor in self._factors)
+        return sum([times * factor.n for times, factor in read_text(self._text)])
 
     @cached_property
     def dual(self) -> "Cone":
@@ -76,7 +76,7 @@ class Cone(ABC):
         >>> mn.MESOC(2, 2).project([6, 1, 3, 4])
         array([6. , 3. , 1.8, 2.4])
         """
-        return run(_plan_project, (self.dim, self._description), axis, check_finite, out, v)
+        return run(_plan_project, (self.dim, self._text), axis, check_finite, out, v)
 
     def decompose(self, v: ArrayLike, *, axis: int = -1) -> tuple[Array, Array]:
         """Split v as Moreau does: ``v = x - y``, with x in K, y in K* and ``x @ y = 0``.
@@ -103,7 +103,7 @@ class Cone(ABC):
         if type(v) is not np.ndarray and is_lazy(v):  # each is a graph of its own
             x = self.project(v, axis=axis)
             return x, self.dual.project(0 - v.astype(x.dtype), axis=axis)  # type: ignore[union-attr]
-        x, y = run(_plan_decompose, (self.dim, self._description), axis, True, None, v)
+        x, y = run(_plan_decompose, (self.dim, self._text), axis, True, None, v)
         return x, y
 
     def contains(self, v: ArrayLike, *, rtol: float | None = None, axis: int = -1) -> Any:
@@ -134,7 +134,7 @@ class Cone(ABC):
             return unflushed(self.contains, v, rtol=rtol, axis=axis)
         if rtol is not None and not 0 <= (rtol := real(rtol, "rtol")) < np.inf:
             raise ValueError(f"rtol must be finite and at least 0, not {rtol!r}")
-        return run(_plan_contains, (self.dim, self._description, rtol), axis, True, None, v)
+        return run(_plan_contains, (self.dim, self._text, rtol), axis, True, None, v)
 
     def distance(self, v: ArrayLike, *, axis: int = -1) -> Any:
         """Measure the Euclidean distance to the cone, ``|v - P(v)|``.
@@ -156,7 +156,7 @@ class Cone(ABC):
         >>> mn.MonotoneNonnegCone(2).distance([[-3, -4], [2, 1]])
         array([5., 0.])
         """
-        return run(_plan_distance, (self.dim, self._description), axis, True, None, v)
+        return run(_plan_distance, (self.dim, self._text), axis, True, None, v)
 
     def jvp(
         self,
@@ -192,19 +192,11 @@ class Cone(ABC):
                [0.5, 0.5, 0. ],
                [0. , 0. , 0. ]])
         """
-        return run(_plan_jvp, (self.dim, self._description), axis, check_finite, out, v, dv)
+        return run(_plan_jvp, (self.dim, self._text), axis, check_finite, out, v, dv)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A pickle holds public names and arguments alone, so that it outlives the internals.
         return type(self), tuple(getattr(self, field.name) for field in fields(self))  # type: ignore[arg-type]
-
-    @cached_property
-    def _description(self) -> bytes:
-        return describe(self._factors)
-
-    @cached_property
-    def _text(self) -> str:
-        return as_text(self._factors)
 
 
 @dataclass(frozen=True)
@@ -233,8 +225,8 @@ class MESOC(Cone):
         vars(self).update(p=integer(self.p, "p", 1), q=integer(self.q, "q", 0))
 
     @cached_property
-    def _factors(self) -> tuple[Factor, ...]:
-        return (Factor(self.p + self.q, self.p, nonneg=True, dual=False),)
+    def _text(self) -> str:
+        return repeat_text(1, self.p + self.q, self.p, nonneg=True)
 
 
 @dataclass(frozen=True)
@@ -264,8 +256,8 @@ class ESOC(Cone):
         vars(self).update(p=integer(self.p, "p", 1), q=integer(self.q, "q", 0))
 
     @cached_property
-    def _factors(self) -> tuple[Factor, ...]:
-        return (Factor(self.p + self.q, self.p, nonneg=True, dual=False, ordered=False),)
+    def _text(self) -> str:
+        return repeat_text(1, self.p + self.q, self.p, nonneg=True, ordered=False)
 
 
 @dataclass(frozen=True)
@@ -289,8 +281,8 @@ class MonotoneCone(Cone):
         vars(self).update(p=integer(self.p, "p", 0))
 
     @cached_property
-    def _factors(self) -> tuple[Factor, ...]:
-        return (Factor(self.p, self.p, nonneg=False, dual=False),) if self.p else ()
+    def _text(self) -> str:
+        return repeat_text(1, self.p, self.p, nonneg=False)
 
 
 @dataclass(frozen=True)
@@ -314,8 +306,8 @@ class MonotoneNonnegCone(Cone):
         vars(self).update(p=integer(self.p, "p", 0))
 
     @cached_property
-    def _factors(self) -> tuple[Factor, ...]:
-        return (Factor(self.p, self.p, nonneg=True, dual=False),) if self.p else ()
+    def _text(self) -> str:
+        return repeat_text(1, self.p, self.p, nonneg=True)
 
 
 @dataclass(frozen=True, init=False)
@@ -353,8 +345,8 @@ class ProductCone(Cone):
         return ProductCone([cone.dual for cone in self.cones])
 
     @cached_property
-    def _factors(self) -> tuple[Factor, ...]:
-        return tuple(factor for cone in self.cones for factor in cone._factors)
+    def _text(self) -> str:
+        return product_text([cone._text for cone in self.cones])
 
 
 @dataclass(frozen=True, repr=False)
@@ -366,9 +358,13 @@ class _Dual(Cone):
         return self._primal
 
     @cached_property
-    def _factors(self) -> tuple[Factor, ...]:
-        # An older `torch.compile` cannot trace `_replace`.
-        return tuple([Factor(x.n, x.p, x.nonneg, True, x.ordered) for x in self._primal._factors])
+    def _text(self) -> str:
+        return product_text(
+            [
+                repeat_text(times, x.n, x.p, nonneg=x.nonneg, dual=True, ordered=x.ordered)
+                for times, x in read_text(self._primal._text)
+            ]
+        )
 
     def __repr__(self) -> str:
         return f"{self._primal!r}.dual"
@@ -378,20 +374,20 @@ class _Dual(Cone):
 
 
 @planner("v")
-def _plan_project(v: Array, axis: Any, dim: int, cone: bytes) -> OperationAndInputs:
+def _plan_project(v: Array, axis: Any, dim: int, cone: str) -> OperationAndInputs:
     operation = pooling_operation(PROJECTION, cone, v=result_dtype(v.dtype, "v"))
     return operation, {"v": shapes.vectors(v, "v", axis, dim)}
 
 
 @planner("v")
-def _plan_decompose(v: Array, axis: Any, dim: int, cone: bytes) -> OperationAndInputs:
+def _plan_decompose(v: Array, axis: Any, dim: int, cone: str) -> OperationAndInputs:
     operation = pooling_operation(PROJECTION, cone, v=result_dtype(v.dtype, "v"), polar=True)
     return operation, {"v": shapes.vectors(v, "v", axis, dim)}
 
 
 @planner("v")
 def _plan_contains(
-    v: Array, axis: Any, dim: int, cone: bytes, rtol: float | None
+    v: Array, axis: Any, dim: int, cone: str, rtol: float | None
 ) -> OperationAndInputs:
     dtype = result_dtype(v.dtype, "v")
     if rtol is None:
@@ -400,14 +396,14 @@ def _plan_contains(
 
 
 @planner("v")
-def _plan_distance(v: Array, axis: Any, dim: int, cone: bytes) -> OperationAndInputs:
+def _plan_distance(v: Array, axis: Any, dim: int, cone: str) -> OperationAndInputs:
     dtype = result_dtype(v.dtype, "v")
     operation = pooling_operation(DISTANCE, cone, v=dtype, number=dtype)
     return operation, {"v": shapes.vectors(v, "v", axis, dim)}
 
 
 @planner("v", "dv", lazy=False)
-def _plan_jvp(v: Array, dv: Array, axis: Any, dim: int, cone: bytes) -> OperationAndInputs:
+def _plan_jvp(v: Array, dv: Array, axis: Any, dim: int, cone: str) -> OperationAndInputs:
     inputs = {"v": shapes.vectors(v, "v", axis, dim), "dv": shapes.vectors(dv, "dv", axis, dim)}
     dtype = np.result_type(result_dtype(v.dtype, "v"), result_dtype(dv.dtype, "dv"))
     return pooling_operation(DERIVATIVE, cone, v=dtype, dv=dtype), inputs

@@ -1,6 +1,6 @@
 """Projections, isotonic regression and the functions that sort as JAX primitives, on the CPU."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -19,23 +19,14 @@ from jax.interpreters import ad, batching, mlir
 
 from ._frameworks import jax_devices, operators
 from ._frameworks.derivatives import Framework, push_forward
-from ._frameworks.operators import (
-    FIT,
-    OPERATORS,
-    PERMUTAHEDRON,
-    PROJECT,
-    PROX,
-    SOFT_RANK,
-    SOFT_SORT,
-    WEIGHTED_FIT,
-    Operator,
-)
+from ._frameworks.frontend import Frontend
+from ._frameworks.operators import OPERATORS, Operator
 from ._inputs import labels
 from ._inputs.arrays import Array, real_array, result_dtype
-from ._inputs.errors import counts_to, warn_of_rounded_ranks
-from ._inputs.options import bounds, flag, positive, vector_axis
+from ._inputs.errors import warn_of_rounded_ranks
+from ._inputs.options import vector_axis
 from ._inputs.scores import from_nearest_zero, score_array
-from ._inputs.shapes import columns_as_vectors, first_place, joint_shape, warn_if_column
+from ._inputs.shapes import first_place, warn_if_column
 from ._runtime.subnormals import keeps_subnormals, unflushed
 from .cones import Cone, _check_cone
 
@@ -82,7 +73,7 @@ def project(cone: Cone, v: Any, *, axis: int = -1) -> jax.Array:
     v = _floats(v, "v")
     axis = vector_axis(axis, v.ndim, "v")
     operators.check_length(v.shape[axis], cone._text, "v")
-    return _along(axis, PROJECT, [v], cone._text)
+    return _FRONTEND.apply(operators.PROJECT, [v], (cone._text,), axis, v.shape)
 
 
 def isotonic_regression(
@@ -119,11 +110,7 @@ def isotonic_regression(
     >>> print(jax.jit(isotonic_regression)(jax.numpy.array([1.0, 4.0, 2.0])))
     [1. 3. 3.]
     """
-    _check_static(increasing=increasing, y_min=y_min, y_max=y_max)
-    options = flag(increasing, "increasing"), *unflushed(bounds, y_min, y_max)
-    if weights is None:
-        return _of_one(FIT, y, axis, *options)
-    return _of_two(WEIGHTED_FIT, y, weights, axis, *options)
+    return _FRONTEND.fit(y, weights, axis, increasing=increasing, y_min=y_min, y_max=y_max)
 
 
 def prox_sorted_l1(v: Any, penalties: Any, *, axis: int = -1) -> jax.Array:
@@ -151,7 +138,7 @@ def prox_sorted_l1(v: Any, penalties: Any, *, axis: int = -1) -> jax.Array:
     >>> print(prox_sorted_l1(jax.numpy.array([-5.0, 1.0, 4.5]), [3, 2, 1.5]))
     [-2.25  0.    2.25]
     """
-    return _of_two(PROX, v, penalties, axis)
+    return _FRONTEND.call(operators.PROX, [v, penalties], axis)
 
 
 def project_permutahedron(v: Any, vertex: Any, *, axis: int = -1) -> jax.Array:
@@ -179,7 +166,7 @@ def project_permutahedron(v: Any, vertex: Any, *, axis: int = -1) -> jax.Array:
     >>> print(project_permutahedron(jax.numpy.array([0.25, 0.75, -1.0]), [1, 0, 0]))
     [0.25 0.75 0.  ]
     """
-    return _of_two(PERMUTAHEDRON, v, vertex, axis)
+    return _FRONTEND.call(operators.PERMUTAHEDRON, [v, vertex], axis)
 
 
 def soft_rank(v: Any, *, strength: float = 1.0, axis: int = -1) -> jax.Array:
@@ -206,10 +193,7 @@ def soft_rank(v: Any, *, strength: float = 1.0, axis: int = -1) -> jax.Array:
     >>> print(soft_rank(jax.numpy.array([0.5, 9.0, 0.0])))
     [1.75 3.   1.25]
     """
-    ranks = _with_ranks(SOFT_RANK, v, strength, axis)
-    if ranks.shape[axis] > (most := counts_to(float(jnp.finfo(ranks.dtype).eps))):
-        warn_of_rounded_ranks(str(ranks.dtype), most)
-    return ranks
+    return _FRONTEND.soften(operators.SOFT_RANK, v, strength, axis)
 
 
 def soft_sort(v: Any, *, strength: float = 1.0, axis: int = -1) -> jax.Array:
@@ -236,43 +220,46 @@ def soft_sort(v: Any, *, strength: float = 1.0, axis: int = -1) -> jax.Array:
     >>> print(soft_sort(jax.numpy.array([5.0, 0.0, 0.5]), strength=0.5))
     [0.   1.75 3.75]
     """
-    return _with_ranks(SOFT_SORT, v, strength, axis)
+    return _FRONTEND.soften(operators.SOFT_SORT, v, strength, axis)
 
 
-def _check_static(**options: Any) -> None:
-    for name, value in options.items():
-        if isinstance(value, jax.core.Tracer):
-            raise TypeError(f"{name} must be a plain value, not a traced one; make it static")
+class _Frontend(Frontend):
+    axis_word = "axis"
+    warn_if_column = staticmethod(warn_if_column)
+
+    def read(self, operator: Operator, given: dict[str, Any], axis: Any) -> dict[str, jax.Array]:
+        if len(given) > 1:
+            given = labels.lined_up(given, axis)
+        if operator in (operators.SOFT_RANK, operators.PERMUTAHEDRON):
+            # Until v is broadcast against a vertex, its vector axis is not known.
+            given["v"] = _scores(given["v"], axis if len(given) == 1 else None)
+        return {name: _floats(x, name) for name, x in given.items()}
+
+    def read_options(self, check: Callable[..., Any], **options: Any) -> Any:
+        for name, value in options.items():
+            if isinstance(value, jax.core.Tracer):
+                raise TypeError(f"{name} must be a plain value, not a traced one; make it static")
+        return unflushed(check, *options.values())
+
+    def apply(
+        self, operator: Operator, arrays: list[jax.Array], options: Any, axis: int, shape: Any
+    ) -> jax.Array:
+        wide = jnp.float64 if any(x.dtype == jnp.float64 for x in arrays) else jnp.float32
+        rows = [jnp.moveaxis(x.astype(wide), axis, -1) for x in arrays]
+        if any(x.shape[-1] != shape[axis] for x in rows):
+            rows = [jnp.broadcast_to(x, (*x.shape[:-1], shape[axis])) for x in rows]
+        result = _bind(operator, *map(jax_devices.with_whole_vectors, rows), *options)
+        result = jax_devices.with_vectors_cut_as(rows[0], result)
+        return jnp.moveaxis(result, -1, axis).astype(arrays[0].dtype)
+
+    def warn_of_rounded_ranks(self, dtype: Any, most: int) -> None:
+        warn_of_rounded_ranks(str(dtype), most)
+
+    def epsilon(self, dtype: Any) -> float:
+        return float(jnp.finfo(dtype).eps)
 
 
-def _with_ranks(operator: Operator, v: Any, strength: Any, axis: int) -> jax.Array:
-    _check_static(strength=strength)
-    return _of_one(operator, v, axis, unflushed(positive, strength, "strength"))
-
-
-def _of_one(operator: Operator, v: Any, axis: int, *options: Any) -> jax.Array:
-    [name] = operator.arrays
-    v = _scores(v, axis) if operator is SOFT_RANK else _floats(v, name)
-    warn_if_column(v.shape, axis, name)
-    return _along(vector_axis(axis, v.ndim, name), operator, [v], *options)
-
-
-def _of_two(operator: Operator, v: Any, w: Any, axis: int, *options: Any) -> jax.Array:
-    """w broadcasts against v."""
-    given = labels.lined_up(dict(zip(operator.arrays, (v, w), strict=True)), axis)
-    if operator is PERMUTAHEDRON:
-        given["v"] = _scores(given["v"], None)
-    arrays = columns_as_vectors({name: _floats(x, name) for name, x in given.items()}, axis)
-    shape, position, own = joint_shape({name: x.shape for name, x in arrays.items()}, axis)
-    warn_if_column(shape, axis, operator.arrays[0])
-    axis = position
-    whole = [
-        jnp.broadcast_to(
-            x.reshape(own[name]), (*own[name][:axis], shape[axis], *own[name][axis + 1 :])
-        )
-        for name, x in arrays.items()
-    ]
-    return _along(axis, operator, whole, *options)
+_FRONTEND = _Frontend()
 
 
 def _scores(v: Any, axis: int | None) -> jax.Array:
@@ -322,15 +309,6 @@ def _host_floats(value: Any, name: str) -> Array:
         raise ValueError(
             f"{name} has a number at {place} that is too large for {dtype}; set jax_enable_x64"
         ) from None
-
-
-def _along(axis: int, operator: Operator, arrays: list[jax.Array], *options: Any) -> jax.Array:
-    """Apply an operator in float32 or wider, and give the result the first array's dtype."""
-    wide = jnp.float64 if any(x.dtype == jnp.float64 for x in arrays) else jnp.float32
-    rows = [jnp.moveaxis(x.astype(wide), axis, -1) for x in arrays]
-    result = _bind(operator, *map(jax_devices.with_whole_vectors, rows), *options)
-    result = jax_devices.with_vectors_cut_as(rows[0], result)
-    return jnp.moveaxis(result, -1, axis).astype(arrays[0].dtype)
 
 
 def _bind(operator: Operator, *arguments: Any) -> jax.Array:

@@ -6,19 +6,24 @@ accuracy and range of the batch functions, and on a block their speed and their 
 is pooled by another method, so its last bits may differ from those that it gets in a block.
 """
 
+from typing import Any
+
 import numba
 import numpy as np
 
-from ._core.limits import LARGEST
-from ._core.spec import compiled_cone_spec, compiled_fit_spec
 from ._inputs.arrays import Array
-from ._njit.arrays import LONGEST, fill_with_nan, length, work_size
-from ._njit.calls import project
-from ._njit.sorted_calls import sort_and_pool
-from ._njit.sorted_entry import PERMUTAHEDRON, PROX
+from ._njit import frozen
+from ._njit.calls import call, options
+from ._njit.checks import LONGEST
 from ._simd import simd
 
-_public = numba.njit(nogil=True, **simd.FLAGS | {"forceinline": True})
+
+def _can_be_inlined(expression: Any, caller: Any, callee: Any) -> bool:
+    return not (expression.vararg or getattr(expression, "varkwarg", None))
+
+
+# Numba copies each body into its caller, so that `call` can mark the caller's own way out.
+_public = numba.njit(nogil=True, inline=_can_be_inlined, **simd.FLAGS)
 
 __all__ = [
     "isotonic_regression",
@@ -54,7 +59,7 @@ def workspace(n: int) -> Array:
         raise ValueError("n must be an integer, at least 0")
     if longest > LONGEST:
         raise ValueError("n is too large: no machine has the memory for such a workspace")
-    return np.empty(work_size(longest))
+    return np.empty(frozen.work_size(longest))
 
 
 @_public
@@ -94,11 +99,7 @@ def project_mesoc(v: Array, p: int, out: Array, work: Array, dual: bool = False)
     >>> out
     array([6. , 3. , 1.8, 2.4])
     """
-    if 1 <= v.ndim <= 2 and (not 1 <= p <= length(v) or p != int(p)):
-        fill_with_nan(v, out)
-        raise ValueError("p must be an integer from 1 to the vector's length")
-    spec = compiled_cone_spec(length(v), simd.to_int(p), True, bool(dual), True)
-    return project(v, None, out, work, spec)
+    return call(frozen.MESOC, None, v, None, out, work, options(p=p, dual=dual))
 
 
 @_public
@@ -121,8 +122,7 @@ def project_monotone(v: Array, out: Array, work: Array, dual: bool = False) -> b
     >>> mn.kernels.project_monotone(v, v, mn.kernels.workspace(3)), v
     (True, array([ 2.,  2., -2.]))
     """
-    n = length(v)
-    return project(v, None, out, work, compiled_cone_spec(n, n, False, bool(dual), True))
+    return call(frozen.MONOTONE, None, v, None, out, work, options(dual=dual))
 
 
 @_public
@@ -145,8 +145,7 @@ def project_monotone_nonneg(v: Array, out: Array, work: Array, dual: bool = Fals
     >>> mn.kernels.project_monotone_nonneg(v, v, mn.kernels.workspace(3)), v
     (True, array([2., 2., 0.]))
     """
-    n = length(v)
-    return project(v, None, out, work, compiled_cone_spec(n, n, True, bool(dual), True))
+    return call(frozen.MONOTONE_NONNEG, None, v, None, out, work, options(dual=dual))
 
 
 @_public
@@ -175,8 +174,7 @@ def isotonic_regression(
     >>> mn.kernels.isotonic_regression(y, y, mn.kernels.workspace(3), np.array([1.0, 1, 3])), y
     (True, array([1. , 2.5, 2.5]))
     """
-    spec = compiled_fit_spec(length(y), bool(increasing), -LARGEST, LARGEST)
-    return project(y, weights, out, work, spec)
+    return call(frozen.FIT, None, y, weights, out, work, options(increasing=increasing))
 
 
 @_public
@@ -201,7 +199,7 @@ def prox_sorted_l1(v: Array, penalties: Array, out: Array, work: Array) -> bool:
     >>> mn.kernels.prox_sorted_l1(v, np.array([3, 2, 1.5]), v, mn.kernels.workspace(3)), v
     (True, array([-2.25,  0.  ,  2.25]))
     """
-    return sort_and_pool(PROX, v, penalties, out, work)
+    return call(frozen.PROX, None, v, penalties, out, work, options())
 
 
 @_public
@@ -226,4 +224,4 @@ def project_permutahedron(v: Array, vertex: Array, out: Array, work: Array) -> b
     >>> mn.kernels.project_permutahedron(v, vertex, v, mn.kernels.workspace(3)), v
     (True, array([0.25, 0.75, 0.  ]))
     """
-    return sort_and_pool(PERMUTAHEDRON, v, vertex, out, work)
+    return call(frozen.PERMUTAHEDRON, None, v, vertex, out, work, options())

@@ -133,7 +133,7 @@ def least_squares(
     limits = _limits(tol, max_iter)
     factorised = _Factorised(factorise(design_matrix(design, y, cone.dim)))
     start = np.zeros(cone.dim) if x0 is None else x0
-    options = cone._description, factorised, *limits
+    options = cone._text, factorised, *limits
     return _result(*run(_least_squares, options, -1, True, None, y, start))
 
 
@@ -192,7 +192,7 @@ def project_intersection(
         raise ValueError(f"method must be 'newton' or 'dykstra', not {method!r}")
     _check_cone(cone)
     options = method == "newton", *_limits(tol, max_iter)
-    return _solve(_intersection, (cone.dim, cone._description, *options), v, a, b)
+    return _solve(_intersection, (cone.dim, cone._text, *options), v, a, b)
 
 
 def minimize_linear(
@@ -243,7 +243,7 @@ def minimize_linear(
     """
     _check_cone(cone)
     _limits(tol, max_iter)
-    return _solve(_linear, (cone.dim, cone._description), c, a, b)
+    return _solve(_linear, (cone.dim, cone._text), c, a, b)
 
 
 _STATUSES = tuple(Status)
@@ -294,7 +294,7 @@ class _Factorised:
 
 @planner("y", "x0", explain=_check_finite, lazy=False, keeps_plans=False)
 def _least_squares(
-    y: Array, x0: Array, axis: int, cone: bytes, factorised: _Factorised, *limits: Any
+    y: Array, x0: Array, axis: int, cone: str, factorised: _Factorised, *limits: Any
 ) -> OperationAndInputs:
     design, y = factorised.design, shapes.vectors(y, "y", -1)
     if y.shape[-1] != design.m:
@@ -315,13 +315,13 @@ def _explain(inputs: dict[str, Array], request: Request) -> None:
 
 @planner("v", "a", "b", explain=_explain, lazy=False)
 def _intersection(
-    v: Array, a: Array, b: Array, axis: int, dim: int, cone: bytes, *options: Any
+    v: Array, a: Array, b: Array, axis: int, dim: int, cone: str, *options: Any
 ) -> OperationAndInputs:
     return _with_inputs(intersection(cone, result_dtype(v.dtype, "v"), *options), dim, b, v=v, a=a)
 
 
 @planner("c", "a", "b", explain=_explain, lazy=False)
-def _linear(c: Array, a: Array, b: Array, axis: int, dim: int, cone: bytes) -> OperationAndInputs:
+def _linear(c: Array, a: Array, b: Array, axis: int, dim: int, cone: str) -> OperationAndInputs:
     return _with_inputs(linear(cone, result_dtype(c.dtype, "c")), dim, b, c=c, a=a)
 
 

@@ -1,6 +1,7 @@
 """Projections, isotonic regression and the functions that sort, as PyTorch operators on the CPU."""
 
 import inspect
+from collections.abc import Callable
 from functools import partial
 from types import SimpleNamespace
 from typing import Any
@@ -18,27 +19,12 @@ from torch.autograd import forward_ad
 
 from ._frameworks import operators
 from ._frameworks.derivatives import Framework, pull_back, push_forward
-from ._frameworks.operators import (
-    FIT,
-    OPERATORS,
-    PERMUTAHEDRON,
-    PROJECT,
-    PROX,
-    SOFT_RANK,
-    SOFT_SORT,
-    WEIGHTED_FIT,
-    Operator,
-)
+from ._frameworks.frontend import Frontend
+from ._frameworks.operators import OPERATORS, Operator
 from ._inputs.arrays import Array, real_array
-from ._inputs.errors import counts_to, warn_of_rounded_ranks
-from ._inputs.options import bounds, flag, positive, vector_axis
-from ._inputs.shapes import (
-    columns_as_vectors,
-    is_column,
-    joint_shape,
-    warn_if_column,
-    warn_of_column,
-)
+from ._inputs.errors import warn_of_rounded_ranks
+from ._inputs.options import vector_axis
+from ._inputs.shapes import is_column, warn_if_column, warn_of_column
 from ._runtime.subnormals import unflushed
 from .cones import Cone, _check_cone
 
@@ -87,7 +73,7 @@ def project(cone: Cone, tensor: torch.Tensor, *, dim: int = -1) -> torch.Tensor:
     _check_cone(cone)
     _check(tensor, "tensor")
     dim = vector_axis(dim, tensor.ndim, "tensor", "dim")
-    return _along(dim, PROJECT, [tensor], cone._text)
+    return _FRONTEND.apply(operators.PROJECT, [tensor], (cone._text,), dim, tensor.shape)
 
 
 def isotonic_regression(
@@ -126,12 +112,7 @@ def isotonic_regression(
     >>> weights.grad
     tensor([ 0.3750, -0.1250])
     """
-    _check(y, "y")
-    options = flag(increasing, "increasing"), *_unflushed(bounds, y_min, y_max)
-    if weights is None:
-        _warn_if_column(y.shape, dim, "y")
-        return _along(vector_axis(dim, y.ndim, "y", "dim"), FIT, [y], *options)
-    return _of_two(WEIGHTED_FIT, y, weights, dim, *options)
+    return _FRONTEND.fit(y, weights, dim, increasing=increasing, y_min=y_min, y_max=y_max)
 
 
 def prox_sorted_l1(v: torch.Tensor, penalties: Any, *, dim: int = -1) -> torch.Tensor:
@@ -159,7 +140,7 @@ def prox_sorted_l1(v: torch.Tensor, penalties: Any, *, dim: int = -1) -> torch.T
     >>> prox_sorted_l1(torch.tensor([-5.0, 1.0, 4.5]), [3, 2, 1.5])
     tensor([-2.2500,  0.0000,  2.2500])
     """
-    return _of_two(PROX, v, penalties, dim)
+    return _FRONTEND.call(operators.PROX, [v, penalties], dim)
 
 
 def project_permutahedron(v: torch.Tensor, vertex: Any, *, dim: int = -1) -> torch.Tensor:
@@ -187,7 +168,7 @@ def project_permutahedron(v: torch.Tensor, vertex: Any, *, dim: int = -1) -> tor
     >>> project_permutahedron(torch.tensor([0.25, 0.75, -1.0]), [1, 0, 0])
     tensor([0.2500, 0.7500, 0.0000])
     """
-    return _of_two(PERMUTAHEDRON, v, vertex, dim)
+    return _FRONTEND.call(operators.PERMUTAHEDRON, [v, vertex], dim)
 
 
 def soft_rank(v: torch.Tensor, *, strength: float = 1.0, dim: int = -1) -> torch.Tensor:
@@ -218,10 +199,7 @@ def soft_rank(v: torch.Tensor, *, strength: float = 1.0, dim: int = -1) -> torch
     _check(v, "v")
     if v.element_size() < 4 and torch.is_autocast_enabled("cpu"):
         v = v.float()
-    ranks = _with_ranks(SOFT_RANK, v, strength, dim)
-    if ranks.shape[dim] > (most := counts_to(torch.finfo(v.dtype).eps)):
-        _warn_of_rounded_ranks(v.dtype, most)
-    return ranks
+    return _FRONTEND.soften(operators.SOFT_RANK, v, strength, dim)
 
 
 def soft_sort(v: torch.Tensor, *, strength: float = 1.0, dim: int = -1) -> torch.Tensor:
@@ -248,7 +226,58 @@ def soft_sort(v: torch.Tensor, *, strength: float = 1.0, dim: int = -1) -> torch
     >>> soft_sort(torch.tensor([5.0, 0.0, 0.5]), strength=0.5)
     tensor([0.0000, 1.7500, 3.7500])
     """
-    return _with_ranks(SOFT_SORT, v, strength, dim)
+    return _FRONTEND.soften(operators.SOFT_SORT, v, strength, dim)
+
+
+class _Frontend(Frontend):
+    axis_word = "dim"
+
+    def read(self, operator: Operator, given: dict[str, Any], axis: Any) -> dict[str, torch.Tensor]:
+        """A second array may be a constant, or hold integers."""
+        (first, v), *others = given.items()
+        _check(v, first)
+        tensors = {first: v}
+        for name, x in others:
+            w = tensors[name] = x if isinstance(x, torch.Tensor) else _constant(x, name, v.device)
+            _check(w if w.is_complex() or w.is_floating_point() else w.float(), name)
+            if w.device != v.device:
+                raise ValueError(f"{name} is on {w.device}, but {first} is on {v.device}")
+        return tensors
+
+    def read_options(self, check: Callable[..., Any], **options: Any) -> Any:
+        for name, value in options.items():
+            if isinstance(value, torch.Tensor) and value.requires_grad:
+                advice = "; scale v instead" if name == "strength" else ""
+                raise TypeError(f"{name} gets no gradient, so it must be a plain number{advice}")
+        if torch.compiler.is_compiling():  # it cannot trace a change of the thread's float mode
+            return check(*options.values())
+        return unflushed(check, *options.values())
+
+    def apply(
+        self, operator: Operator, arrays: list[torch.Tensor], options: Any, axis: int, shape: Any
+    ) -> torch.Tensor:
+        last = axis == len(shape) - 1
+        wide = torch.float64 if any(x.dtype == torch.float64 for x in arrays) else torch.float32
+        rows = [x.to(wide).expand(shape) if len(arrays) > 1 else x.to(wide) for x in arrays]
+        if torch.compiler.is_compiling() and not _is_exporting():
+            options = [_as_tensor(x) if isinstance(x, float) else x for x in options]
+        result = _bind(operator.name, *[x if last else x.movedim(axis, -1) for x in rows], *options)
+        return (result if last else result.movedim(-1, axis)).to(arrays[0].dtype)
+
+    def warn_if_column(self, shape: Any, axis: Any, name: str) -> None:
+        if not torch.compiler.is_compiling():
+            warn_if_column(shape, axis, name, "dim")
+        elif is_column(shape, axis):
+            _warn_of_column_while_compiling(name, len(shape))
+
+    def warn_of_rounded_ranks(self, dtype: torch.dtype, most: int) -> None:
+        _warn_of_rounded_ranks(dtype, most)
+
+    def epsilon(self, dtype: torch.dtype) -> Any:
+        return torch.finfo(dtype).eps
+
+
+_FRONTEND = _Frontend()
 
 
 @torch.compiler.assume_constant_result  # so it runs while compiling, and breaks no graph
@@ -256,50 +285,9 @@ def _warn_of_rounded_ranks(dtype: torch.dtype, most: int) -> None:
     warn_of_rounded_ranks(str(dtype).removeprefix("torch."), most)
 
 
-def _with_ranks(operator: Operator, v: torch.Tensor, strength: Any, dim: int) -> torch.Tensor:
-    _check(v, "v")
-    if isinstance(strength, torch.Tensor) and strength.requires_grad:
-        raise TypeError("strength gets no gradient, so it must be a plain number; scale v instead")
-    _warn_if_column(v.shape, dim, "v")
-    strength = _unflushed(positive, strength, "strength")
-    return _along(vector_axis(dim, v.ndim, "v", "dim"), operator, [v], strength)
-
-
-def _of_two(operator: Operator, v: torch.Tensor, w: Any, dim: int, *options: Any) -> torch.Tensor:
-    """w may be a constant, and broadcasts against v."""
-    first, second = operator.arrays
-    _check(v, first)
-    if not isinstance(w, torch.Tensor):
-        w = _constant(w, second, v.device)
-    is_integer = not (w.is_complex() or w.is_floating_point())
-    _check(w.float() if is_integer else w, second)
-    if w.device != v.device:
-        raise ValueError(f"{second} is on {w.device}, but {first} is on {v.device}")
-    vector_axis(dim, max(v.ndim, w.ndim), first, "dim")
-    v, w = columns_as_vectors({first: v, second: w}, dim).values()
-    shape, position, own = joint_shape({first: v.shape, second: w.shape}, dim)
-    _warn_if_column(shape, dim, first)
-    return _along(
-        position, operator, [v.reshape(own[first]), w.reshape(own[second])], *options, shape=shape
-    )
-
-
-def _warn_if_column(shape: Any, dim: Any, name: str) -> None:
-    if not torch.compiler.is_compiling():
-        warn_if_column(shape, dim, name, "dim")
-    elif is_column(shape, dim):
-        _warn_of_column_while_compiling(name, len(shape))
-
-
 @torch.compiler.assume_constant_result
 def _warn_of_column_while_compiling(name: str, ndim: int) -> None:
     warn_of_column(name, "many", ndim, "dim")  # their number may be symbolic
-
-
-def _unflushed(function: Any, *arguments: Any) -> Any:
-    """The compiler cannot trace a change of the thread's mode."""
-    is_traced = torch.compiler.is_compiling()
-    return function(*arguments) if is_traced else unflushed(function, *arguments)
 
 
 def _constant(value: Any, name: str, device: torch.device) -> torch.Tensor:
@@ -321,19 +309,6 @@ def _check(tensor: Any, name: str) -> None:
         raise TypeError(f"{name} must be float16, bfloat16, float32 or float64, not {tensor.dtype}")
     if tensor.layout != torch.strided:
         raise TypeError(f"{name} must be dense, not {tensor.layout}; pass {name}.to_dense()")
-
-
-def _along(
-    dim: int, operator: Operator, tensors: list[torch.Tensor], *options: Any, shape: Any = None
-) -> torch.Tensor:
-    """Apply an operator in float32 or wider, and give the result the first tensor's dtype."""
-    dtype, last = tensors[0].dtype, dim == tensors[0].ndim - 1
-    wide = torch.float64 if any(x.dtype == torch.float64 for x in tensors) else torch.float32
-    tensors = [x.to(wide) if shape is None else x.to(wide).expand(shape) for x in tensors]
-    if torch.compiler.is_compiling() and not _is_exporting():
-        options = tuple([_as_tensor(x) if isinstance(x, float) else x for x in options])
-    result = _bind(operator.name, *[x if last else x.movedim(dim, -1) for x in tensors], *options)
-    return (result if last else result.movedim(-1, dim)).to(dtype)
 
 
 def _as_tensor(number: float) -> torch.Tensor:

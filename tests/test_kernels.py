@@ -13,8 +13,8 @@ from mesoc_numba import kernels
 from mesoc_numba._calls import route
 from mesoc_numba._core.operations.projection import PROJECTION
 from mesoc_numba._core.pooling import runs, single_vector, table
-from mesoc_numba._njit import entry as njit_entry
-from mesoc_numba._njit import sorted_entry as njit_sorted
+from mesoc_numba._core.spec import Spec
+from mesoc_numba._njit import frozen
 from mesoc_numba._runtime import compile, jobs, lazy
 from mesoc_numba._runtime.operation import FLOAT64
 from mesoc_numba._simd.memory import Rows
@@ -221,8 +221,8 @@ def test_a_solver_allocates_nothing_and_can_be_cached(tmp_path):
 
 def test_the_words_that_users_caches_hold_stay_in_place():
     v, out, table = np.empty(1), np.empty(1), np.empty(1, np.int64)
-    spec = njit_entry.Spec(n=3, p=2, sign=-1.0, out_sign=1.0, floor=0.0, ceiling=9.0, dual=True)
-    block = njit_entry.Arguments(
+    spec = Spec(n=3, p=2, sign=-1.0, out_sign=1.0, floor=0.0, ceiling=9.0, dual=True)
+    block = frozen.OldBlock(
         table=table, variant=4, is_one_vector=False, spec=spec[:7], v=Rows(v, 5, 6),
         out=Rows(out, 7, 8), weights=None,
     )  # fmt: skip
@@ -237,8 +237,8 @@ def test_the_words_that_users_caches_hold_stay_in_place():
 
 def test_the_words_of_a_sorted_job_stay_in_place():
     a = np.empty(1)
-    job = njit_sorted.SortedArguments(
-        table=a, which=njit_sorted.PERMUTAHEDRON, is_one_vector=False, n=2,
+    job = frozen.OldSorted(
+        table=a, which=1, is_one_vector=False, n=2,
         v=Rows(a, 3, 4), w=Rows(a, 5, 6), out=Rows(a, 7, 8),
     )  # fmt: skip
     jobs.flatten(job, fields := [])

@@ -13,7 +13,7 @@ from scipy.stats import rankdata
 import mesoc_numba as mn
 from mesoc_numba import kernels
 from mesoc_numba._core.operations.sorted_rows import sorted_work
-from mesoc_numba._njit.arrays import staging_room
+from mesoc_numba._njit.frozen import staging_room
 
 from . import exact
 from .support import assert_same_bits, bound, clarabel, mixed, python
@@ -285,9 +285,7 @@ def test_other_errors():
 @pytest.mark.parametrize("n", [1, 64, 65, 2047, 2048, 65_535, 65_536, 10**7])
 def test_scratch_is_linear_and_fits_a_workspace(n):
     assert 8 * sorted_work(n) <= 48 * n + 2000
-    assert 2 * getattr(staging_room, "py_func", staging_room)(n) + sorted_work(n) <= len(
-        kernels.workspace(n)
-    )
+    assert 2 * staging_room(n) + sorted_work(n) <= len(kernels.workspace(n))
 
 
 @njit(parallel=True)

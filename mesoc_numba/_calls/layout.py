@@ -1,12 +1,15 @@
 """From strides to rows: how each array lies, and whether a kernel can take it there."""
 
 import math
+import operator
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
 from .._inputs.arrays import Array
 from .._runtime.launch import Form
+from .._runtime.staging import can_be_read_in_place
 
 _SHORT_AXIS, _MANY_ROWS = 16, 1024
 
@@ -21,9 +24,8 @@ def is_direct(array: Array, wanted: np.dtype, strided: bool) -> bool:
     size = wanted.itemsize
     if (np.dtype(np.int8) if array.dtype.kind == "b" else array.dtype) != wanted:
         return False
-    if not array.flags.aligned or any(stride % size for stride in array.strides):
-        return False
-    return strided or array.shape[-1] == 1 or array.strides[-1] == size
+    offsets = reduce(operator.or_, array.strides, int(not array.flags.aligned))
+    return can_be_read_in_place(offsets, array.strides[-1], size, strided or array.shape[-1] == 1)
 
 
 def forms(

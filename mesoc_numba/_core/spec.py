@@ -3,15 +3,16 @@
 import operator
 from collections.abc import Iterable
 from functools import lru_cache
-from itertools import groupby
+from itertools import starmap
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._simd import Pointer, inline, simd
+from .._simd import Pointer, at, inline, simd
 
-_LONGEST_REPEAT = 1 << 14  # entries; a longer repeat is cut in several, for threads to share
+# A repeat with more entries than the first is cut in up to about that many, for threads to share.
+_LONGEST_REPEAT, _MOST_PIECES = 1 << 14, 1 << 10
 
 
 class Spec(NamedTuple):
@@ -67,63 +68,88 @@ class Factors(NamedTuple):
 _REPEAT_WORDS = 2 + len(Factor._fields)
 
 
+@inline
 def cone_spec(n: int, p: int, nonneg: bool, dual: bool, ordered: bool) -> Spec:
     sign, floor = -1.0 if dual else 1.0, 0.0 if nonneg else -np.inf
     return Spec(n, p, sign, out_sign=1.0, floor=floor, ceiling=np.inf, dual=dual, ordered=ordered)
 
 
+@inline
 def fit_spec(n: int, increasing: bool, low: float, high: float) -> Spec:
     sign, floor, ceiling = (-1.0, -high, -low) if increasing else (1.0, low, high)
     return Spec(n, n, sign, out_sign=sign, floor=floor, ceiling=ceiling, dual=False, ordered=True)
 
 
-compiled_cone_spec, compiled_fit_spec = inline(cone_spec), inline(fit_spec)
+def repeat_text(
+    times: int, n: int, p: int, *, nonneg: bool, dual: bool = False, ordered: bool = True
+) -> str:
+    """A cone is known by its *text*, which is that of each repeat, with semicolons between.
+
+    A repeat's text has the count and the fields of the `Factor`, but for `ordered` if that is true.
+    Exported PyTorch programs store it, so it must last.
+    """
+    numbers = [times, n, p, nonneg, dual] + ([] if ordered else [0])
+    # `x + 0` turns a bool into an int, in a way that `torch.compile` can trace.
+    return ",".join([str(operator.index(x + 0)) for x in numbers]) if times and n else ""
 
 
-def describe(factors: Iterable[Factor]) -> bytes:
-    """A cone's table of repeats. As bytes it is quick to hash, however many factors there are."""
-    table: list[int] = []
-    offset = 0
-    for factor, equal in groupby(factors):
-        total, most = len([*equal]), max(1, _LONGEST_REPEAT // factor.n)
-        for first in range(0, total, most):
-            table += offset + first * factor.n, min(most, total - first), *factor
-        offset += total * factor.n
-    return np.array(table, np.int64).tobytes()
+def product_text(texts: Iterable[str]) -> str:
+    """Equal factors that stand next to each other become one repeat."""
+    counts: list[int] = []
+    factors: list[str] = []
+    for repeat in ";".join(texts).split(";"):
+        times, _, factor = repeat.partition(",")
+        if factors and factor == factors[-1]:
+            counts[-1] += int(times)
+        elif factor:
+            counts.append(int(times))
+            factors.append(factor)
+    return ";".join([f"{times},{factor}" for times, factor in zip(counts, factors, strict=True)])
+
+
+def read_text(text: str) -> list[tuple[int, Factor]]:
+    """How many times each factor is repeated, and the factor."""
+    repeats = text.split(";") if text else []
+    distinct = {repeat: _read_repeat(repeat) for repeat in set(repeats)}
+    return [distinct[repeat] for repeat in repeats]
+
+
+def _read_repeat(text: str) -> tuple[int, Factor]:
+    times, n, p, *flags = [int(x) for x in text.split(",")]
+    return times, Factor(n, p, *[flag != 0 for flag in flags])
 
 
 @lru_cache(64)
-def read_description(description: bytes) -> tuple[Factors, list[Spec], NDArray[np.intp]]:
-    """The cone for compiled code; its distinct factors; and which of them each repeat has."""
-    table = np.frombuffer(description, np.int64)
-    _, times, lengths, *_ = columns = table.reshape(-1, _REPEAT_WORDS).T
-    places: dict[tuple[int, ...], int] = {}
-    which = [places.setdefault(x, len(places)) for x in zip(*columns[2:].tolist(), strict=True)]
-    specs = [cone_spec(n, p, *map(bool, flags)) for n, p, *flags in places]
-    cone = Factors(simd.pointer(table), len(times), int(times.sum()), int(times @ lengths))
-    return cone, specs, np.array(which, np.intp)
+def cone_table(text: str) -> NDArray[np.int64]:
+    """The fields of a `Factors`, and then for each repeat its offset, its count and its `Factor`.
+
+    A user's cache holds this table if the cone was a global, so its layout cannot change.
+    """
+    words: list[int] = []
+    offset = factors = 0
+    for total, factor in read_text(text):
+        most = max(1, _LONGEST_REPEAT // factor.n, total // _MOST_PIECES)
+        for first in range(0, total, most):
+            words += offset + first * factor.n, min(most, total - first), *factor
+        offset, factors = offset + total * factor.n, factors + total
+    return np.array([len(words) // _REPEAT_WORDS, factors, offset, *words], np.int64)
+
+
+@lru_cache(64)
+def read_cone(text: str) -> tuple[Factors, list[Spec]]:
+    """The cone for compiled code, and its distinct factors."""
+    table, distinct = cone_table(text), dict.fromkeys(factor for _, factor in read_text(text))
+    return Factors(simd.pointer(table[3:]), *table[:3].tolist()), [*starmap(cone_spec, distinct)]
+
+
+@inline
+def factors_in(table: Pointer) -> Factors:
+    return Factors(at(table, 3), table[0], table[1], table[2])
 
 
 @inline
 def repeat_at(cone: Factors, k: int) -> Repeat:
     words, i = cone.table, k * _REPEAT_WORDS
     nonneg, dual, ordered = words[i + 4] != 0, words[i + 5] != 0, words[i + 6] != 0
-    spec = compiled_cone_spec(words[i + 2], words[i + 3], nonneg, dual, ordered)
+    spec = cone_spec(words[i + 2], words[i + 3], nonneg, dual, ordered)
     return Repeat(words[i], words[i + 1], spec)
-
-
-def as_text(factors: Iterable[Factor]) -> str:
-    """Five numbers for each repeat of a factor, and a sixth, 0, if that is not ordered.
-
-    Exported programs store this, so it must last.
-    """
-    fields = [[*factor][:-1] if factor.ordered else [*factor] for factor in factors]
-    # `n + 0` turns a bool into an int, in a way that `torch.compile` can trace.
-    words = [",".join([str(operator.index(n + 0)) for n in factor]) for factor in fields]
-    return ";".join([f"{len(list(equal))},{word}" for word, equal in groupby(words)])
-
-
-def read_text(text: str) -> list[tuple[int, Factor]]:
-    """How many times each factor is repeated, and the factor."""
-    repeats = [map(int, repeat.split(",")) for repeat in text.split(";") if repeat]
-    return [(times, Factor(n, p, *map(bool, flags))) for times, n, p, *flags in repeats]

@@ -4,7 +4,6 @@ They are closed under differentiation: `derivatives` gives each one's in terms o
 """
 
 from collections.abc import Callable
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +16,7 @@ from .._core.operations.pooled import Target, pooling_operation
 from .._core.operations.projection import PROJECTION
 from .._core.operations.sorted_l1 import prox_derivative_rows, prox_rows
 from .._core.operations.sorted_rows import sorted_operation
-from .._core.spec import describe, fit_spec, read_text
+from .._core.spec import fit_spec, read_cone
 from .._inputs import faults
 from .._inputs.arrays import Array
 from .._runtime.jobs import Kernel
@@ -56,22 +55,14 @@ def apply(operator: Operator, arguments: Any, out: Array | None, strict: bool) -
     return run(_PLANNERS[operator.name], tuple(options), -1, strict, out, *arrays)
 
 
-@lru_cache(256)
-def _cone(text: str) -> tuple[bytes, int]:
-    factors = [factor for count, factor in read_text(text) for _ in range(count)]
-    return describe(factors), sum(factor.n for factor in factors)
-
-
 def check_length(n: int, cone: str, name: str) -> None:
-    if n != _cone(cone)[1]:
-        raise ValueError(
-            f"the vectors of {name} have {n} entries, but the cone has dim {_cone(cone)[1]}"
-        )
+    if n != (dim := read_cone(cone)[0].dim):
+        raise ValueError(f"the vectors of {name} have {n} entries, but the cone has dim {dim}")
 
 
 def _project(arrays: dict[str, Array], cone: str) -> Operation:
     check_length(arrays["v"].shape[-1], cone, "v")
-    return _pooled(arrays, _cone(cone)[0])
+    return _pooled(arrays, cone)
 
 
 def _fit(arrays: dict[str, Array], *options: Any) -> Operation:

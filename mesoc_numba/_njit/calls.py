@@ -1,149 +1,141 @@
-"""From the arrays of a call in a user's compiled code to a kernel: what `route` is for Python."""
+"""The code that a call of `kernels` leaves in the user's function."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numba
 import numpy as np
+from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, overload
+from numba.extending import intrinsic
 
-from .._core.pooling.table import compiled_takes_any_step
-from .._core.spec import Spec
 from .._inputs.arrays import Array
-from .._simd import JIT, Rows, at, simd, span
-from .arrays import (
-    all_were_good,
-    as_floats,
-    as_rows,
-    check_scratch_and_out,
-    clashes,
-    copy_in,
-    copy_out,
-    fill_with_nan,
-    is_direct,
-    is_plain,
-    staged_rows,
-    staging_room,
-)
-from .entry import project_block, project_vector
-from .frozen import ShapeError
+from .._runtime import lazy
+from .._runtime.jobs import invoke
+from .._runtime.operation import FAILED
+from .._simd import helper, inline, simd, span
+from .._simd.emit import I1, Builder, Value, compiled_as
+from . import frozen
+from .arrays import as_sequence, input_words, is_array_or_none, output_words
+from .cone_type import table_of
+from .frozen import Call, Options, ShapeError, staging_room
+from .table import find_table
 
 
-def project(v: Array, weights: Array | None, out: Array, work: Array, spec: Spec) -> bool:
-    """Return whether every vector was good. This body runs when the JIT is off."""
-    weights = (
-        weights if weights is None or isinstance(weights, np.ndarray) else np.array([*weights])
+@inline
+def options(
+    p: float = 0,
+    dual: bool = False,
+    increasing: bool = True,
+    y_min: float | None = None,
+    y_max: float | None = None,
+    strength: float = 1.0,
+) -> Options:
+    low, high = _number_or(y_min, -np.inf), _number_or(y_max, np.inf)
+    return Options(p * 1.0, bool(dual), bool(increasing), low, high, _number_or(strength, np.nan))
+
+
+@inline
+def _number_or(x: float | None, default: float) -> float:
+    return default if x is None else np.float64(x * 1)  # the product takes it out of an Optional
+
+
+@inline
+def _call(
+    function: int, cone: Any, v: Array, other: Any, out: Array, work: Array, given: Options
+) -> bool:
+    table, scratch, second = find_table(), output_words(work), input_words(other)
+    is_plain = (scratch.code == simd.FLOAT64_CODE) & (scratch.ndim == 1) & (scratch.step == 8)
+    room = scratch.n if is_plain else -1
+    words = Call(
+        table, function, table_of(cone), input_words(v), second, output_words(out), room, given
     )
-    with np.errstate(all="ignore"):
-        return _by_shape(v, weights, out, work, spec)(v, weights, out, work, spec)
+    flags = invoke(table[0], words, 0, 1, simd.view_as(scratch.address, np.float64))
+    if flags >= FAILED:
+        if out.ndim > 2:
+            _fill_with_nan(v, out)
+        dim = 0 if cone is None else words.cone[2]
+        _raise(flags, v.shape, out.shape, (second.ndim, second.rows, second.n), function, dim)
+    return flags == 0
 
 
-def _by_shape(v: Any, weights: Any, out: Any, work: Any, spec: Any) -> Callable[..., bool]:
-    if v.ndim != out.ndim or not 1 <= getattr(weights, "ndim", 1) <= v.ndim <= 2:
-        return _refuse
-    return _vector if v.ndim == 1 else _block
+@inline
+def _call_with_a_sequence(
+    function: int, cone: Any, v: Array, other: Any, out: Array, work: Array, given: Options
+) -> bool:
+    """A tuple or a list becomes an array, in the part of `work` where it would be staged."""
+    if other is None:
+        return _call(function, cone, v, None, out, work, given)
+    entries = as_sequence(other)
+    first = staging_room(len(entries))
+    array = work[first : first + len(entries)]  # cut short, it is refused for its length
+    for i in span(len(array)):
+        array[i] = entries[i]
+    return _call(function, cone, v, array, out, work, given)
 
 
-@overload(project, jit_options=simd.FLAGS | {"forceinline": True}, strict=False)
-def _by_type(v: Any, weights: Any, out: Any, work: Any, spec: Any) -> Callable[..., bool]:
-    if isinstance(weights, types.Optional):
-        return _with_optional_weights
-    if not isinstance(weights, types.Array | types.NoneType):
-        return _with_weights_in_a_sequence
-    return _by_shape(v, weights, out, work, spec)
+@helper
+def _fill_with_nan(v: Array, out: Array) -> None:
+    """The entry does this for any `out` that words can describe."""
+    if simd.float_size(out) and simd.address(v, 0) != simd.address(out, 0):
+        for i in span(out.size):
+            out.flat[i] = np.nan
 
 
-def _with_optional_weights(v: Array, weights: Any, out: Array, work: Array, spec: Spec) -> bool:
-    """For `w if use else None`, where only the running program knows which it is."""
-    if weights is None:
-        return project(v, None, out, work, spec)
-    return project(v, _not_none(weights), out, work, spec)
+@numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **simd.FLAGS | {"_nrt": True})
+def _raise(fault: int, v: Any, out: Any, other: Any, function: int, dim: int) -> None:
+    if fault == frozen.BAD_P:
+        raise ValueError("p must be an integer from 1 to the vector's length")
+    if fault == frozen.BAD_SHAPE:
+        raise ShapeError(v, out, other, function, dim)
+    if fault == frozen.BAD_WORK:
+        raise ValueError("work must come from workspace(n), with n at least the vector's length")
+    if fault == frozen.BAD_DTYPE:
+        raise TypeError(
+            "out must be an array of float64 or float32 that can be written, and the inputs real"
+        )
+    if fault == frozen.BAD_BOUNDS:
+        raise ValueError(
+            "y_min and y_max must not be NaN, and a finite value must lie between them"
+        )
+    if fault == frozen.BAD_STRENGTH:
+        raise ValueError("strength must be positive and finite")
+    if fault == frozen.TOO_LONG:
+        raise ValueError("a vector may have at most 2**31 entries to be sorted")
+    if fault == frozen.OVERLAP:
+        raise ValueError("out must be v itself, or overlap none of the inputs")
+    raise lazy.CompileError
 
 
 @intrinsic
-def _not_none(_: Any, optional: Any) -> Any:
-    """Numba's own cast takes the value out."""
-    return optional.type(optional.type), lambda context, builder, signature, values: values[0]
+def _marked_call(
+    typing: Any, function: Any, cone: Any, v: Any, other: Any, out: Any, work: Any, given: Any
+) -> Any:
+    """Call it, and tell Numba that the path which passes on its exception is one that raises.
+
+    Numba marks only a `raise` in the function itself, and prunes no reference counts across any
+    other way out. Each is an atomic operation, so for a short vector they would double the time.
+    """
+    callee = typing.resolve_value_type(_call if is_array_or_none(other) else _call_with_a_sequence)
+    arguments = map(types.unliteral, (function, cone, v, other, out, work, given))
+    signature = callee.get_call_type(typing, tuple(arguments), {})
+
+    def lower(context: Any, builder: Builder, _: Any, values: Any) -> Value:
+        caller, known = builder.function, len(builder.function.blocks)
+        result = context.get_function(callee, signature)(builder, values)
+        for step in (step for block in caller.blocks[known:] for step in block.instructions):
+            if isinstance(step, ir.StoreInstr) and step.operands[1] is caller.args[1]:
+                step.set_metadata("numba_exception_output", builder.module.add_metadata([I1(1)]))
+        return result
+
+    return signature.return_type(*signature.args), lower
 
 
-def _with_weights_in_a_sequence(
-    v: Array, weights: Any, out: Array, work: Array, spec: Spec
+@compiled_as(_marked_call)
+def call(
+    function: int, cone: Any, v: Array, other: Any, out: Array, work: Array, given: Options
 ) -> bool:
-    """A tuple or a buffer becomes an array, in the part of `work` where weights are staged."""
-    n = spec.n
-    if len(weights) != n:
-        fill_with_nan(v, out)
-        raise ValueError("out, and any weights, must be as long as the vector")
-    check_scratch_and_out(v, out, work, n)
-    array = work[staging_room(n) : staging_room(n) + n]
-    for i in span(n):
-        array[i] = weights[i]
-    return project(v, array, out, work, spec)
-
-
-def _vector(v: Array, weights: Array | None, out: Array, work: Array, spec: Spec) -> bool:
-    n, gap = spec.n, abs(simd.address(v, 0) - simd.address(out, 0))
-    if len(out) != n or len(simd.given_or(weights, v)) != n:
-        fill_with_nan(v, out)
-        raise ValueError("out, and any weights, must be as long as the vector")
-    check_scratch_and_out(v, out, work, n)
-    if n == 0:
-        return True
-    # Any other dtype, stride or overlap goes through a copy.
-    direct, copy = (
-        JIT & is_plain(v) & is_plain(out) & ((gap == 0) | (gap >= 8 * n)),
-        as_floats(work),
-    )
-    source, target = (as_floats(v), as_floats(out)) if direct else (copy, copy)
-    if not direct:
-        copy_in(v, 0, 1, n, copy)
-    if weights is not None:
-        copy_in(weights, 0, 1, n, at(copy, n))
-    flags = project_vector(
-        source, simd.if_given(weights, at(copy, n)), target, spec, at(copy, 2 * n)
-    )
-    if not direct:
-        copy_out(copy, 0, 1, n, out)
-    return all_were_good(flags)
-
-
-def _block(v: Array, weights: Array | None, out: Array, work: Array, spec: Spec) -> bool:
-    (rows, n), shape = v.shape, simd.given_or(weights, v).shape
-    if out.shape != v.shape or shape[-1] != n or (len(shape) == 2 and shape[0] != rows):
-        fill_with_nan(v, out)
-        _raise_for(v.shape, out.shape, simd.if_given(weights, shape))
-    check_scratch_and_out(v, out, work, n)
-    if v.size == 0:
-        return True
-    if clashes(v, weights, out):
-        raise ValueError("out must be v itself, or overlap neither v nor the weights")
-
-    any_step, room = compiled_takes_any_step(spec), staging_room(n)
-    direct = JIT and simd.float_size(v) == simd.float_size(out) and is_direct(weights, any_step)
-    if direct and is_direct(v, any_step) and is_direct(out, any_step):
-        given = as_rows(v), simd.if_given(weights, as_rows(simd.given_or(weights, v))), as_rows(out)
-        rest = at(as_floats(work), 2 * room)
-        return all_were_good(project_block(given[0], given[1], given[2], spec, rows, rest))
-
-    flags = 0
-    copy = Rows(as_floats(work), n, 1)
-    copied = simd.if_given(weights, Rows(at(copy.data, room), n, 1))
-    for first in span(0, rows, staged_rows(n)):
-        count = min(staged_rows(n), rows - first)
-        copy_in(v, first, count, n, copy.data)
-        copy_in(weights, first, count, n, at(copy.data, room))
-        flags |= project_block(copy, copied, copy, spec, count, at(copy.data, 2 * room))
-        copy_out(copy.data, first, count, n, out)
-    return all_were_good(flags)
-
-
-def _refuse(v: Array, weights: Array | None, out: Array, work: Array, spec: Spec) -> bool:
-    fill_with_nan(v, out)
-    _raise_for(v.shape, out.shape, simd.if_given(weights, simd.given_or(weights, v).shape))
-    return False
-
-
-@numba.njit(**simd.FLAGS | {"_nrt": True})  # the exception holds numbers, and so is allocated
-def _raise_for(v: Any, out: Any, weights: Any) -> None:
-    raise ShapeError(v, out, weights)
+    """Run one of the functions in `frozen`. Return whether every vector was good."""
+    if not (other is None or isinstance(other, np.ndarray)):
+        other = np.array([*other], float)
+    with np.errstate(all="ignore"):
+        return _call(function, cone, v, other, out, work, given)

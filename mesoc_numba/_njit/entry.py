@@ -1,119 +1,203 @@
-"""The projection as a user's compiled code holds it.
+"""The kernel that every call from a user's compiled code enters.
 
-A short vector is projected there and then. All else goes to the batch kernels, by address, so
-that the user waits only for those that the data need, and only once on each machine.
-
-Users' caches keep those calls across our releases. So the exported table's name and first slots,
-the words of `Arguments`, and the scratch that they may use are fixed. A change needs a new table.
+It checks the arguments, and hands the rows to a batch kernel. Rare steps are kernels of their own,
+so a user waits only for those that the data need.
 """
 
-from typing import NamedTuple
+from typing import Any
 
-import numpy as np
-
-from .._core.limits import CANCELLED
-from .._core.operations.projection import PROJECTION
-from .._core.plain.dual import reprojection
-from .._core.pooling import single_vector, table
-from .._core.pooling.job import Job
-from .._core.pooling.table import (
-    IN_A_BATCH,
-    LEVELS_SUFFICE,
-    SLOTS,
-    compiled_slot_for,
-    compiled_traits_of,
-)
-from .._core.spec import Spec
-from .._runtime import lazy
+from .._core.limits import LARGEST
+from .._core.operations.product import CompiledCall, call_on_cone
+from .._core.operations.sorted_rows import LONGEST_SHORT, SortedJob
+from .._core.pooling.job import job_on
+from .._core.pooling.table import ALONE, IN_A_BATCH, SLOTS, slot_of, takes_any_step
+from .._core.spec import Spec, cone_spec, factors_in, fit_spec, repeat_at
 from .._runtime.float_state import enter_ieee, leave_ieee
-from .._runtime.jobs import NO_WORDS, Variant, invoke
-from .._runtime.operation import FLOAT32, FLOAT64
-from .._simd import Pointer, Rows, at, inline, simd
-
-# The table starts with a slot of `project_rows` for each variant: the dtype of v and out, and that
-# of the weights. What follows is not fixed. It is the `Job.kernels` of each variant in turn.
-_FLOATS: tuple[np.dtype, ...] = FLOAT64, FLOAT32
-_VARIANTS = [(dtype, weights) for dtype in _FLOATS for weights in (None, *_FLOATS)]
-_VARIANT_COUNT = len(_VARIANTS)
-_FLOAT32_VALUES = _VARIANTS.index((FLOAT32, None))  # a variant's number is this, or 0, plus:
-_NO_WEIGHTS, _FLOAT64_WEIGHTS, _FLOAT32_WEIGHTS = range(3)
-
-ONE_VECTOR = -1  # in place of a number of rows
-_LONGEST_SINGLE = table.longest_for("single_vector")
-_LONGEST_SINGLE_WEIGHTED = min(_LONGEST_SINGLE, single_vector.LONGEST_WEIGHTED)
-
-
-class Arguments(NamedTuple):
-    table: Pointer
-    variant: int
-    is_one_vector: bool  # for which a tile would be a waste
-    spec: tuple[int, int, float, float, float, float, bool]  # all of a Spec but `ordered`
-    v: Rows
-    out: Rows
-    weights: Rows | None
+from .._runtime.jobs import invoke
+from .._runtime.operation import FAILED, PARTLY
+from .._runtime.staging import can_be_read_in_place
+from .._simd import JIT, Pointer, Rows, at, inline, simd, span
+from . import slots
+from .checks import fault_in, may_clash
+from .frozen import (
+    FIT,
+    JVP,
+    MESOC,
+    MONOTONE,
+    OVERLAP,
+    PERMUTAHEDRON,
+    PROJECT,
+    PROX,
+    SOFT_RANK,
+    SOFT_SORT,
+    ArrayWords,
+    Call,
+    staging_room,
+)
 
 
-def project_rows(arguments: Arguments, start: int, stop: int, work: Pointer) -> int:
-    slots, variant, is_one_vector, fields, v, out, weights = arguments
-    spec = Spec(*fields, True)
-    float32_primal = variant >= _FLOAT32_VALUES and not spec.dual
-    traits = compiled_traits_of(spec, weights is not None, float32_primal) | LEVELS_SUFFICE
-    slot = compiled_slot_for(spec.p, traits if is_one_vector else traits | IN_A_BATCH)
-    kernels = at(slots, _VARIANT_COUNT + SLOTS * variant)
-    no_team = kernels  # any pointer will do
-    job = Job(spec, kernels, v, out, weights, dv=None, polar=None, team=no_team)
+def enter_call(call: Call, start: int, stop: int, work: Pointer) -> int:
     floats = enter_ieee()
-    flags = invoke(kernels[slot], job, start, stop, work)
+    flags = _check_and_run(call, work)
     leave_ieee(floats)
     return flags
 
 
-def _make_table() -> Pointer:
-    entries: list[Variant | None] = []
-    kernels: list[Variant | None] = []
-    for dtype, weights in _VARIANTS:
-        dtypes = {"v": dtype, "out": dtype} | ({} if weights is None else {"weights": weights})
-        v, out, *given = (Rows(simd.pointer(np.empty(0, x)), 0, 0) for x in dtypes.values())
-        spec = Spec(n=0, p=0)[:7]
-        sample = Arguments(NO_WORDS, 0, False, spec, v, out, given[0] if given else None)
-        entries.append(Variant(project_rows, sample))
-        kernels += table.variants_for(PROJECTION, **dtypes)
-    return lazy.slots(entries + kernels)
-
-
-TABLE = _make_table()
-_table = lazy.export("mesoc_numba_blocks_1", TABLE)
+@inline
+def _check_and_run(call: Call, work: Pointer) -> int:
+    rows, n, is_block = call.out.rows, call.out.n, call.out.ndim == 2
+    fault = fault_in(call)
+    if fault:
+        return invoke(call.table[slots.FILL_WITH_NAN], call, 0, rows, work) & FAILED or fault
+    if rows == 0 or n == 0:
+        return 0
+    # One vector is staged if writing it could destroy an input. A block may be too large for that.
+    must_be_staged = may_clash(call)
+    if must_be_staged and is_block:
+        found = invoke(call.table[slots.FIND_OVERLAP], call, 0, rows, work)
+        if found:
+            return found & FAILED or OVERLAP
+        must_be_staged = False
+    if must_be_staged or not _can_run_in_place(call):
+        return invoke(call.table[slots.STAGE], call, 0, rows, work)
+    rest = at(work, 2 * staging_room(n))
+    flags = _sort_and_pool(call, rest) if call.function >= PROX else _project(call, rest)
+    if flags & PARTLY:
+        flags |= invoke(call.table[slots.SPREAD_NAN], call, 0, rows, work)
+    return flags
 
 
 @inline
-def project_block(
-    v: Rows, weights: Rows | None, out: Rows, spec: Spec, rows: int, work: Pointer
-) -> int:
-    """Project that many rows, or ONE_VECTOR, by a batch kernel. Return its flags."""
-    variant = _FLOAT32_VALUES if _is_float32(v) else 0
-    if weights is not None:
-        variant += _FLOAT32_WEIGHTS if _is_float32(weights) else _FLOAT64_WEIGHTS
-    arguments = Arguments(_table(), variant, rows == ONE_VECTOR, spec[:7], v, out, weights)
-    return invoke(arguments.table[variant], arguments, 0, 1 if rows == ONE_VECTOR else rows, work)
+def keeps_integers(call: Call) -> bool:
+    """Whether v holds integers of 64 bits, and the kernel takes them with every digit."""
+    is_long = call.v.code == simd.INT64_CODE or call.v.code == simd.UINT64_CODE
+    return is_long and (call.function == PERMUTAHEDRON or call.function == SOFT_RANK)
 
 
 @inline
-def project_vector(
-    v: Pointer, weights: Pointer | None, out: Pointer, spec: Spec, work: Pointer
-) -> int:
-    """Project float64 entries that are adjacent, and return the flags. `out` may be v."""
-    if spec.p <= (_LONGEST_SINGLE if weights is None else _LONGEST_SINGLE_WEIGHTED):
-        floats = enter_ieee()
-        size, result_size = single_vector.project_vector(v, weights, out, spec)
-        leave_ieee(floats)
-        if single_vector.is_ordinary(size):
-            if not (spec.dual and 0.0 < result_size < CANCELLED * size):
-                return 0
-            v, spec = out, reprojection(spec)
-    given = simd.if_given(weights, Rows(simd.given_or(weights, v), 0, 1))
-    return project_block(Rows(v, 0, 1), given, Rows(out, 0, 1), spec, ONE_VECTOR, work)
+def _can_run_in_place(call: Call) -> bool:
+    """Only a block that is not sorted has kernels for float32."""
+    v, other, out, is_sorted = call.v, call.other, call.out, call.function >= PROX
+    takes_float32 = JIT and out.ndim == 2 and not is_sorted
+    code = out.code if takes_float32 else simd.FLOAT64_CODE
+    is_weighted_in_float32 = takes_float32 and other.code == simd.FLOAT32_CODE
+    other_code = code
+    if call.function == FIT:
+        other_code = simd.FLOAT32_CODE if is_weighted_in_float32 else simd.FLOAT64_CODE
+    if out.code != code or (v.code != code and not keeps_integers(call)):
+        return False
+    if other.ndim >= 0 and other.code != other_code:
+        return False
+    if _lie_in_place(call, False):
+        return True
+    return (
+        JIT
+        and (is_sorted or (out.ndim == 2 and _takes_any_step(call)))
+        and _lie_in_place(call, True)
+    )
 
 
 @inline
-def _is_float32(rows: Rows) -> bool:
-    return simd.float_size(rows.data) == 4
+def _lie_in_place(call: Call, any_step: bool) -> bool:
+    has_other = call.other.ndim >= 0
+    is_whole = _lies_in_place(call.v, any_step) & _lies_in_place(call.out, any_step)
+    return is_whole and (not has_other or _lies_in_place(call.other, any_step))
+
+
+@inline
+def _lies_in_place(a: ArrayWords, any_step: bool) -> bool:
+    size = simd.size_of(a.code)
+    return can_be_read_in_place(a.address | a.stride, a.step, size, any_step) and (
+        JIT or a.stride >= 0
+    )
+
+
+@inline
+def _takes_any_step(call: Call) -> bool:
+    if call.function < PROJECT:
+        return takes_any_step(_spec_of(call))
+    cone = factors_in(call.cone)
+    for k in span(cone.repeats):  # noqa: SIM110, since compiled code has no `all`
+        if not takes_any_step(repeat_at(cone, k).spec):
+            return False
+    return True
+
+
+@inline
+def _spec_of(call: Call) -> Spec:
+    """The set to project onto; for a product, its first factor."""
+    n, (p, dual, increasing, y_min, y_max, _) = call.out.n, call.options
+    if call.function >= PROJECT:
+        return repeat_at(factors_in(call.cone), 0).spec
+    if call.function == FIT:
+        return fit_spec(n, increasing, max(y_min + 0.0, -LARGEST), min(y_max + 0.0, LARGEST))
+    return cone_spec(
+        n, int(p) if call.function == MESOC else n, call.function != MONOTONE, dual, True
+    )
+
+
+@inline
+def _project(call: Call, work: Pointer) -> int:
+    v, other, out = _rows_of(call.v), _rows_of(call.other), _rows_of(call.out)
+    spec, rows, is_one_vector = _spec_of(call), call.out.rows, call.out.ndim == 1
+    variant = slots.FLOAT32_VALUES if call.out.code == simd.FLOAT32_CODE else 0
+    if call.function == JVP:
+        variant += slots.DIRECTIONS
+    elif call.other.ndim >= 0:
+        variant += (
+            slots.FLOAT32_WEIGHTS if call.other.code == simd.FLOAT32_CODE else slots.FLOAT64_WEIGHTS
+        )
+    prepared = call_of(call.table, variant, is_one_vector)
+    if spec.n < call.out.n:
+        if call.function == JVP:
+            return call_on_cone(prepared, factors_in(call.cone), v, other, out, rows, work)
+        return call_on_cone(prepared, factors_in(call.cone), v, None, out, rows, work)
+    kernel = prepared.kernels[slot_of(spec, prepared.traits)]
+    if call.other.ndim < 0:
+        return invoke(kernel, job_on(spec, prepared.kernels, v, out, None, None), 0, rows, work)
+    if call.function == FIT:
+        return invoke(kernel, job_on(spec, prepared.kernels, v, out, other, None), 0, rows, work)
+    return invoke(kernel, job_on(spec, prepared.kernels, v, out, None, other), 0, rows, work)
+
+
+@inline
+def call_of(table: Pointer, variant: int, is_one_vector: bool) -> CompiledCall:
+    traits = slots.TRAITS[variant] | (ALONE if is_one_vector else IN_A_BATCH)
+    return CompiledCall(
+        at(table, slots.POOLING + SLOTS * variant), traits, at(table, slots.PRODUCTS + variant)
+    )
+
+
+@inline
+def _sort_and_pool(call: Call, work: Pointer) -> int:
+    v, other, out = _rows_of(call.v), _rows_of(call.other), _rows_of(call.out)
+    if call.function == SOFT_SORT:
+        return _run_sorted(call, None, v, out, work)
+    if call.function == SOFT_RANK:
+        return _run_sorted(call, v, None, out, work)
+    return _run_sorted(call, v, other, out, work)
+
+
+@inline
+def _run_sorted(call: Call, v: Rows | None, w: Rows | None, out: Rows, work: Pointer) -> int:
+    job = sorted_job(call.table, call.out.n, call.out.ndim == 1, call.options.strength, v, w, out)
+    kind = 0 if call.v.code == simd.FLOAT64_CODE else 1 if call.v.code == simd.INT64_CODE else 2
+    return invoke(
+        call.table[slots.SORTED + 3 * (call.function - PROX) + kind], job, 0, call.out.rows, work
+    )
+
+
+@inline
+def sorted_job(
+    table: Pointer, n: int, is_one_vector: bool, strength: float, v: Any, w: Any, out: Rows
+) -> SortedJob:
+    is_short = n <= LONGEST_SHORT and not is_one_vector  # one vector would leave its tiles empty
+    pooling, sort = at(table, slots.POOLING), at(table, slots.SORT)
+    return SortedJob(n, is_short, strength, pooling, sort, v, w, out, None, True, True, False)
+
+
+@inline
+def _rows_of(a: ArrayWords) -> Rows:
+    """A job crosses to its kernel as words, so this pointer serves for any dtype."""
+    shift = 2 if a.code == simd.FLOAT32_CODE else 3
+    return Rows(simd.pointer_at(a.address, a.code), a.stride >> shift, a.step >> shift)

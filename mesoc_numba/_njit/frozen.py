@@ -1,42 +1,148 @@
-"""Keep users' own Numba caches loading, although the modules that they name have moved.
+"""What users' own Numba caches hold of this package. It can be added to, but never changed.
 
-A function that is cached with `cache=True` holds the machine code of all that it calls, and the
-names of their modules. Numba imports each of those when it loads the function, and fails if it
-cannot, but needs nothing that is in them. `kernels` is always among them, and importing that
-exports the tables of slots which the code calls.
+A function that is cached with `cache=True` holds the machine code of its calls, the pickles of its
+types and exceptions, and the names of the modules that it was compiled from. Three more things are
+fixed where they are defined: `spec.cone_table`, the codes of dtypes in `_simd.untyped`, and the
+name and module of `lazy.CompileError`.
 """
 
 import sys
 from types import ModuleType
+from typing import NamedTuple
 
-# The private modules that released versions have left in such caches, by the prefix of their names.
+from numba import types
+
+from .._simd import WIDTH, Pointer, Rows, inline
+
+# The symbols by which the code finds its slots. The first table starts with the entry, which takes
+# a `Call`. The other two are for the calls that releases up to 0.3 compiled.
+CALLS, OLD_BLOCKS, OLD_SORTED = (
+    "mesoc_numba_calls_1",
+    "mesoc_numba_blocks_1",
+    "mesoc_numba_sorted_1",
+)
+
+# The functions of `kernels`. From PROX on, they sort.
+MESOC, MONOTONE, MONOTONE_NONNEG, FIT, PROJECT, JVP = range(6)
+PROX, PERMUTAHEDRON, SOFT_RANK, SOFT_SORT = range(32, 36)
+
+# What the entry returns, in place of a kernel's flags, for arguments that it does not take.
+BAD_P, BAD_SHAPE, BAD_WORK, BAD_DTYPE, BAD_BOUNDS, BAD_STRENGTH, TOO_LONG, OVERLAP = range(
+    16, 144, 16
+)
+
+CONE_TABLE = "_table"  # the attribute of a cone that is read when it is passed to compiled code
+
+
+class ArrayWords(NamedTuple):
+    """An array, with strides in bytes. One vector has one row, and a stride of 0."""
+
+    address: int
+    code: int  # of its dtype; -1 if that is not real, or if it must be written and cannot be
+    ndim: int  # -1 for no array
+    rows: int
+    n: int
+    stride: int
+    step: int
+
+
+class Options(NamedTuple):
+    p: float  # which the entry checks to be whole
+    dual: bool
+    increasing: bool
+    y_min: float
+    y_max: float
+    strength: float
+
+
+class Call(NamedTuple):
+    table: Pointer
+    function: int
+    cone: Pointer  # its `cone_table`, for PROJECT and JVP
+    v: ArrayWords
+    other: ArrayWords  # weights, directions, penalties or a vertex
+    out: ArrayWords
+    work: int  # how many float64 the scratch has; -1 if it is anything else
+    options: Options
+
+
+class OldBlock(NamedTuple):
+    """Slot `variant` of OLD_BLOCKS takes this. Its rows have been checked and staged."""
+
+    table: Pointer
+    variant: int  # 3 for float32, or else 0; plus 1 for weights in float64, or 2 in float32
+    is_one_vector: bool
+    spec: tuple[int, int, float, float, float, float, bool]  # all of a Spec but `ordered`
+    v: Rows
+    out: Rows
+    weights: Rows | None
+
+
+class OldSorted(NamedTuple):
+    """The first slot of OLD_SORTED takes this. All its rows are float64."""
+
+    table: Pointer
+    which: int  # 0 for the prox, and 1 for the permutahedron
+    is_one_vector: bool
+    n: int
+    v: Rows
+    w: Rows
+    out: Rows
+
+
+@inline
+def staging_room(n: int) -> int:
+    """A workspace starts with two buffers of this many float64. The rest is for the kernels."""
+    return max(n, min(16 * n, 4096))
+
+
+@inline
+def work_size(n: int) -> int:
+    return 2 * staging_room(n) + 6 * (n + 3 * WIDTH) + (100_360 + 18 * WIDTH if n >= 2048 else 0)
+
+
+class ConeType(types.Type):
+    """The one Numba type of all cones."""
+
+    def __init__(self) -> None:
+        super().__init__("Cone")
+
+
+class ShapeError(ValueError):
+    """Compiled code gives the shapes, since it is slow to compile the making of text."""
+
+    def __str__(self) -> str:
+        v, out, other, function, dim = (*self.args, FIT, 0)[:5]
+        if len(self.args) > 3:  # it is the (ndim, rows, n) of its words
+            other = other[-min(other[0], 2) :] if other[0] > 0 else None
+        found = f"v has shape {v} and out {out}"
+        if function in (PROJECT, JVP) and {v[-1:], out[-1:]} != {(dim,)}:
+            return f"{found}; each vector must be as long as the cone's dim, {dim}"
+        message = "they must be one vector each, or 2-D blocks of one shape"
+        if other is None:
+            return f"{found}; {message}, so out must be as long as the vector"
+        name = {FIT: "weights", JVP: "dv"}.get(function, "the penalties or the vertex")
+        rule = f"{name} must have that shape, or be one vector as long as the vector or a row"
+        return f"{found}, and {name} {other}; {message}, and {rule}"
+
+
+# The private modules that caches name, by the prefix of their names. Numba imports each when it
+# loads a function, and fails if it cannot, but needs nothing that is in them except a `ShapeError`.
 MOVED = {
     "kernels": "_compile _magnitude _memory _pava _row _single _spec",
     "_calls": "compiled compiled_arrays compiled_sorted",
-    "_core.operations": "njit_entry njit_sorted",
     "_core": "embedded mesoc_tail methods monotone_nonneg one_vector projection",
+    "_core.operations": "njit_entry njit_sorted",
     "_core.pava": "alone long",
 }
 IN_PLACE = {
-    "_njit": "arrays calls entry sorted_calls sorted_entry",
+    "_njit": "calls frozen",
     "_core": "magnitude spec",
     "_core.plain": "dual",
     "_core.pooling": "clip largest_means runs single_vector table tail",
     "_runtime": "float_state lazy",
     "_simd": "memory tiles",
 }
-
-
-class ShapeError(ValueError):
-    """Compiled code gives the shapes, since it is slow to compile the making of text.
-
-    Users' caches hold this class's name and module, so neither may change.
-    """
-
-    def __str__(self) -> str:
-        v, out, weights = self.args
-        found = f"v has shape {v} and out {out}" + (f", and weights {weights}" if weights else "")
-        return f"{found}; they must be one vector each, or 2-D blocks of one shape"
 
 
 def full_names(modules: dict[str, str]) -> list[str]:
@@ -46,5 +152,4 @@ def full_names(modules: dict[str, str]) -> list[str]:
 
 def stand_in_for_moved_modules() -> None:
     for name in full_names(MOVED):
-        sys.modules.setdefault(name, ModuleType(name))
-    vars(sys.modules[full_names({"_calls": "compiled"})[0]])["ShapeError"] = ShapeError
+        vars(sys.modules.setdefault(name, ModuleType(name)))["ShapeError"] = ShapeError

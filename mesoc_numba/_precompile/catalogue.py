@@ -30,13 +30,11 @@ from .._core.operations.sorted_rows import sorted_operation
 from .._core.pooling.runs import VERY_LONG
 from .._core.solvers.hyperplane import intersection
 from .._core.solvers.linear import linear
-from .._core.spec import Factor, Spec, as_text, describe
+from .._core.spec import Spec, repeat_text
 from .._frameworks import operators
-from .._njit import entry as njit_entry
-from .._njit import sorted_entry as njit_sorted
+from .._njit.table import variants_needed_by
 from .._runtime.jobs import Kernel, Variant
 from .._runtime.launch import variants_of
-from .._runtime.lazy import variants_in
 from .._runtime.operation import FLOAT32, FLOAT64, Operation
 from .._runtime.subnormals import SWITCH
 from .._simd import simd
@@ -50,8 +48,8 @@ _PAIRS = (FLOAT64, FLOAT64), (FLOAT32, FLOAT64), (FLOAT32, FLOAT32)
 
 # The samples are long, since only long rows have the kernels that share them among threads.
 _ROW = Spec(n=VERY_LONG, p=VERY_LONG)
-_FACTORS = [Factor(VERY_LONG // 2, VERY_LONG // 2, nonneg=True, dual=False)] * 2
-_PRODUCT, _SMALL_CONE = describe(_FACTORS), describe([Factor(2, 1, nonneg=True, dual=False)])
+_PRODUCT = repeat_text(2, VERY_LONG // 2, VERY_LONG // 2, nonneg=True)
+_SMALL_CONE = repeat_text(1, 2, 1, nonneg=True)
 
 
 def _screens() -> Iterator[Operation]:
@@ -128,7 +126,7 @@ def _sorted(kernel: Kernel, roles: str, samples: Iterable[Sequence[np.dtype]]) -
 
 def _operators(*chosen: operators.Operator) -> Needs:
     """Those of PyTorch and JAX, with the averages that their derivatives are made of."""
-    values = {str: as_text(_FACTORS), float: 1.0, bool: True}
+    values = {str: _PRODUCT, float: 1.0, bool: True}
 
     def operations() -> Iterator[Operation]:
         for operator, dtype in product(
@@ -159,6 +157,7 @@ _FRAMEWORK_FUNCTIONS = {
 }
 _CONES = "Cone", "MESOC", "ESOC", "MonotoneCone", "MonotoneNonnegCone", "ProductCone"
 _PROJECTIONS = "project_mesoc", "project_monotone", "project_monotone_nonneg"
+_KERNELS = *_PROJECTIONS, "isotonic_regression", "prox_sorted_l1", "project_permutahedron"
 
 CATALOGUE: dict[str, Needs] = {
     **dict.fromkeys([*_PROJECTIONS, "project_esoc"], _projection),
@@ -179,14 +178,7 @@ CATALOGUE: dict[str, Needs] = {
     "solvers.least_squares": lambda: (
         least_squares(_SMALL_CONE, factorise(np.eye(2)), x, 1.0, 1) for x in _FLOATS
     ),
-    **{
-        f"kernels.{name}": partial(variants_in, njit_entry.TABLE)
-        for name in (*_PROJECTIONS, "isotonic_regression")
-    },
-    **{
-        f"kernels.{name}": partial(variants_in, njit_sorted.TABLE)
-        for name in ("prox_sorted_l1", "project_permutahedron")
-    },
+    **{f"kernels.{name}": partial(variants_needed_by, name) for name in _KERNELS},
     **{
         f"{x}.{name}": needs
         for x in ("torch", "jax")

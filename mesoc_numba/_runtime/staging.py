@@ -138,3 +138,12 @@ def _four_columns(job: Copy, j: int) -> tuple[Pointer, Pointer, Pointer, Pointer
 def _look_ahead(job: Copy, j: int, row: int) -> None:
     for k in span(_COLUMNS_AHEAD, _COLUMNS_AHEAD + 4):
         simd.prefetch(simd.address(job.array, row) + (j + k) * job.step)
+
+
+@inline
+def can_be_read_in_place(offsets: int, step: int, size: int, any_step: bool) -> bool:
+    """Whether a kernel can take rows of its own dtype with no staging. All three are in bytes.
+
+    `offsets` is the address and the strides between rows, joined by a bitwise or.
+    """
+    return (offsets | step) & size - 1 == 0 and (any_step or step == size)

@@ -20,12 +20,12 @@ _PRIVATE |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def helper(function: F) -> F:
-    """Compile a function that only compiled code calls."""
+    """Compile a function for compiled code to call."""
     return cast(F, _Deferred(function, forceinline=False)) if JIT else function
 
 
 def inline(function: F) -> F:
-    """Compile a function that only compiled code calls, into the body of its caller."""
+    """Compile a function into the body of its caller."""
     return cast(F, _Deferred(function, forceinline=True)) if JIT else function
 
 
@@ -59,6 +59,10 @@ class _Deferred:
     def __init__(self, function: Callable[..., Any], **options: bool) -> None:
         self.__name__, self.__module__ = function.__name__, function.__module__
         self._function, self._options, self._dispatcher = function, options, None
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        """Python runs the source as it stands, which suits a rule that has no vector operations."""
+        return self._function(*arguments, **keywords)
 
     def numba_type(self, _: Any) -> Any:
         if self._dispatcher is None:

@@ -4,6 +4,7 @@ Each body defines its operation, and runs when the JIT is off. There a pointer i
 view, so NumPy checks every access.
 """
 
+import ctypes
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast, overload
 
 import numpy as np
@@ -86,6 +87,8 @@ def adjacent(a: Any) -> Any:
 @compiled_as(memory_ir.view_as)
 def view_as(a: Strided | int, dtype: Any) -> Pointer:
     """The memory at a pointer or an address, as entries of a type, or of another pointer's."""
+    if isinstance(a, int | np.integer):  # nothing is known of its length, so NumPy checks nothing
+        a = pointer(np.frombuffer((ctypes.c_char * 2**40).from_address(int(a)), np.uint8))
     return pointer(cast(Any, a).view(dtype.dtype if isinstance(dtype, np.ndarray) else dtype))
 
 

@@ -28,11 +28,12 @@ from .memory import (
 from .vector import WIDTH
 
 # A dtype's code is its size in bytes, plus a number for its class. Code 0 stands for no array.
+# Users' caches hold these codes.
 _SIZE, _SIGNED, _UNSIGNED = 15, 16, 32
 _CLASSES = {"f": 0, "i": _SIGNED, "u": _UNSIGNED}
 DTYPES = tuple(map(np.dtype, ["f8", "f4", "i8", "i4", "i2", "i1", "u8", "u4", "u2", "u1"]))
 _DTYPE_OF = {_CLASSES[dtype.kind] + dtype.itemsize: dtype for dtype in DTYPES}
-_FLOAT64, _FLOAT32, _INT64 = 8, 4, _SIGNED + 8
+FLOAT64_CODE, FLOAT32_CODE, INT64_CODE, UINT64_CODE = 8, 4, _SIGNED + 8, _UNSIGNED + 8
 
 
 class Untyped(NamedTuple):
@@ -47,15 +48,23 @@ class Untyped(NamedTuple):
 ABSENT = Untyped(pointer(np.empty(0, np.uint8)), 0, 0, code=0)
 
 
+def code_of(dtype: np.dtype) -> int:
+    return _CLASSES[dtype.kind] + dtype.itemsize
+
+
+@inline
+def size_of(code: int) -> int:
+    return code & _SIZE
+
+
 def untyped(rows: Rows) -> Untyped:
     data: Any = rows.data
-    code = _CLASSES[data.dtype.kind] + data.dtype.itemsize
-    return Untyped(data.view(np.uint8), rows.stride, rows.step, code)
+    return Untyped(data.view(np.uint8), rows.stride, rows.step, code_of(data.dtype))
 
 
 @inline
 def as_untyped(doubles: Pointer) -> Untyped:
-    return Untyped(view_as(doubles, np.uint8), 0, 1, _FLOAT64)
+    return Untyped(view_as(doubles, np.uint8), 0, 1, FLOAT64_CODE)
 
 
 @inline
@@ -72,12 +81,12 @@ def address_in(a: Untyped, i: int) -> int:
 
 @inline
 def is_float64(a: Untyped) -> bool:
-    return a.code == _FLOAT64
+    return a.code == FLOAT64_CODE
 
 
 @inline
 def are_adjacent_doubles(a: Untyped) -> bool:
-    return (a.code == _FLOAT64) & (a.step == 1)
+    return (a.code == FLOAT64_CODE) & (a.step == 1)
 
 
 @inline
@@ -93,7 +102,9 @@ def as_float32(a: Untyped) -> Strided:
 @inline
 def index_at(a: Untyped, i: int) -> int:
     """Entry i of adjacent int64 or int32."""
-    return int(view_as(a.data, np.int64)[i] if a.code == _INT64 else view_as(a.data, np.int32)[i])
+    return int(
+        view_as(a.data, np.int64)[i] if a.code == INT64_CODE else view_as(a.data, np.int32)[i]
+    )
 
 
 @inline
@@ -102,11 +113,32 @@ def number_at(a: Untyped, i: int) -> float:
 
 
 @inline
+def read_number(place: int, code: int) -> float:
+    """The entry at an address."""
+    return _number(view_as(place, np.uint8), 0, code)
+
+
+@inline
+def write_number(place: int, code: int, x: float) -> None:
+    """The inverse of `read_number`, for floats."""
+    if code == FLOAT64_CODE:
+        view_as(place, np.float64)[0] = x
+    else:
+        view_as(place, np.float32)[0] = x
+
+
+@compiled_as(inline(lambda place, code: view_as(place, np.float64)))
+def pointer_at(place: int, code: int) -> Pointer:
+    """A pointer for the job of a kernel that knows the dtype. Compiled, only its address counts."""
+    return view_as(place, _DTYPE_OF.get(code, np.float64))
+
+
+@inline
 def read_doubles(a: Untyped, n: int, into: Pointer, ahead: int) -> None:
     """Copy n entries, and prefetch those that lie `ahead` entries further on."""
-    if a.code == _FLOAT64:
+    if a.code == FLOAT64_CODE:
         _copy(as_float64(a), into, n, address_in(a, ahead))
-    elif a.code == _FLOAT32:
+    elif a.code == FLOAT32_CODE:
         _copy(as_float32(a), into, n, address_in(a, ahead))
     else:
         for i in span(n):
@@ -116,7 +148,7 @@ def read_doubles(a: Untyped, n: int, into: Pointer, ahead: int) -> None:
 @inline
 def write_doubles(source: Pointer, n: int, a: Untyped, ahead: int) -> None:
     """The inverse of `read_doubles`, for floats."""
-    if a.code == _FLOAT64:
+    if a.code == FLOAT64_CODE:
         _copy(source, as_float64(a), n, address_in(a, ahead))
     else:
         _copy(source, as_float32(a), n, address_in(a, ahead))
@@ -139,7 +171,7 @@ def _emit_number(builder: Builder, data: Value, i: Value, code: Value) -> Value:
     for case, dtype in _DTYPE_OF.items():
         switch.add_case(I64(case), block := builder.append_basic_block())
         builder.position_at_end(block)
-        kind = {_FLOAT64: F64, _FLOAT32: F32}.get(case) or ir.IntType(8 * dtype.itemsize)
+        kind = {FLOAT64_CODE: F64, FLOAT32_CODE: F32}.get(case) or ir.IntType(8 * dtype.itemsize)
         entry = builder.load(builder.gep(builder.bitcast(data, kind.as_pointer()), [i]))
         convert = {"f": builder.fpext, "i": builder.sitofp, "u": builder.uitofp}[dtype.kind]
         number.add_incoming(convert(entry, F64), block)

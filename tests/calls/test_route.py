@@ -91,5 +91,5 @@ def test_a_product_is_read_once_for_all_batch_sizes(monkeypatch):
     cone = mn.ProductCone([mn.MESOC(2, 1), mn.MonotoneCone(2)] * 50)
     v = mixed(3, cone.dim)
     want = cone.project(v)
-    monkeypatch.setattr(pooled, "read_description", Mock(side_effect=AssertionError))
+    monkeypatch.setattr(pooled, "read_cone", Mock(side_effect=AssertionError))
     assert_same_bits(cone.project(v[:2]), want[:2])

@@ -9,14 +9,7 @@ from ..._simd import Pointer, Rows, at, helper, inline, simd, span
 from ..pooling import sweeps
 from ..pooling.job import Job
 from ..pooling.runs import row_work
-from ..pooling.table import (
-    IN_A_BATCH,
-    LEVELS_SUFFICE,
-    UNWEIGHTED,
-    WEIGHTED,
-    compiled_slot_for,
-    longest_for,
-)
+from ..pooling.table import IN_A_BATCH, LEVELS_SUFFICE, UNWEIGHTED, WEIGHTED, longest_for, slot_for
 from ..spec import Spec
 
 MOST_GROUPS = 1 << 10  # a chunk ends at this many groups, or at CHUNK entries
@@ -73,7 +66,7 @@ def fit_rows(
     """Fit rows of float64 that lie end to end. `traits` has WEIGHTED or UNWEIGHTED."""
     spec, slot = (
         simd.replaced(simd.replaced(pooling.spec, "n", n), "p", n),
-        compiled_slot_for(n, traits | IN_A_BATCH | LEVELS_SUFFICE),
+        slot_for(n, traits | IN_A_BATCH | LEVELS_SUFFICE),
     )
     y, fit = Rows(v, n, 1), Rows(out, n, 1)
     if traits & WEIGHTED:

@@ -10,7 +10,7 @@ from ..operations.product import CompiledCall, call_on_cone
 from ..operations.projection import PROJECTION
 from ..pooling.runs import row_work
 from ..pooling.table import takes_any_step
-from ..spec import Factors, read_description
+from ..spec import Factors, read_cone
 from .dense import PANEL
 
 
@@ -21,10 +21,10 @@ class Cone(NamedTuple):
     takes_columns: bool  # whether a panel can be projected where it lies
 
 
-def cone_for(description: bytes) -> Cone:
-    factors, specs, _ = read_description(description)
-    projection = compiled_call(PROJECTION, description, v=FLOAT64)
-    derivative = compiled_call(DERIVATIVE, description, v=FLOAT64, dv=FLOAT64)
+def cone_for(cone_text: str) -> Cone:
+    factors, specs = read_cone(cone_text)
+    projection = compiled_call(PROJECTION, cone_text, v=FLOAT64)
+    derivative = compiled_call(DERIVATIVE, cone_text, v=FLOAT64, dv=FLOAT64)
     return Cone(factors, projection, derivative, all(map(takes_any_step, specs)))
 
 

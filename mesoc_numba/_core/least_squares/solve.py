@@ -50,9 +50,9 @@ class LeastSquares(NamedTuple):
 
 
 def least_squares(
-    description: bytes, design: Design, dtype: np.dtype, tol: float, max_iter: int
+    cone_text: str, design: Design, dtype: np.dtype, tol: float, max_iter: int
 ) -> Operation:
-    n, cone, nowhere = design.n, cone_for(description), design.r
+    n, cone, nowhere = design.n, cone_for(cone_text), design.r
     sample = Newton(design, cone, tol, max_iter, Problems(*[nowhere] * 8), nowhere)
     options = tol, max_iter, min(iterations_for(design), max_iter), lazy.slots_on(sample, newton)
     limits = float(np.finfo(dtype).tiny), float(np.finfo(dtype).max)

@@ -112,6 +112,11 @@ def _row(job: Job, row: int, fit: Fit, tally: float, work: Pointer) -> int:
     return 0
 
 
+@inline
+def _entries(spec: Spec, v: Vector, dv: Vector) -> Vector:
+    return _result(simd.where(_is_free(spec.sign * v, spec, 1.0), dv, 0.0), dv, spec)
+
+
 def differentiate_plainly(job: Job, start: int, stop: int, work: Pointer) -> int:
     flags = 0
     for row in span(start, stop):
@@ -130,7 +135,7 @@ def differentiate_plainly(job: Job, start: int, stop: int, work: Pointer) -> int
     return flags
 
 
-DERIVATIVE = Epilogue("jvp", differentiate_plainly, _tile, skip_chunk, _row)
+DERIVATIVE = Epilogue("jvp", differentiate_plainly, _tile, skip_chunk, _row, _entries)
 
 
 @helper

@@ -7,10 +7,10 @@ import numpy as np
 
 from ..._runtime.operation import REFUSED, Operation, Output
 from ..._simd import WIDTH, Pointer, Rows, Vector, inline, row_of, simd, span
+from ..inequalities import linear_inequalities
 from ..lanes import Lanes, column, lanes_from, measure_lanes, norm_lanes, safe_scales, with_scale
 from ..limits import SMALLEST
-from ..magnitude import two_sum
-from ..spec import Factors, Spec, read_description, repeat_at
+from ..spec import Factors, Spec, read_cone, repeat_at
 
 
 class Membership(NamedTuple):
@@ -21,8 +21,8 @@ class Membership(NamedTuple):
     inside: Rows
 
 
-def membership(description: bytes, dtype: np.dtype, rtol: float) -> Operation:
-    cone, *_ = read_description(description)
+def membership(cone_text: str, dtype: np.dtype, rtol: float) -> Operation:
+    cone, _ = read_cone(cone_text)
     quantum = 0.0 if not rtol else 2.0**-149 if dtype.itemsize == 4 else SMALLEST
     output = Output(np.dtype(bool), None, np.dtype(np.int8), blank=True)
     job = partial(Membership, cone, rtol, quantum)
@@ -53,27 +53,20 @@ def contains_rows(job: Membership, start: int, stop: int, work: Pointer) -> int:
 
 
 @inline
+def _exactly(v: Lanes, j: int) -> tuple[Vector, Vector]:
+    entry = column(v, j)
+    return entry, entry
+
+
+_linear_violation = linear_inequalities(_exactly, all_pairs=False)
+
+
+@inline
 def _violation(v: Lanes, spec: Spec) -> tuple[Vector, Vector]:
     """By how much the worst inequality fails; and sum |v| if they are sums, whose error it sets."""
-    worst = size = total = error = simd.splat(0.0)
-    if spec.dual:
-        for j in span(spec.p):
-            y = column(v, j)
-            total, lost = two_sum(total, y)
-            error, size = error + lost, size + simd.absolute(y)
-            worst = simd.maximum(worst, -(total + error) if spec.ordered else -y)
-        for j in span(spec.p, spec.n):
-            size += simd.absolute(column(v, j))
-        last = total + error
-    elif not spec.ordered:
-        last = simd.splat(np.inf)
-        for j in span(spec.p):
-            last = simd.minimum(last, column(v, j))
-    else:
-        last = simd.splat(np.inf)
-        for j in span(spec.p):
-            previous, last = last, column(v, j)
-            worst = simd.maximum(worst, last - previous)
-    if spec.floor < 0.0:
-        return simd.maximum(worst, last) if spec.dual else worst, size
-    return simd.maximum(worst, norm_lanes(lanes_from(v, spec.p), spec.n - spec.p) - last), size
+    (worst, room), size = _linear_violation(v, 0, spec, spec.dual), simd.splat(0.0)
+    for j in span(spec.n if spec.dual else 0):
+        size += simd.absolute(column(v, j))
+    if spec.floor < 0.0:  # there is no tail, and the total of a dual vector is zero
+        return simd.maximum(worst, room) if spec.dual else worst, size
+    return simd.maximum(worst, norm_lanes(lanes_from(v, spec.p), spec.n - spec.p) - room), size

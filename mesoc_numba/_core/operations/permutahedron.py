@@ -14,7 +14,7 @@ from ..._simd import WIDTH, Pointer, Rows, at, inline, row_of, simd, span
 from ..limits import WHOLE
 from ..magnitude import two_sum
 from ..sorting.argsort import GATHER_AHEAD, part_false_ties
-from ..spec import compiled_fit_spec
+from ..spec import fit_spec
 from .differences import scales_for, step_in_s, subtract, subtract_by_steps
 from .sorted_rows import Chunk, SortedJob, index_of, is_shared, pool, read_row, sort, sorted_kernel
 
@@ -23,7 +23,7 @@ from .sorted_rows import Chunk, SortedJob, index_of, is_shared, pool, read_row, 
 def _project(job: SortedJob, chunk: Chunk, w_is_new: bool) -> int:
     n = job.n
     flags = _sort_and_subtract(job, chunk, w_is_new)
-    flags |= pool(job, None, chunk, compiled_fit_spec(n, True, -np.inf, np.inf))
+    flags |= pool(job, None, chunk, fit_spec(n, True, -np.inf, np.inf))
     for k in span(chunk.rows):
         order, v, w = at(chunk.v_order, k * n), _typed_as(simd.if_integers(job.v), chunk.b), chunk.c
         _gather(job.v, chunk.first + k, order, n, v)
@@ -48,7 +48,7 @@ def _derivative(job: SortedJob, chunk: Chunk, w_is_new: bool) -> int:
         order = at(chunk.v_order, k * n) if job.d_follows_v else _w_order(job, chunk, k)
         for i in span(n):
             chunk.d[k * n + i] = chunk.a[index_of(order, i)]
-    flags |= pool(job, job.d, chunk, compiled_fit_spec(n, True, -np.inf, np.inf))
+    flags |= pool(job, job.d, chunk, fit_spec(n, True, -np.inf, np.inf))
     for k in span(chunk.rows):
         order = at(chunk.v_order, k * n) if job.out_follows_v else _w_order(job, chunk, k)
         for i in span(n):

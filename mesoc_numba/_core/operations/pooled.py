@@ -7,13 +7,13 @@ import numpy as np
 
 from ..._runtime import lazy, threads
 from ..._runtime.jobs import NO_WORDS, Kernel
-from ..._runtime.operation import FLOAT32, Operation, Output
-from ..._simd import Rows, simd
+from ..._runtime.operation import Operation, Output
+from ..._simd import Rows
 from ..pooling import table
-from ..pooling.job import DEFINITION, Epilogue, Job
+from ..pooling.job import Epilogue, Job, sample_job
 from ..pooling.runs import CHUNK_WORK, VERY_LONG, row_work
 from ..pooling.shared_row import shared_work
-from ..spec import Spec, read_description
+from ..spec import Spec, read_cone
 from .product import (
     CompiledCall,
     Product,
@@ -23,9 +23,8 @@ from .product import (
     product_shared,
     rows_at_a_time,
 )
-from .projection import PROJECTION
 
-Target = Spec | bytes  # one set, or the description of any cone
+Target = Spec | str  # one set, or the text of any cone
 
 
 class Task(NamedTuple):
@@ -51,22 +50,16 @@ def pooling_operation(
     """
     outputs = tuple([(name, number or inputs["v"]) for name in ("out", "polar")[: 1 + polar]])
     task = Task(epilogue, (*inputs.items(),), outputs, number is not None)
-    return _on_a_cone(task, target) if isinstance(target, bytes) else _on_one_set(task, target)
+    return _on_a_cone(task, target) if isinstance(target, str) else _on_one_set(task, target)
 
 
 @lru_cache(64)
-def compiled_call(epilogue: Epilogue, description: bytes, **inputs: np.dtype) -> CompiledCall:
+def compiled_call(epilogue: Epilogue, cone_text: str, **inputs: np.dtype) -> CompiledCall:
     """For a kernel that calls an epilogue itself, on batches of vectors of a cone."""
-    task = Task(epilogue, (*inputs.items(),), (("out", inputs["v"]),), gives_numbers=False)
-    (cone, specs, which), dtypes = read_description(description), dict(task.inputs + task.outputs)
-    slots = simd.pointer(np.array([_slot(task, spec, 0) for spec in specs], np.int64)[which])
-    rows: Any = {
-        name: Rows(simd.pointer(np.empty(0, dtype)), 0, 0) for name, dtype in dtypes.items()
-    }
-    job = Job(Spec(n=0, p=0), table.slots_for(epilogue, **dtypes), **rows)
-    return CompiledCall(
-        job.kernels, slots, lazy.slots_on(Product(job, cone, slots, 0), product_rows)
-    )
+    dtypes: Any = inputs | {"out": inputs["v"]}
+    traits = table.traits_of(epilogue, **dtypes) | table.IN_A_BATCH
+    job, (cone, _) = sample_job(table.slots_for(epilogue, **dtypes), **dtypes), read_cone(cone_text)
+    return CompiledCall(job.kernels, traits, lazy.slots_on(Product(job, cone, 0, 0), product_rows))
 
 
 def _on_one_set(task: Task, spec: Spec) -> Operation:
@@ -80,7 +73,8 @@ def _on_one_set(task: Task, spec: Spec) -> Operation:
         team = arrays[-1].data if len(arrays) > len(dtypes) else NO_WORDS
         return Job(spec, kernels, **fields, team=team)
 
-    slot, shared_slot = _slot(task, spec, 0), _slot(task, spec, table.HAVE_A_TEAM)
+    traits = _traits(task)
+    slot, shared_slot = table.slot_of(spec, traits), table.slot_of(spec, traits | table.HAVE_A_TEAM)
     operation = Operation(
         kernel=table.kernel_in(slot, task.epilogue),
         job=job,
@@ -99,21 +93,19 @@ def _on_one_set(task: Task, spec: Spec) -> Operation:
 
 
 @lru_cache(64)  # a product may have a million repeats to read
-def _on_a_cone(task: Task, description: bytes) -> Operation:
-    cone, specs, which = read_description(description)
+def _on_a_cone(task: Task, cone_text: str) -> Operation:
+    cone, specs = read_cone(cone_text)
     if cone.factors == 1:
         return _on_one_set(task, specs[0])
     whole_rows = _on_one_set(task, Spec(n=cone.dim, p=0))
 
     def product(kernel: Kernel, shared_from: int) -> Operation:
-        slots = [_slot(task, x, table.HAVE_A_TEAM * (x.p >= shared_from)) for x in specs]
-        slots_of_repeats = simd.pointer(np.array(slots, np.int64)[which])
         work = max([row_work(x.p) for x in specs if x.p < shared_from], default=0)
         own_work = max([work, *(shared_work(x.p) for x in specs if x.p >= shared_from)])
         return whole_rows._replace(
             kernel=product_norms if task.gives_numbers else kernel,
             job=lambda *arrays: product_job(
-                whole_rows.job(*arrays), cone, slots_of_repeats, shared_from
+                whole_rows.job(*arrays), cone, _traits(task), shared_from
             ),
             work=own_work + task.gives_numbers * rows_at_a_time(max(cone.dim, 1)) * cone.factors,
             strided=all(map(table.takes_any_step, specs)),
@@ -128,11 +120,5 @@ def _on_a_cone(task: Task, description: bytes) -> Operation:
     return operation._replace(for_few_rows=product(product_shared, shared_from))
 
 
-def _slot(task: Task, spec: Spec, traits: int) -> int:
-    if task.epilogue.tile is None:
-        return DEFINITION
-    has_primal = task.epilogue is PROJECTION and (not spec.dual or len(task.outputs) > 1)
-    inputs = dict(task.inputs)
-    traits |= table.traits_of(spec, "weights" in inputs, has_primal and inputs["v"] == FLOAT32)
-    traits |= table.IN_A_BATCH | (0 if task.epilogue.needs_blocks else table.LEVELS_SUFFICE)
-    return table.slot_for(spec.p, traits | (table.PROJECTED if task.epilogue is PROJECTION else 0))
+def _traits(task: Task) -> int:
+    return table.traits_of(task.epilogue, **dict(task.inputs + task.outputs)) | table.IN_A_BATCH

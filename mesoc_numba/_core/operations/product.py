@@ -12,16 +12,18 @@ from ..._runtime.operation import PARTLY, REFUSED
 from ..._runtime.team import share
 from ..._simd import WIDTH, Pointer, Rows, at, inline, row_of, simd, span
 from ..magnitude import norm
-from ..pooling.job import Job
+from ..pooling.job import Job, job_on
+from ..pooling.table import ALONE, HAVE_A_TEAM, IN_A_BATCH, slot_of
 from ..spec import Factors, Repeat, repeat_at
 
 _CACHED = 1 << 13  # entries; this many go through all the repeats before the next are read
+_WORTH_A_TILE = 3  # fewer equal factors of one vector are sooner done one at a time
 
 
 class Product(NamedTuple):
     job: Job  # on whole rows, whatever its spec
     cone: Factors
-    slots: Pointer  # of the kernel for each repeat
+    traits: int  # of the call, from which the table of accelerators gives each repeat's kernel
     shared_from: int  # factors with p from this on are each shared among the job's team
     step: Pointer = NO_WORDS  # the slot of `product_repeats`
     row: int = 0  # the row that it is to do
@@ -31,17 +33,17 @@ class CompiledCall(NamedTuple):
     """What another kernel needs, to apply an epilogue to any cone with `call_on_cone`."""
 
     kernels: Pointer  # those of its Job
-    slots: Pointer  # as in a Product
+    traits: int
     entry: Pointer  # the slot of `product_rows`
 
 
-def product_job(job: Job, cone: Factors, slots: Pointer, shared_from: int) -> Product:
-    product = Product(job, cone, slots, shared_from)
+def product_job(job: Job, cone: Factors, traits: int, shared_from: int) -> Product:
+    product = Product(job, cone, traits, shared_from)
     return product._replace(step=lazy.slots_on(product, product_repeats))
 
 
 def product_rows(product: Product, start: int, stop: int, work: Pointer) -> int:
-    flags, most = 0, compiled_rows_at_a_time(product.cone.dim)
+    flags, most = 0, rows_at_a_time(product.cone.dim)
     for first in span(start, stop, most):
         for k in span(product.cone.repeats):
             flags |= _do_repeat(
@@ -74,7 +76,7 @@ def product_repeats(product: Product, start: int, stop: int, work: Pointer) -> i
 def product_norms(product: Product, start: int, stop: int, work: Pointer) -> int:
     """For a kernel that gives a distance: the product's is the norm of its factors'."""
     job, width, flags = product.job, product.cone.factors, 0
-    most, distances = compiled_rows_at_a_time(product.cone.dim), simd.view_as(work, job.out.data)
+    most, distances = rows_at_a_time(product.cone.dim), simd.view_as(work, job.out.data)
     for first in span(start, stop, most):
         count, done = most if first + most < stop else stop - first, 0
         for k in span(product.cone.repeats):
@@ -87,7 +89,7 @@ def product_norms(product: Product, start: int, stop: int, work: Pointer) -> int
                     Rows(place, 1 if by_row else width, 1),
                 )
                 batch = Job(repeat.spec, job.kernels, v, out, None, None, None, job.team)
-                rows, kernel = repeat.times if by_row else count, job.kernels[product.slots[k]]
+                rows, kernel = repeat.times if by_row else count, _kernel_for(product, repeat)
                 flags |= invoke(kernel, batch, 0, rows, at(work, most * width))
             done += repeat.times
         for i in span(count):
@@ -99,23 +101,24 @@ def product_norms(product: Product, start: int, stop: int, work: Pointer) -> int
 def call_on_cone(
     call: CompiledCall, cone: Factors, v: Rows, dv: Rows | None, out: Rows, rows: int, work: Pointer
 ) -> int:
-    job = Job(repeat_at(cone, 0).spec, call.kernels, v, out, None, dv, None, team=call.kernels)
-    product = Product(job, cone, call.slots, shared_from=0, step=call.entry, row=0)
+    job = job_on(repeat_at(cone, 0).spec, call.kernels, v, out, None, dv)
+    product = Product(job, cone, call.traits, shared_from=cone.dim + 1, step=call.entry, row=0)
     return invoke(call.entry[0], product, 0, rows, work)
 
 
+@inline
 def rows_at_a_time(dim: int) -> int:
     """Whole pairs of tiles, unless a row is so long that they would not stay in any cache."""
     return 1 if dim > 8 * _CACHED else (_CACHED // dim + 2 * WIDTH) & -2 * WIDTH
-
-
-compiled_rows_at_a_time = inline(rows_at_a_time)
 
 
 @inline
 def _do_repeat(product: Product, k: int, first: int, count: int, work: Pointer) -> int:
     """Repeat k of `count` rows, for a kernel that gives vectors."""
     job, repeat, flags = product.job, repeat_at(product.cone, k), 0
+    kernel = _kernel_for(product, repeat)
+    if product.cone.repeats == 1 and _lie_end_to_end(job, product.cone.dim):
+        repeat, count = simd.replaced(repeat, "times", count * repeat.times), 1
     by_row = _goes_by_row(repeat, count, job.v)
     for i in span(count if by_row else repeat.times):
         batch = Job(
@@ -128,10 +131,26 @@ def _do_repeat(product: Product, k: int, first: int, count: int, work: Pointer) 
             polar=_batch(job.polar, repeat, first, i, by_row),
             team=job.team,
         )
-        flags |= invoke(
-            job.kernels[product.slots[k]], batch, 0, repeat.times if by_row else count, work
-        )
+        flags |= invoke(kernel, batch, 0, repeat.times if by_row else count, work)
     return flags | PARTLY if flags & REFUSED else flags
+
+
+@inline
+def _kernel_for(product: Product, repeat: Repeat) -> Any:
+    traits = product.traits | (HAVE_A_TEAM if repeat.spec.p >= product.shared_from else 0)
+    if repeat.times >= _WORTH_A_TILE:
+        traits = traits & ~ALONE | IN_A_BATCH
+    return product.job.kernels[slot_of(repeat.spec, traits)]
+
+
+@inline
+def _lie_end_to_end(job: Job, dim: int) -> bool:
+    """Whether in each array a row starts where the last one ends, so that all are as one row."""
+    others = simd.given_or(job.dv, job.v), simd.given_or(job.polar, job.out)
+    inputs = job.v.stride == dim * job.v.step and others[0].stride == dim * others[0].step
+    return (
+        inputs and job.out.stride == dim * job.out.step and others[1].stride == dim * others[1].step
+    )
 
 
 @inline

@@ -3,15 +3,17 @@
 import numpy as np
 
 from ..._runtime.operation import REFUSED
-from ..._simd import WIDTH, Pointer, at, inline, row_of, simd, span
-from ..limits import CANCELLED, LARGE
+from ..._simd import WIDTH, Pointer, Vector, at, inline, row_of, simd, span
+from ..limits import LARGE
 from ..plain.blocks import Fit
+from ..plain.dual import is_cancelled
 from ..plain.projection import project_row
-from ..pooling.clip import project_tile, write_levels, write_run
+from ..pooling.clip import clipped, project_tile, write_levels, write_run
 from ..pooling.fill import along_levels
 from ..pooling.job import Epilogue, Job, count_results, for_result, project_again
 from ..pooling.tail import scale_tail, tail_factor
 from ..pooling.tile import Tile, entries_in_tile
+from ..spec import Spec
 
 
 @inline
@@ -20,7 +22,7 @@ def _tile(job: Job, first: int, lanes: int, tile: Tile, ahead: int) -> int:
     factor, result_size = project_tile(tile, spec)
     lanes &= simd.bits(size <= LARGE)
     if spec.dual:
-        lanes &= simd.bits((result_size >= CANCELLED * size) | (result_size <= 0.0))
+        lanes &= ~simd.bits(is_cancelled(result_size, size))
     simd.write_tile(tile.spare, job.out, first, lanes, entries, ahead)
     for lane in span(WIDTH if entries < spec.n else 0):  # a long tail has stayed in its row
         if lanes >> lane & 1:
@@ -46,7 +48,7 @@ def _chunk(job: Job, row: int, fit: Fit, begin: int, end: int) -> float:
 def _row(job: Job, row: int, fit: Fit, result_size: float, work: Pointer) -> int:
     factor = tail_factor(fit.share, job.spec)
     _write_tail(job, row, factor)
-    if job.spec.dual and 0.0 < result_size + abs(factor) * fit.r < CANCELLED * fit.size:
+    if job.spec.dual and is_cancelled(result_size + abs(factor) * fit.r, fit.size):
         return project_again(job, row, work)
     return 0
 
@@ -55,6 +57,12 @@ def _row(job: Job, row: int, fit: Fit, result_size: float, work: Pointer) -> int
 def _write_tail(job: Job, row: int, factor: float) -> None:
     p, v, out = job.spec.p, simd.adjacent(row_of(job.v, row)), simd.adjacent(row_of(job.out, row))
     scale_tail(at(v, p), at(out, p), job.spec.n - p, factor)
+
+
+@inline
+def _entries(spec: Spec, v: Vector, _: Vector) -> Vector:
+    x = clipped(spec.sign * v, spec)
+    return x - spec.sign * v if spec.dual else spec.out_sign * x + simd.where(v == 0.0, v, 0.0)
 
 
 def project_plainly(job: Job, start: int, stop: int, work: Pointer) -> int:
@@ -67,4 +75,4 @@ def project_plainly(job: Job, start: int, stop: int, work: Pointer) -> int:
     return flags
 
 
-PROJECTION = Epilogue("project", project_plainly, _tile, _chunk, _row, needs_blocks=False)
+PROJECTION = Epilogue("project", project_plainly, _tile, _chunk, _row, _entries, needs_blocks=False)

@@ -10,7 +10,7 @@ from ..._simd import WIDTH, Pointer, Strided, at, inline, row_of, simd, span
 from ..limits import LARGEST, SMALLEST
 from ..pooling.table import is_on
 from ..sorting.argsort import TIED
-from ..spec import compiled_cone_spec
+from ..spec import cone_spec
 from .sorted_rows import Chunk, SortedJob, index_of, is_shared, pool, read_row, sort, sorted_kernel
 
 _SCREENS_ZEROS = is_on("screened_zeros")
@@ -32,7 +32,7 @@ def _prox(job: SortedJob, chunk: Chunk, penalties_are_new: bool) -> int:
             place = simd.to_int(places[index_of(chunk.v_order, i)])
             chunk.v_order[i] = 2 * place + (chunk.v_order[i] & TIED)
         _subtract_penalties(job, chunk, left)
-        flags |= pool(job, None, chunk, compiled_cone_spec(left, left, True, False, True))
+        flags |= pool(job, None, chunk, cone_spec(left, left, True, False, True))
 
     for i in span(0, n if left < n else 0, WIDTH):
         simd.store(chunk.a, i, 0.0)
@@ -65,7 +65,7 @@ def _derivative(job: SortedJob, chunk: Chunk, penalties_are_new: bool) -> int:
         for i in span(first, first + n):
             chunk.d[i] = chunk.a[first + index_of(chunk.v_order, i) if job.d_follows_v else i]
     # A block at exactly zero counts as free. With no penalty the prox is smooth there, at v = 0.
-    spec = simd.replaced(compiled_cone_spec(n, n, True, False, True), "floor", -SMALLEST)
+    spec = simd.replaced(cone_spec(n, n, True, False, True), "floor", -SMALLEST)
     flags |= pool(job, job.d, chunk, spec)
     for first in span(0, chunk.rows * n, n):
         for i in span(first, first + n):

@@ -13,9 +13,9 @@ import numpy as np
 from ..._runtime.jobs import Kernel, invoke
 from ..._runtime.operation import FLOAT64, REFUSED, Operation, Output
 from ..._simd import WIDTH, Pointer, Rows, Strided, at, inline, row_of, simd, span
-from ..pooling.job import Job
+from ..pooling.job import job_on
 from ..pooling.runs import SHORTEST, unweighted_work
-from ..pooling.table import IN_A_BATCH, LEVELS_SUFFICE, UNWEIGHTED, compiled_slot_for, slots_for
+from ..pooling.table import IN_A_BATCH, LEVELS_SUFFICE, UNWEIGHTED, slot_for, slots_for
 from ..sorting.argsort import Sort, sort_slots
 from ..spec import Spec
 from .derivative import DERIVATIVE
@@ -177,9 +177,9 @@ def pool(job: SortedJob, d: Rows | None, chunk: Chunk, spec: Spec) -> int:
     """Fit each row of `chunk.z` in place. For a derivative, average `chunk.d` over those blocks."""
     # One long row would leave most lanes of a tile empty.
     traits = IN_A_BATCH if job.is_short or spec.p < SHORTEST else 0
-    slot = compiled_slot_for(spec.p, traits | UNWEIGHTED | (LEVELS_SUFFICE if d is None else 0))
+    slot = slot_for(spec.p, traits | UNWEIGHTED | (LEVELS_SUFFICE if d is None else 0))
     z, dz = Rows(chunk.z, spec.n, 1), simd.if_given(d, Rows(chunk.d, spec.n, 1))
-    pooling = Job(spec, job.kernels, z, simd.given_or(dz, z), None, dz, None, team=job.kernels)
+    pooling = job_on(spec, job.kernels, z, simd.given_or(dz, z), None, dz)
     return invoke(job.kernels[slot], pooling, 0, chunk.rows, chunk.work)
 
 

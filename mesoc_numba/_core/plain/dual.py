@@ -3,10 +3,12 @@
 With (z, w) = -v and (x, u) its projection onto K, that is (x - z, u - w).
 """
 
+from typing import Any
+
 import numpy as np
 
 from ..._simd import Strided, at, inline, simd, span
-from ..limits import CANCELLED, EPS
+from ..limits import CANCELLED, EPS, SMALLEST
 from ..magnitude import scaled_tail, two_sum
 from ..spec import Spec
 from .blocks import Fit
@@ -29,7 +31,7 @@ def write_dual(z: Scaled, out: Strided, spec: Spec, fit: Fit) -> bool:
     for i in span(spec.p, spec.n):
         out[i] = scaled_tail(np.float64(z.v[i]), -spec.sign * share)
         is_zero &= out[i] == 0.0
-    return not is_zero and size + share * fit.r < CANCELLED * fit.size
+    return not is_zero and is_cancelled(max(size + share * fit.r, SMALLEST), fit.size)
 
 
 @inline
@@ -72,10 +74,18 @@ def _write_raised(z: Scaled, out: Strided, p: int, fit: Fit) -> tuple[float, flo
 
 
 @inline
-def reprojection(spec: Spec) -> Spec:
-    """For projecting a dual result onto the dual cone again.
+def is_cancelled(result_size: Any, size: Any) -> Any:
+    """Whether a dual result is so much smaller than v that it may lie visibly outside the cone.
 
-    A result far smaller than v has lost so many digits that it may lie visibly outside the cone.
+    The sizes are sums of magnitudes, for one row or for a row in each lane.
+    """
+    return (result_size > 0.0) & (result_size < CANCELLED * size)
+
+
+@inline
+def reprojection(spec: Spec) -> Spec:
+    """For projecting a cancelled result onto the dual cone again.
+
     Its own projection is as near to the truth, and has errors of its own size.
     """
     return simd.replaced(spec, "sign", -1.0)

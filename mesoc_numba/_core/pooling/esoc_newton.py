@@ -3,8 +3,9 @@
 import numpy as np
 
 from ..._simd import WIDTH, Pointer, at, inline, row_of, simd, span
-from ..limits import CANCELLED, LARGE, SMALL
+from ..limits import LARGE, SMALL
 from ..magnitude import add_compensated
+from ..plain.dual import is_cancelled
 from ..spec import Spec
 from .clip import write_levels
 from .job import Job, count_results, fall_back, for_result, project_again
@@ -23,7 +24,7 @@ def project_esoc_rows(job: Job, start: int, stop: int, work: Pointer) -> int:
         for result in span(count_results(job)):
             task = for_result(job, result)
             result_size = _write(v, simd.adjacent(row_of(task.out, row)), task.spec, t, r)
-            if 0.0 < result_size < CANCELLED * size:
+            if is_cancelled(result_size, size):
                 flags |= project_again(task, row, work)
     return flags
 

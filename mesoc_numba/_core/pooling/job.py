@@ -3,8 +3,10 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..._runtime.jobs import NO_WORDS, Kernel, invoke
-from ..._simd import Pointer, Rows, inline, simd
+from ..._simd import Pointer, Rows, Vector, inline, simd
 from ..plain.blocks import Fit
 from ..plain.dual import reprojection
 from ..spec import Spec
@@ -28,7 +30,7 @@ class Job(NamedTuple):
 class Epilogue(NamedTuple):
     """What an operation makes of a row's blocks, in each of the forms in which they are found.
 
-    `plain` is all that it needs to be right. With all three of the others, it has the
+    `plain` is all that it needs to be right. With `tile`, `chunk` and `row`, it has the
     accelerators too.
     """
 
@@ -45,9 +47,25 @@ class Epilogue(NamedTuple):
     # (job, row, fit, tally, work): finish the rest of the long row, and return flags. Here an item
     # of the fit's stack may be a whole run of blocks; see `stack`.
     row: Callable[..., int] | None = None
+    # (spec, v, dv): the results for rows of one entry, with a row in each lane. It is optional.
+    entries: Callable[..., Vector] | None = None
     # Whether it must know where blocks end. If not, the accelerators may pool blocks whose levels
     # tie, or find the levels alone. That is enough for a projection, and not for a derivative.
     needs_blocks: bool = True
+
+
+def sample_job(kernels: Pointer = NO_WORDS, **dtypes: np.dtype) -> Job:
+    """A job whose Rows have these names and dtypes, to stand for all of its type."""
+    rows: Any = {name: Rows(simd.pointer(np.empty(0, x)), 0, 0) for name, x in dtypes.items()}
+    return Job(Spec(n=0, p=0), kernels, **rows)
+
+
+@inline
+def job_on(
+    spec: Spec, kernels: Pointer, v: Rows, out: Rows, weights: Rows | None, dv: Rows | None
+) -> Job:
+    """A job that one kernel makes for another. It has no team, so any pointer will do for that."""
+    return Job(spec, kernels, v, out, weights, dv, None, kernels)
 
 
 @inline

@@ -66,11 +66,9 @@ def unweighted_work(p: int) -> int:
     return UNWEIGHTED_FIELDS * _depth(p)
 
 
+@inline
 def _depth(p: int) -> int:
     return p + PAD + _GAP * (p > CHUNK)
-
-
-_compiled_depth = inline(_depth)
 
 
 def kernel(epilogue: Epilogue, in_chunks: bool = False, sifts: bool = False) -> Kernel:
@@ -82,7 +80,7 @@ def kernel(epilogue: Epilogue, in_chunks: bool = False, sifts: bool = False) -> 
         p, flags = job.spec.p, 0
         for row in span(start, stop):
             source = source_of(job, row, pool_ties)
-            stack = stack_in(work, _compiled_depth(p), job.weights)
+            stack = stack_in(work, _depth(p), job.weights)
             if in_chunks:
                 top, size = _pool_in_chunks(source, p, stack, simd.if_absent(job.weights, sieve))
             else:

@@ -7,10 +7,12 @@ not stall after a solver's scalar stores as vector loads would.
 
 import numpy as np
 
-from ..._simd import WIDTH, Pointer, Vector, at, inline, simd, span
+from ..._simd import WIDTH, Pointer, Vector, at, inline, row_of, simd, span
 from ..limits import LARGE, SMALL, WEIGHTED_CHAIN
+from ..plain.dual import is_cancelled
 from ..spec import Spec
 from .clip import write_levels
+from .job import Job, fall_back, project_again
 from .largest_means import Means, extended
 from .runs import has_safe_weights
 from .tail import row_norm, scale_tail, tail_factor, tail_share
@@ -31,15 +33,25 @@ _SIGNED_RECIPROCALS = simd.pointer(
 )
 
 
+def project_alone(job: Job, start: int, stop: int, work: Pointer) -> int:
+    flags = 0
+    for row in span(start, stop):
+        v, out = simd.adjacent(row_of(job.v, row)), simd.adjacent(row_of(job.out, row))
+        size, result_size = _project(v, simd.adjacent(row_of(job.weights, row)), out, job.spec)
+        if not _is_ordinary(size):
+            flags |= fall_back(job, row, work)
+        elif job.spec.dual and is_cancelled(result_size, size):
+            flags |= project_again(job, row, work)
+    return flags
+
+
 @inline
-def is_ordinary(size: float) -> bool:
+def _is_ordinary(size: float) -> bool:
     return ((size >= SMALL) | (size == 0.0)) & (size <= LARGE)
 
 
 @inline
-def project_vector(
-    v: Pointer, weights: Pointer | None, out: Pointer, spec: Spec
-) -> tuple[float, float]:
+def _project(v: Pointer, weights: Pointer | None, out: Pointer, spec: Spec) -> tuple[float, float]:
     """Return the row's size, r + sum |z|, and for a dual cone also sum |result|.
 
     If the size is too large or too small for plain arithmetic, `out` is left as it was.
@@ -48,7 +60,7 @@ def project_vector(
     size, rises = _measure(v, spec)
     r = row_norm(at(v, p), spec.n - p, 0) if spec.n > p else 0.0
     size = size + r if has_safe_weights(weights, 0, p) else np.nan
-    if not is_ordinary(size):
+    if not _is_ordinary(size):
         return size, 0.0
 
     if (rises == 0) & ((spec.n == p) | (r <= spec.sign * v[p - 1])):  # in order, so left as it is

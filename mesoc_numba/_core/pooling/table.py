@@ -8,7 +8,7 @@ line, and what it gains.
 from collections.abc import Callable
 from functools import partial
 from itertools import pairwise, starmap
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,9 +16,9 @@ from ..._runtime import lazy
 from ..._runtime.jobs import NO_WORDS, Kernel, Variant
 from ..._runtime.memo import memoized
 from ..._runtime.store import WITHOUT
-from ..._simd import JIT, Pointer, Rows, inline, simd
+from ..._simd import JIT, Pointer, inline, simd
 from ..spec import Spec
-from . import float32, largest_means, runs, shared_row, sieve, single_vector, sweeps
+from . import entrywise, float32, largest_means, runs, shared_row, sieve, single_vector, sweeps
 from .esoc_newton import project_esoc_rows
 from .job import (
     DEFINITION,
@@ -27,12 +27,14 @@ from .job import (
     FIRST_ACCELERATOR,
     POOL_CHUNKS,
     Epilogue,
-    Job,
+    sample_job,
 )
 from .tile import SHORT_TAIL
 
 # What may be true of the rows of a call, besides their length. A line needs all that it lists.
-IN_A_BATCH = 1  # they are not one vector from a user's compiled code
+IN_A_BATCH = (
+    1  # there are enough of them to fill tiles, or they must get the bits that they then would
+)
 LEVELS_SUFFICE = 2  # the epilogue does not need to know where blocks end
 WEIGHTED = 4
 UNWEIGHTED = 8
@@ -40,6 +42,9 @@ FLOAT32_PRIMAL = 16  # a projection of float32, with a short tail, onto a cone t
 HAVE_A_TEAM = 32  # there are too few rows for the threads, which therefore share each
 UNORDERED = 64  # they are for the extended cone. Only a line that lists this takes them
 PROJECTED = 128  # the epilogue is the projection
+ONE_ENTRY = 256  # each has one entry, and the epilogue has `entries` for that
+ALONE = 512  # they are adjacent float64 from a user's compiled code, and are not IN_A_BATCH
+BOTH_TERMS = 1024  # both terms of Moreau's decomposition are wanted, so one is always primal
 
 _ANY_LENGTH, _VERY_LONG = range(1, 2**62), range(runs.VERY_LONG, 2**62)
 
@@ -66,6 +71,19 @@ def _float32_kernel(_: Epilogue) -> Kernel:
 
 
 TABLE = (
+    Accelerator("entrywise", range(1, 2), ONE_ENTRY, entrywise.kernel),
+    Accelerator(
+        "single_vector",
+        range(1, single_vector.LONGEST + 1),
+        ALONE | PROJECTED | UNWEIGHTED,
+        lambda _: single_vector.project_alone,
+    ),
+    Accelerator(
+        "single_vector",
+        range(1, single_vector.LONGEST_WEIGHTED + 1),
+        ALONE | PROJECTED | WEIGHTED,
+        lambda _: single_vector.project_alone,
+    ),
     Accelerator(
         "float32_lanes",
         range(1, float32.LONGEST + 1),
@@ -97,9 +115,6 @@ TABLE = (
     Accelerator("esoc_newton", _ANY_LENGTH, UNORDERED | PROJECTED, lambda _: project_esoc_rows),
 )
 SHORTCUTS = (
-    Shortcut(
-        "single_vector", range(1, single_vector.LONGEST + 1), "pooling.single_vector.project_vector"
-    ),
     Shortcut("tiled_newton", range(1, 513), "solvers.tiled_newton.iterate"),
     Shortcut("admm", _ANY_LENGTH, "least_squares.admm._step"),
     Shortcut("batched_groups", range(1, sweeps.LONGEST + 1), "groups.ragged._fit_list"),
@@ -139,6 +154,7 @@ SLOTS = FIRST_ACCELERATOR + len(TABLE)
 _FOR_A_TEAM = DEFINITION_ON_THE_HEAP, POOL_CHUNKS, FINISH_CHUNKS
 
 
+@inline
 def slot_for(p: int, traits: int) -> int:
     """The slot of the first line that takes such rows, or else that of the definition."""
     slot = FIRST_ACCELERATOR
@@ -149,13 +165,31 @@ def slot_for(p: int, traits: int) -> int:
     return DEFINITION
 
 
-def traits_of(spec: Spec, weighted: bool, float32_primal: bool) -> int:
-    """The traits that come from the rows themselves. The epilogue and the caller add the others."""
-    short_float32 = float32_primal and spec.n - spec.p <= SHORT_TAIL
-    traits = (WEIGHTED if weighted else UNWEIGHTED) | (FLOAT32_PRIMAL if short_float32 else 0)
-    return traits if spec.ordered else traits | UNORDERED
+@inline
+def slot_of(spec: Spec, traits: int) -> int:
+    """The same, from the `traits_of` a call. Some of those hold only for some sets."""
+    if spec.n > 1:
+        traits &= ~ONE_ENTRY
+    if spec.n - spec.p > SHORT_TAIL or (spec.dual and not traits & BOTH_TERMS):
+        traits &= ~FLOAT32_PRIMAL
+    return slot_for(spec.p, traits if spec.ordered else traits | UNORDERED)
 
 
+def traits_of(epilogue: Epilogue, **dtypes: np.dtype) -> int:
+    """All that the epilogue and the arrays allow. The caller adds IN_A_BATCH or ALONE."""
+    if epilogue.tile is None:
+        return UNORDERED  # with no other trait, only the definition takes the rows
+    traits = 0 if epilogue.needs_blocks else LEVELS_SUFFICE
+    if "weights" in dtypes:
+        traits |= WEIGHTED
+    else:
+        traits |= UNWEIGHTED | (ONE_ENTRY if epilogue.entries else 0)
+    if epilogue.name == "project":
+        traits |= PROJECTED | (FLOAT32_PRIMAL if dtypes["v"].itemsize == 4 else 0)
+    return traits | (BOTH_TERMS if "polar" in dtypes else 0)
+
+
+@inline
 def takes_any_step(spec: Spec) -> bool:
     """Whether every kernel for such rows in a batch takes entries that are not adjacent.
 
@@ -165,8 +199,6 @@ def takes_any_step(spec: Spec) -> bool:
 
 
 _LONGEST_OF_ANY_STEP = longest_for("sweeps") or runs.SHORTEST - 1
-compiled_slot_for, compiled_traits_of = inline(slot_for), inline(traits_of)
-compiled_takes_any_step = inline(takes_any_step)
 
 
 @memoized
@@ -198,18 +230,18 @@ def slots_for(epilogue: Epilogue, **dtypes: np.dtype) -> Pointer:
     return lazy.slots(variants_for(epilogue, **dtypes))
 
 
-def variants_for(epilogue: Epilogue, **dtypes: np.dtype) -> list[Variant | None]:
+def variants_for(
+    epilogue: Epilogue, *, alone: bool = False, **dtypes: np.dtype
+) -> list[Variant | None]:
     """What is in each of those slots. It is None if no such job can be sent there."""
-    rows: Any = {
-        name: Rows(simd.pointer(np.empty(0, dtype)), 0, 0) for name, dtype in dtypes.items()
-    }
-    job = Job(Spec(n=0, p=0), NO_WORDS, **rows)
-    used = {DEFINITION}
+    job, used = sample_job(NO_WORDS, **dtypes), {DEFINITION}
     if epilogue.tile:
         lengths = {length for rule in _RULES for length in rule[:2]}
-        used |= {
-            slot_for(p, traits) for p in lengths for traits in _possible_traits(epilogue, dtypes)
-        }
+        # Any of these traits may hold or not, and the others are the same in every call.
+        varying = IN_A_BATCH | HAVE_A_TEAM | LEVELS_SUFFICE | FLOAT32_PRIMAL | ONE_ENTRY | ALONE
+        traits = traits_of(epilogue, **dtypes) | IN_A_BATCH | HAVE_A_TEAM | alone * ALONE
+        traits |= 0 if "weights" in dtypes else UNORDERED
+        used |= {slot_for(p, x) for p in lengths for x in _subsets(traits, varying | UNORDERED)}
         used |= {*_FOR_A_TEAM} if is_on("shared_row") else set()
     chunks = shared_row.ChunksJob(job, 0, simd.pointer(np.empty(0)))
     jobs = {POOL_CHUNKS: chunks, FINISH_CHUNKS: chunks}
@@ -219,12 +251,10 @@ def variants_for(epilogue: Epilogue, **dtypes: np.dtype) -> list[Variant | None]
     ]
 
 
-def _possible_traits(epilogue: Epilogue, dtypes: dict[str, np.dtype]) -> list[int]:
-    """Each set of traits that such a job may have."""
-    optional = [IN_A_BATCH, HAVE_A_TEAM, 0 if epilogue.needs_blocks else LEVELS_SUFFICE]
-    if epilogue.name == "project" and "weights" not in dtypes:
-        optional += [UNORDERED | PROJECTED, FLOAT32_PRIMAL if dtypes["v"].itemsize == 4 else 0]
-    sets = [WEIGHTED if "weights" in dtypes else UNWEIGHTED]
-    for trait in filter(None, optional):
-        sets += [traits | trait for traits in sets]
-    return sets
+def _subsets(traits: int, optional: int) -> list[int]:
+    """The traits, with each choice of the optional ones left out."""
+    subsets = [traits]
+    for bit in range(optional.bit_length()):
+        if traits & optional & 1 << bit:
+            subsets += [x & ~(1 << bit) for x in subsets]
+    return subsets

@@ -4,9 +4,10 @@ That is how both solvers tell an empty set or an unbounded problem from rounding
 for each entry, so a huge one hides nothing about the others.
 """
 
-import numpy as np
+from typing import NamedTuple
 
 from ..._simd import Vector, helper, inline, simd, span
+from ..inequalities import linear_inequalities
 from ..lanes import Lanes, column
 from ..magnitude import add_compensated
 from ..spec import Factors, repeat_at
@@ -14,43 +15,53 @@ from ..spec import Factors, repeat_at
 _HALVINGS = 60
 
 
+class _Slacks(NamedTuple):
+    """The vector c - mu a. Each entry may be off by `share` of its two terms."""
+
+    c: Lanes
+    a: Lanes
+    mu: Vector
+    share: float
+
+
+@inline
+def _interval(s: _Slacks, j: int) -> tuple[Vector, Vector]:
+    cost, shift = column(s.c, j), s.mu * column(s.a, j)
+    error = s.share * (simd.absolute(cost) + simd.absolute(shift))
+    return cost - shift - error, cost - shift + error
+
+
+_linear_violation = linear_inequalities(_interval, all_pairs=True)
+
+
 @helper
 def violation(cone: Factors, c: Lanes, a: Lanes, mu: Vector, slack: float) -> Vector:
     """By how much the worst inequality fails, or 0 if none does. It is convex in mu."""
-    worst = simd.splat(0.0)
+    s, worst = _Slacks(c, a, mu, slack), simd.splat(0.0)
     for k in span(cone.repeats):
         offset, factors, spec = repeat_at(cone, k)
         for first in span(offset, offset + factors * spec.n, spec.n):
-            room, excess = simd.splat(np.inf if spec.dual else 0.0), simd.splat(0.0)
-            for j in span(first, first + spec.p):
-                s, error = _entry(c, a, mu, slack, j)
-                if spec.dual:  # no entry is above an earlier one, if they are ordered
-                    worst = simd.maximum(s - error - room, worst) if spec.ordered else worst
-                    room = simd.minimum(room, s + error)
-                else:  # no partial sum is negative; or if they are not ordered, no entry
-                    room, excess = add_compensated(room, excess, s + error)
-                    worst = simd.maximum(excess - room if spec.ordered else -(s + error), worst)
-            room -= excess
-            if spec.floor == 0.0:  # and the tail is no longer than the least entry, or that sum
-                squares = largest = simd.splat(0.0)
-                for j in span(first + spec.p, first + spec.n):
-                    s, error = _entry(c, a, mu, slack, j)
-                    size = simd.maximum(simd.absolute(s) - error, 0.0)
-                    squares, largest = (
-                        squares + size / room * (size / room),
-                        simd.maximum(size, largest),
-                    )
-                over = simd.where(
-                    room > 0.0, room * (simd.sqrt(squares) - (1.0 + slack)), largest - room
-                )
-                worst = simd.maximum(over, worst)
-            elif not spec.dual:  # and the total is zero, so no sum from the end is positive
-                room = excess = simd.splat(0.0)
+            linear, room = _linear_violation(s, first, spec, not spec.dual)
+            worst = simd.maximum(linear, worst)
+            if spec.floor == 0.0:
+                worst = simd.maximum(_overshoot(s, first + spec.p, first + spec.n, room), worst)
+            elif not spec.dual:  # the total is zero, so no sum from the end is positive
+                total = excess = simd.splat(0.0)
                 for j in range(first + spec.p - 1, first - 1, -1):
-                    s, error = _entry(c, a, mu, slack, j)
-                    room, excess = add_compensated(room, excess, s - error)
-                    worst = simd.maximum(room - excess, worst)
+                    total, excess = add_compensated(total, excess, _interval(s, j)[0])
+                    worst = simd.maximum(total - excess, worst)
     return worst
+
+
+@inline
+def _overshoot(s: _Slacks, begin: int, end: int, room: Vector) -> Vector:
+    """By how much the shortest tail that those entries allow is longer than `room`."""
+    squares = largest = simd.splat(0.0)
+    for j in span(begin, end):
+        low, high = _interval(s, j)
+        size = simd.maximum(simd.maximum(low, -high), 0.0)
+        squares, largest = squares + size / room * (size / room), simd.maximum(size, largest)
+    return simd.where(room > 0.0, room * (simd.sqrt(squares) - (1.0 + s.share)), largest - room)
 
 
 @inline
@@ -77,9 +88,3 @@ def holds_between(
             0.5 * step,
         )
     return holds
-
-
-@inline
-def _entry(c: Lanes, a: Lanes, mu: Vector, slack: float, j: int) -> tuple[Vector, Vector]:
-    cost, shift = column(c, j), mu * column(a, j)
-    return cost - shift, slack * (simd.absolute(cost) + simd.absolute(shift))

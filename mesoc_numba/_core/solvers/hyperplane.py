@@ -19,7 +19,7 @@ from ..limits import EPS
 from ..plain.blocks import stack_work
 from ..plain.projection import SCALAR_COST
 from ..pooling.table import longest_for
-from ..spec import read_description
+from ..spec import read_cone
 from . import tiled_newton
 from .feasibility import violation
 from .plain_newton import VECTORS, Intersection, intersect_plainly
@@ -49,9 +49,9 @@ class Tiled(NamedTuple):
 
 
 def intersection(
-    description: bytes, dtype: np.dtype, is_newton: bool, tol: float, max_iter: int
+    cone_text: str, dtype: np.dtype, is_newton: bool, tol: float, max_iter: int
 ) -> Operation:
-    cone, specs, _ = read_description(description)
+    cone, specs = read_cone(cone_text)
     longest = max((spec.p for spec in specs), default=0)
     fits = longest <= longest_for("tiled_newton") and cone.dim <= tiled_newton.WIDEST
     fits &= all(spec.ordered for spec in specs)

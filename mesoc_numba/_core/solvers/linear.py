@@ -13,7 +13,7 @@ from ..._runtime.operation import REFUSED, Operation
 from ..._simd import WIDTH, Pointer, Vector, inline, row_of, simd, span
 from ..lanes import Lanes, with_scale
 from ..magnitude import two_sum
-from ..spec import read_description
+from ..spec import read_cone
 from .feasibility import holds_between
 from .problem import (
     INFEASIBLE,
@@ -32,8 +32,8 @@ from .rays import LEVEL, Ray, best_ray, ray_entry, to_one
 _COSTS = 2.0**256  # the largest cost is scaled to this, so that far smaller ones keep their ratios
 
 
-def linear(description: bytes, dtype: np.dtype) -> Operation:
-    cone, *_ = read_description(description)
+def linear(cone_text: str, dtype: np.dtype) -> Operation:
+    cone, _ = read_cone(cone_text)
     job = partial(Problem, cone)
     return Operation(linear_rows, job, INPUTS, outputs(cone.dim, dtype), 4 * cone.dim + 16)
 

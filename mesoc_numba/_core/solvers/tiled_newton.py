@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._simd import WIDTH, Pointer, Vector, at, inline, simd, span
-from ..limits import CANCELLED, EPS
+from ..limits import EPS
 from ..magnitude import scaled_tail
+from ..plain.dual import is_cancelled
 from ..pooling.one_sweep import converge
 from ..pooling.tail import tail_factor, tail_share, tile_norm
 from ..spec import Factors, Spec, repeat_at
@@ -161,8 +162,7 @@ def _finish(tile: Problems, first: int, spec: Spec) -> None:
         g, terms, length = _put(scaled_tail(simd.load(x, j), factor), x, a, j, g, terms, length)
     slope += share * (tail_squares - along * along)
     if spec.dual:
-        left = _sum_of_magnitudes(x, n)
-        cancelled = (left > 0.0) & (left < CANCELLED * given)
+        cancelled = is_cancelled(_sum_of_magnitudes(x, n), given)
         simd.store(
             tile.numbers,
             _CANCELLED,

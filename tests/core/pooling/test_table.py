@@ -98,12 +98,13 @@ def test_an_unknown_name_is_an_error():
     assert "ValueError: MESOC_NUMBA_WITHOUT names seive, but the accelerators are" in done.stderr
 
 
-def test_the_switch_is_part_of_the_caches_key():
-    script = "from mesoc_numba._runtime import compile as c; print(c._renamed(c.address_of, 0))"
-    names = [python("-c", script, MESOC_NUMBA_WITHOUT=x).split()[1] for x in ("", "runs", "runs")]
+def test_the_switch_is_part_of_the_stores_key():
+    script = "from mesoc_numba._runtime import store; print(store.FOLDER)"
+    names = [python("-c", script, MESOC_NUMBA_WITHOUT=x) for x in ("", "runs", "runs")]
     assert names[0] != names[1] == names[2]
 
 
+@pytest.mark.slow
 def test_the_public_interface_is_right_on_the_definition_alone():
     names = "projections", "cones", "solvers", "core/test_numbers", "core/test_derivative"
     files = [f"tests/{name if '/' in name else 'test_' + name}.py" for name in names]

@@ -1,0 +1,29 @@
+"""The entries that functions call if they were cached with a release up to 0.3."""
+
+from .._core.pooling.job import job_on
+from .._core.pooling.table import slot_of
+from .._core.spec import Spec
+from .._runtime.float_state import enter_ieee, leave_ieee
+from .._runtime.jobs import invoke
+from .._simd import Pointer, at
+from . import slots
+from .entry import call_of, sorted_job
+from .frozen import OldBlock, OldSorted
+
+
+def enter_block(block: OldBlock, start: int, stop: int, work: Pointer) -> int:
+    table, variant, is_one_vector, fields, v, out, weights = block
+    call, spec = call_of(at(table, -slots.OLD_BLOCKS), variant, is_one_vector), Spec(*fields, True)
+    job, floats = job_on(spec, call.kernels, v, out, weights, None), enter_ieee()
+    flags = invoke(call.kernels[slot_of(spec, call.traits)], job, start, stop, work)
+    leave_ieee(floats)
+    return flags
+
+
+def enter_sorted(given: OldSorted, start: int, stop: int, work: Pointer) -> int:
+    table = at(given.table, -slots.OLD_SORTED)
+    job = sorted_job(table, given.n, given.is_one_vector, 1.0, given.v, given.w, given.out)
+    floats = enter_ieee()
+    flags = invoke(table[slots.SORTED + 3 * given.which], job, start, stop, work)
+    leave_ieee(floats)
+    return flags

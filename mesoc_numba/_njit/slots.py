@@ -1,0 +1,33 @@
+"""Where each kernel lies in the table of slots. Only the first is fixed."""
+
+from typing import Any
+
+import numpy as np
+
+from .._core.operations.derivative import DERIVATIVE
+from .._core.operations.projection import PROJECTION
+from .._core.pooling.job import Epilogue
+from .._core.pooling.table import SLOTS, traits_of
+from .._core.sorting.argsort import SORT_SLOTS
+from .._runtime.operation import FLOAT32, FLOAT64
+
+ENTRY, STAGE, FILL_WITH_NAN, SPREAD_NAN, FIND_OVERLAP, OLD_SORTED, OLD_BLOCKS = range(7)
+
+# The kernels that pool come in *variants*. A variant's number is a sum of some of these.
+FLOAT64_WEIGHTS, FLOAT32_WEIGHTS, FLOAT32_VALUES, DIRECTIONS = 1, 2, 3, 6
+VARIANTS: dict[int, tuple[Epilogue, Any]] = {}
+for _first, _dtype in (0, FLOAT64), (FLOAT32_VALUES, FLOAT32):
+    _dtypes = {"v": _dtype, "out": _dtype}
+    VARIANTS[_first] = PROJECTION, _dtypes
+    VARIANTS[_first + FLOAT64_WEIGHTS] = PROJECTION, _dtypes | {"weights": FLOAT64}
+    VARIANTS[_first + FLOAT32_WEIGHTS] = PROJECTION, _dtypes | {"weights": FLOAT32}
+    VARIANTS[_first + DIRECTIONS] = DERIVATIVE, _dtypes | {"dv": _dtype}
+_COUNT = max(VARIANTS) + 1
+
+TRAITS = np.zeros(_COUNT, np.int64)
+TRAITS[[*VARIANTS]] = [traits_of(epilogue, **dtypes) for epilogue, dtypes in VARIANTS.values()]
+
+PRODUCTS = OLD_BLOCKS + DIRECTIONS  # for each variant, its kernel for a product of cones
+POOLING = PRODUCTS + _COUNT  # for each variant, its `Job.kernels`
+SORT = POOLING + _COUNT * SLOTS
+SORTED = SORT + SORT_SLOTS  # for each function that sorts, its kernel for float64, int64 and uint64

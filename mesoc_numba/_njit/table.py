@@ -1,0 +1,93 @@
+"""The table of slots through which a user's compiled code reaches every kernel."""
+
+from typing import Any
+
+import numpy as np
+
+from .._core.operations.permutahedron import permutahedron_rows
+from .._core.operations.product import Product, product_rows
+from .._core.operations.sorted_l1 import prox_rows
+from .._core.operations.sorted_rows import SortedJob
+from .._core.pooling.job import sample_job
+from .._core.pooling.table import SLOTS, variants_for
+from .._core.sorting.argsort import sort_variants
+from .._core.spec import Factors, Spec
+from .._runtime import lazy
+from .._runtime.jobs import NO_WORDS, Variant
+from .._simd import Rows, simd
+from . import checks, frozen, slots
+from .arrays import NO_ARRAY
+from .entry import enter_call
+from .frozen import Call, OldBlock, OldSorted, Options
+from .old_entries import enter_block, enter_sorted
+from .staging import stage
+
+Section = dict[int, Variant | None]  # by slot
+
+_DOUBLES, *_INTEGERS = (Rows(simd.pointer(np.empty(0, x)), 0, 0) for x in ("f8", "i8", "u8"))
+
+
+def _entries() -> Section:
+    options = Options(0.0, False, False, 0.0, 0.0, 0.0)
+    call = Call(NO_WORDS, 0, NO_WORDS, NO_ARRAY, NO_ARRAY, NO_ARRAY, 0, options)
+    kernels = {
+        slots.ENTRY: enter_call,
+        slots.STAGE: stage,
+        slots.FILL_WITH_NAN: checks.fill_with_nan,
+        slots.SPREAD_NAN: checks.spread_nan,
+        slots.FIND_OVERLAP: checks.find_overlap,
+    }
+    section: Section = {slot: Variant(kernel, call) for slot, kernel in kernels.items()}
+    for variant in range(slots.DIRECTIONS):
+        weights = _DOUBLES if "weights" in slots.VARIANTS[variant][1] else None
+        block = OldBlock(NO_WORDS, 0, False, Spec(n=0, p=0)[:7], _DOUBLES, _DOUBLES, weights)
+        section[slots.OLD_BLOCKS + variant] = Variant(enter_block, block)
+    old = OldSorted(NO_WORDS, 0, False, 0, _DOUBLES, _DOUBLES, _DOUBLES)
+    return section | {slots.OLD_SORTED: Variant(enter_sorted, old)}
+
+
+def _pooling(*variants: int, products: bool = False) -> Section:
+    section: Section = {}
+    for variant in variants:
+        epilogue, dtypes = slots.VARIANTS[variant]
+        kernels = variants_for(epilogue, alone=variant < slots.FLOAT32_WEIGHTS, **dtypes)
+        section |= enumerate(kernels, slots.POOLING + SLOTS * variant)
+        if products:
+            product = Product(sample_job(NO_WORDS, **dtypes), Factors(NO_WORDS, 0, 0, 0), 0, 0)
+            section[slots.PRODUCTS + variant] = Variant(product_rows, product)
+    return section
+
+
+def _sorted(function: int, *arrays: tuple[Any, Any]) -> Section:
+    """With v and w for each dtype that it takes."""
+    kernel = prox_rows if function == frozen.PROX else permutahedron_rows
+    jobs = [SortedJob(0, False, 1.0, NO_WORDS, NO_WORDS, v, w, _DOUBLES) for v, w in arrays]
+    own = enumerate(
+        [Variant(kernel, job) for job in jobs], slots.SORTED + 3 * (function - frozen.PROX)
+    )
+    return _pooling(0) | dict([*enumerate(sort_variants(np.uint32), slots.SORT), *own])
+
+
+_ENTRIES, _SCORES = _entries(), [_DOUBLES, *_INTEGERS]
+_PROJECTIONS = "project_mesoc", "project_monotone", "project_monotone_nonneg"
+_SECTIONS = {
+    **dict.fromkeys(_PROJECTIONS, _pooling(0, slots.FLOAT32_VALUES)),
+    "isotonic_regression": _pooling(*range(slots.DIRECTIONS)),
+    "project": _pooling(0, slots.FLOAT32_VALUES, products=True),
+    "jvp": _pooling(slots.DIRECTIONS, slots.DIRECTIONS + slots.FLOAT32_VALUES, products=True),
+    "prox_sorted_l1": _sorted(frozen.PROX, (_DOUBLES, _DOUBLES)),
+    "project_permutahedron": _sorted(frozen.PERMUTAHEDRON, *[(v, _DOUBLES) for v in _SCORES]),
+    "soft_rank": _sorted(frozen.SOFT_RANK, *[(v, None) for v in _SCORES]),
+    "soft_sort": _sorted(frozen.SOFT_SORT, (None, _DOUBLES)),
+}
+
+
+def variants_needed_by(function: str) -> list[Variant]:
+    return [*filter(None, (_ENTRIES | _SECTIONS[function]).values())]
+
+
+_ALL = {slot: x for section in (_ENTRIES, *_SECTIONS.values()) for slot, x in section.items()}
+_TABLE: Any = lazy.slots([_ALL.get(slot) for slot in range(max(_ALL) + 1)])
+find_table = lazy.export(frozen.CALLS, _TABLE)
+lazy.export(frozen.OLD_BLOCKS, _TABLE[slots.OLD_BLOCKS :])
+lazy.export(frozen.OLD_SORTED, _TABLE[slots.OLD_SORTED :])
