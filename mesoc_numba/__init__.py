@@ -1,12 +1,25 @@
 """Batched Euclidean projection onto the MESOC, the monotone cones and their duals."""
 
 from importlib import import_module
+from inspect import isfunction
 from typing import TYPE_CHECKING, Any
 
 from ._inputs.errors import BadVectorError
 from ._njit.frozen import stand_in_for_moved_modules
+from ._njit.hints import refuse_in_compiled_code
 from ._precompile import precompile
-from .cones import ESOC, MESOC, Cone, MonotoneCone, MonotoneNonnegCone, ProductCone
+from .cones import (
+    ESOC,
+    MESOC,
+    Cone,
+    FreeCone,
+    MonotoneCone,
+    MonotoneNonnegCone,
+    NonnegCone,
+    ProductCone,
+    SecondOrderCone,
+    ZeroCone,
+)
 from .curves import IsotonicCurves, isotonic_curves
 from .projections import (
     isotonic_regression,
@@ -32,8 +45,6 @@ else:
         return sorted({*globals(), *_IMPORTED_ON_USE})
 
 
-stand_in_for_moved_modules()
-
 __version__ = "0.1.0"
 
 __all__ = [
@@ -41,10 +52,14 @@ __all__ = [
     "MESOC",
     "BadVectorError",
     "Cone",
+    "FreeCone",
     "IsotonicCurves",
     "MonotoneCone",
     "MonotoneNonnegCone",
+    "NonnegCone",
     "ProductCone",
+    "SecondOrderCone",
+    "ZeroCone",
     "isotonic_curves",
     "isotonic_regression",
     "kernels",
@@ -61,3 +76,6 @@ __all__ = [
     "soft_sort",
     "solvers",
 ]
+
+stand_in_for_moved_modules()
+refuse_in_compiled_code(filter(isfunction, map(globals().get, __all__)), Cone)

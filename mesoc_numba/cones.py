@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from ._core.operations.distance import DISTANCE
 from ._core.operations.membership import membership
 from ._core.operations.pooled import pooling_operation
 from ._core.operations.projection import PROJECTION
-from ._core.spec import product_text, read_text, repeat_text
+from ._core.spec import cone_table, product_text, read_text, repeat_text
 from ._inputs import shapes
 from ._inputs.arrays import Array, result_dtype
 from ._inputs.foreign import is_lazy
@@ -24,7 +25,20 @@ from ._runtime.memo import cached_property
 from ._runtime.operation import FLOAT32
 from ._runtime.subnormals import is_flushing, unflushed
 
-__all__ = ["ESOC", "MESOC", "Cone", "MonotoneCone", "MonotoneNonnegCone", "ProductCone"]
+__all__ = [
+    "ESOC",
+    "MESOC",
+    "Cone",
+    "FreeCone",
+    "MonotoneCone",
+    "MonotoneNonnegCone",
+    "NonnegCone",
+    "ProductCone",
+    "SecondOrderCone",
+    "ZeroCone",
+]
+
+_LONGEST_REPR = 120  # characters that list the cones of a product
 
 
 class Cone(ABC):
@@ -78,15 +92,17 @@ class Cone(ABC):
         """
         return run(_plan_project, (self.dim, self._text), axis, check_finite, out, v)
 
-    def decompose(self, v: ArrayLike, *, axis: int = -1) -> tuple[Array, Array]:
+    def decompose(
+        self, v: ArrayLike, *, axis: int = -1, check_finite: bool = True
+    ) -> tuple[Array, Array]:
         """Split v as Moreau does: ``v = x - y``, with x in K, y in K* and ``x @ y = 0``.
 
         Parameters
         ----------
         v : array_like
             One vector, or a batch of any shape.
-        axis : int
-            The axis along which the vectors lie.
+        axis, check_finite
+            As in `project_mesoc`.
 
         Returns
         -------
@@ -101,9 +117,10 @@ class Cone(ABC):
         (array([ 2.,  2., -2.]), array([ 1., -1.,  0.]))
         """
         if type(v) is not np.ndarray and is_lazy(v):  # each is a graph of its own
-            x = self.project(v, axis=axis)
-            return x, self.dual.project(0 - v.astype(x.dtype), axis=axis)  # type: ignore[union-attr]
-        x, y = run(_plan_decompose, (self.dim, self._text), axis, True, None, v)
+            x = self.project(v, axis=axis, check_finite=check_finite)
+            negated = 0 - v.astype(x.dtype)  # type: ignore[union-attr]
+            return x, self.dual.project(negated, axis=axis, check_finite=check_finite)
+        x, y = run(_plan_decompose, (self.dim, self._text), axis, check_finite, None, v)
         return x, y
 
     def contains(self, v: ArrayLike, *, rtol: float | None = None, axis: int = -1) -> Any:
@@ -136,15 +153,15 @@ class Cone(ABC):
             raise ValueError(f"rtol must be finite and at least 0, not {rtol!r}")
         return run(_plan_contains, (self.dim, self._text, rtol), axis, True, None, v)
 
-    def distance(self, v: ArrayLike, *, axis: int = -1) -> Any:
+    def distance(self, v: ArrayLike, *, axis: int = -1, check_finite: bool = True) -> Any:
         """Measure the Euclidean distance to the cone, ``|v - P(v)|``.
 
         Parameters
         ----------
         v : array_like
             One vector, or a batch of any shape.
-        axis : int
-            The axis along which the vectors lie.
+        axis, check_finite
+            As in `project_mesoc`.
 
         Returns
         -------
@@ -156,7 +173,7 @@ class Cone(ABC):
         >>> mn.MonotoneNonnegCone(2).distance([[-3, -4], [2, 1]])
         array([5., 0.])
         """
-        return run(_plan_distance, (self.dim, self._text), axis, True, None, v)
+        return run(_plan_distance, (self.dim, self._text), axis, check_finite, None, v)
 
     def jvp(
         self,
@@ -193,6 +210,18 @@ class Cone(ABC):
                [0. , 0. , 0. ]])
         """
         return run(_plan_jvp, (self.dim, self._text), axis, check_finite, out, v, dv)
+
+    @cached_property
+    def _table(self) -> Array:
+        """What a user's compiled function takes in place of the cone."""
+        return cone_table(self._text)
+
+    @cached_property
+    def _numba_type_(self) -> Any:
+        from ._njit.cone_type import CONE  # which few programs need
+
+        self._table  # noqa: B018, so that any error is raised here and not in compiled code
+        return CONE
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A pickle holds public names and arguments alone, so that it outlives the internals.
@@ -310,7 +339,127 @@ class MonotoneNonnegCone(Cone):
         return repeat_text(1, self.p, self.p, nonneg=True)
 
 
-@dataclass(frozen=True, init=False)
+@dataclass(frozen=True)
+class FreeCone(Cone):
+    """The whole space: entries that have no constraint.
+
+    Parameters
+    ----------
+    n : int
+        The length of a vector. It may be 0.
+
+    Examples
+    --------
+    >>> mn.FreeCone(2).project([1, -2])
+    array([ 1., -2.])
+    """
+
+    n: int
+
+    def __post_init__(self) -> None:
+        vars(self).update(n=integer(self.n, "n", 0))
+
+    @cached_property
+    def dual(self) -> Cone:
+        """The dual cone, which is the zero cone."""
+        return ZeroCone(self.n)
+
+    @cached_property
+    def _text(self) -> str:
+        return repeat_text(self.n, 1, 1, nonneg=False)
+
+
+@dataclass(frozen=True)
+class ZeroCone(Cone):
+    """The cone that holds only the zero vector, as for equality constraints.
+
+    Parameters
+    ----------
+    n : int
+        The length of a vector. It may be 0.
+
+    Examples
+    --------
+    >>> mn.ZeroCone(2).project([1, -2])
+    array([0., 0.])
+    """
+
+    n: int
+
+    def __post_init__(self) -> None:
+        vars(self).update(n=integer(self.n, "n", 0))
+
+    @cached_property
+    def dual(self) -> Cone:
+        """The dual cone, which is the whole space."""
+        return FreeCone(self.n)
+
+    @cached_property
+    def _text(self) -> str:
+        return repeat_text(self.n, 1, 1, nonneg=False, dual=True)
+
+
+@dataclass(frozen=True)
+class NonnegCone(Cone):
+    """The nonnegative orthant, ``x[i] >= 0`` for every i.
+
+    Parameters
+    ----------
+    n : int
+        The length of a vector. It may be 0.
+
+    Examples
+    --------
+    >>> mn.NonnegCone(2).project([1, -2])
+    array([1., 0.])
+    """
+
+    n: int
+
+    def __post_init__(self) -> None:
+        vars(self).update(n=integer(self.n, "n", 0))
+
+    @cached_property
+    def dual(self) -> Cone:
+        """The dual cone, which is this cone itself."""
+        return self
+
+    @cached_property
+    def _text(self) -> str:
+        return repeat_text(self.n, 1, 1, nonneg=True)
+
+
+@dataclass(frozen=True)
+class SecondOrderCone(Cone):
+    """The second-order or Lorentz cone, ``x[0] >= |x[1:]|``. It is ``MESOC(1, n - 1)``.
+
+    Parameters
+    ----------
+    n : int
+        The length of the whole vector, at least 1.
+
+    Examples
+    --------
+    >>> mn.SecondOrderCone(3).project([0, 3, 4])
+    array([2.5, 1.5, 2. ])
+    """
+
+    n: int
+
+    def __post_init__(self) -> None:
+        vars(self).update(n=integer(self.n, "n", 1))
+
+    @cached_property
+    def dual(self) -> Cone:
+        """The dual cone, which is this cone itself."""
+        return self
+
+    @cached_property
+    def _text(self) -> str:
+        return repeat_text(1, self.n, 1, nonneg=True)
+
+
+@dataclass(frozen=True, init=False, repr=False)
 class ProductCone(Cone):
     """The product ``K1 x K2 x ...``: a vector is a block for each cone, end to end.
 
@@ -347,6 +496,17 @@ class ProductCone(Cone):
     @cached_property
     def _text(self) -> str:
         return product_text([cone._text for cone in self.cones])
+
+    def __repr__(self) -> str:
+        """The code that makes it, or if that would be long, its first cones and its size."""
+        terms = ""
+        for cone, equal in groupby(self.cones):
+            times = len([*equal])
+            term = f"*[{cone!r}] * {times}" if times > 2 else ", ".join([repr(cone)] * times)
+            if len(terms) + len(term) > _LONGEST_REPR:
+                return f"<ProductCone of {len(self.cones)} cones, with dim {self.dim}: {terms}...>"
+            terms += f"{term}, "
+        return f"ProductCone([{terms[:-2]}])"
 
 
 @dataclass(frozen=True, repr=False)

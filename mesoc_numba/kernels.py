@@ -1,9 +1,10 @@
 """Projections and proxes to call from your own ``@njit`` code, also inside ``prange``.
 
-Each takes one vector, or a block with a vector to a row, and stays on the calling thread. They
-allocate nothing: make a `workspace` once for each thread, and pass it to every call. They have the
-accuracy and range of the batch functions, and on a block their speed and their bits. One vector
-is pooled by another method, so its last bits may differ from those that it gets in a block.
+Each function takes one vector, or a block with a vector in each row, and runs on the calling
+thread. None of them allocates: make a `workspace` once for each thread, and pass it to every call.
+
+They are as accurate as the batch functions, and give a block the same bits. One vector is pooled by
+another method, so its last bits may differ from those that it would get in a block.
 """
 
 from typing import Any
@@ -16,6 +17,7 @@ from ._njit import frozen
 from ._njit.calls import call, options
 from ._njit.checks import LONGEST
 from ._simd import simd
+from .cones import Cone
 
 
 def _can_be_inlined(expression: Any, caller: Any, callee: Any) -> bool:
@@ -27,11 +29,15 @@ _public = numba.njit(nogil=True, inline=_can_be_inlined, **simd.FLAGS)
 
 __all__ = [
     "isotonic_regression",
+    "jvp",
+    "project",
     "project_mesoc",
     "project_monotone",
     "project_monotone_nonneg",
     "project_permutahedron",
     "prox_sorted_l1",
+    "soft_rank",
+    "soft_sort",
     "workspace",
 ]
 
@@ -63,22 +69,21 @@ def workspace(n: int) -> Array:
 
 
 @_public
-def project_mesoc(v: Array, p: int, out: Array, work: Array, dual: bool = False) -> bool:
-    """Project onto the cone ``x[0] >= ... >= x[p-1] >= |u|``, or onto its dual.
+def project(cone: Cone, v: Array, out: Array, work: Array) -> bool:
+    """Project onto any cone: a dual or a product too.
 
     Parameters
     ----------
+    cone : Cone
+        Make it in Python, and pass it to your function. All cones have one Numba type, so your
+        function is compiled once for all of them. It can read ``cone.dim``.
     v : ndarray
-        One vector, or a 2-D block with a vector to a row. Real, in native byte order, with any
-        strides.
-    p : int
-        How many leading entries are ordered, from 1 to the vector's length.
+        One vector of ``cone.dim`` entries, or a 2-D block with a vector in each row. It may have
+        any real dtype in native byte order, and any strides.
     out : ndarray
         float64 or float32, in the shape of `v`. It may be `v`; one vector may also overlap it.
     work : ndarray
         From `workspace`.
-    dual : bool
-        Project onto the dual cone.
 
     Returns
     -------
@@ -89,7 +94,67 @@ def project_mesoc(v: Array, p: int, out: Array, work: Array, dual: bool = False)
     ------
     ValueError
         If a shape is wrong. Inside ``prange`` Numba can lose an exception, so `out` is filled
-        with NaN first, unless it is `v`.
+        with NaN first, unless it is an input.
+
+    Examples
+    --------
+    >>> cone = mn.ProductCone([mn.NonnegCone(2), mn.SecondOrderCone(3)])
+    >>> v = np.array([-1.0, 2, 0, 3, 4])
+    >>> mn.kernels.project(cone, v, v, mn.kernels.workspace(cone.dim)), v
+    (True, array([0. , 2. , 2.5, 1.5, 2. ]))
+    """
+    return call(frozen.PROJECT, cone, v, None, out, work, options())
+
+
+@_public
+def jvp(cone: Cone, v: Array, dv: Array, out: Array, work: Array) -> bool:
+    """Apply the Jacobian of the projection at `v` to the direction `dv`, as `Cone.jvp` does.
+
+    Parameters
+    ----------
+    cone, work
+        As in `project`.
+    v, dv : ndarray
+        Points and directions: one vector each, or blocks of one shape. If only one of them is a
+        block, the other serves for all of its rows. So an identity matrix gives the Jacobian.
+    out : ndarray
+        float64 or float32, in the shape of the larger input. It may be that input.
+
+    Returns
+    -------
+    bool
+        False if a vector has a NaN or an infinity; its result is then all NaN.
+
+    Examples
+    --------
+    >>> v, jacobian = np.array([1.0, 3, -2]), np.eye(3)
+    >>> mn.kernels.jvp(mn.MonotoneNonnegCone(3), v, jacobian, jacobian, mn.kernels.workspace(3))
+    True
+    >>> jacobian
+    array([[0.5, 0.5, 0. ],
+           [0.5, 0.5, 0. ],
+           [0. , 0. , 0. ]])
+    """
+    return call(frozen.JVP, cone, v, dv, out, work, options())
+
+
+@_public
+def project_mesoc(v: Array, p: int, out: Array, work: Array, dual: bool = False) -> bool:
+    """Project onto the cone ``x[0] >= ... >= x[p-1] >= |u|``, or onto its dual.
+
+    Parameters
+    ----------
+    v, out, work
+        As in `project`.
+    p : int
+        How many leading entries are ordered, from 1 to the vector's length.
+    dual : bool
+        Project onto the dual cone.
+
+    Returns
+    -------
+    bool
+        False if a vector has a NaN or an infinity; its result is then all NaN.
 
     Examples
     --------
@@ -150,18 +215,26 @@ def project_monotone_nonneg(v: Array, out: Array, work: Array, dual: bool = Fals
 
 @_public
 def isotonic_regression(
-    y: Array, out: Array, work: Array, weights: Array | None = None, increasing: bool = True
+    y: Array,
+    out: Array,
+    work: Array,
+    weights: Array | None = None,
+    increasing: bool = True,
+    y_min: float | None = None,
+    y_max: float | None = None,
 ) -> bool:
     """Find the monotone x that minimises ``sum(weights * (x - y)**2)``.
 
     Parameters
     ----------
     y, out, work
-        As `v`, `out` and `work` in `project_mesoc`.
+        As `v`, `out` and `work` in `project`.
     weights : ndarray or tuple, optional
         Finite and positive: one vector, or the shape of `y`.
     increasing : bool
         If false, the fit is non-increasing.
+    y_min, y_max : float, optional
+        Bounds on the fitted values.
 
     Returns
     -------
@@ -174,7 +247,8 @@ def isotonic_regression(
     >>> mn.kernels.isotonic_regression(y, y, mn.kernels.workspace(3), np.array([1.0, 1, 3])), y
     (True, array([1. , 2.5, 2.5]))
     """
-    return call(frozen.FIT, None, y, weights, out, work, options(increasing=increasing))
+    given = options(increasing=increasing, y_min=y_min, y_max=y_max)
+    return call(frozen.FIT, None, y, weights, out, work, given)
 
 
 @_public
@@ -184,8 +258,8 @@ def prox_sorted_l1(v: Array, penalties: Array, out: Array, work: Array) -> bool:
     Parameters
     ----------
     v, out, work
-        As in `project_mesoc`.
-    penalties : ndarray
+        As in `project`.
+    penalties : ndarray or tuple
         Finite, nonnegative and non-increasing: one vector, or the shape of `v`.
 
     Returns
@@ -209,8 +283,8 @@ def project_permutahedron(v: Array, vertex: Array, out: Array, work: Array) -> b
     Parameters
     ----------
     v, out, work
-        As in `project_mesoc`.
-    vertex : ndarray
+        As in `project`.
+    vertex : ndarray or tuple
         In any order: one vector, or the shape of `v`.
 
     Returns
@@ -225,3 +299,53 @@ def project_permutahedron(v: Array, vertex: Array, out: Array, work: Array) -> b
     (True, array([0.25, 0.75, 0.  ]))
     """
     return call(frozen.PERMUTAHEDRON, None, v, vertex, out, work, options())
+
+
+@_public
+def soft_rank(v: Array, out: Array, work: Array, strength: float = 1.0) -> bool:
+    """Rank the entries continuously, with rank 1 for the smallest.
+
+    Parameters
+    ----------
+    v, out, work
+        As in `project`.
+    strength : float
+        Positive. The smaller it is, the nearer the result is to the exact ranks.
+
+    Returns
+    -------
+    bool
+        False if a vector has a NaN or an infinity; its result is then all NaN.
+
+    Examples
+    --------
+    >>> v = np.array([5.0, 1, 1])
+    >>> mn.kernels.soft_rank(v, v, mn.kernels.workspace(3)), v
+    (True, array([3. , 1.5, 1.5]))
+    """
+    return call(frozen.SOFT_RANK, None, v, None, out, work, options(strength=strength))
+
+
+@_public
+def soft_sort(v: Array, out: Array, work: Array, strength: float = 1.0) -> bool:
+    """Sort into rising order with no step above ``1 / strength``.
+
+    Parameters
+    ----------
+    v, out, work
+        As in `project`.
+    strength : float
+        Positive. The smaller it is, the nearer the result is to the exact sort.
+
+    Returns
+    -------
+    bool
+        False if a vector has a NaN or an infinity; its result is then all NaN.
+
+    Examples
+    --------
+    >>> v = np.array([5.0, 1, 0])
+    >>> mn.kernels.soft_sort(v, v, mn.kernels.workspace(3)), v
+    (True, array([1., 2., 3.]))
+    """
+    return call(frozen.SOFT_SORT, None, v, None, out, work, options(strength=strength))

@@ -197,4 +197,5 @@ def _act_on(
         ):
             raise RuntimeError("the input changed while it was being read")
     if flags & PARTLY:
-        faults.spread_nan(results[0] if out is None else shapes.vectors(out, "out", request.axis))
+        for result in results if out is None else [shapes.vectors(out, "out", request.axis)]:
+            faults.spread_nan(result)

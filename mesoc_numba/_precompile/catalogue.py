@@ -32,6 +32,7 @@ from .._core.solvers.hyperplane import intersection
 from .._core.solvers.linear import linear
 from .._core.spec import Spec, repeat_text
 from .._frameworks import operators
+from .._njit.hints import IN_KERNELS
 from .._njit.table import variants_needed_by
 from .._runtime.jobs import Kernel, Variant
 from .._runtime.launch import variants_of
@@ -155,9 +156,9 @@ _FRAMEWORK_FUNCTIONS = {
     "soft_rank": _operators(operators.SOFT_RANK, operators.SOFT_RANK_JVP),
     "soft_sort": _operators(operators.SOFT_SORT),
 }
-_CONES = "Cone", "MESOC", "ESOC", "MonotoneCone", "MonotoneNonnegCone", "ProductCone"
+_CONES = ["Cone", "MESOC", "ESOC", "MonotoneCone", "MonotoneNonnegCone", "ProductCone"]
+_CONES += ["FreeCone", "ZeroCone", "NonnegCone", "SecondOrderCone"]
 _PROJECTIONS = "project_mesoc", "project_monotone", "project_monotone_nonneg"
-_KERNELS = *_PROJECTIONS, "isotonic_regression", "prox_sorted_l1", "project_permutahedron"
 
 CATALOGUE: dict[str, Needs] = {
     **dict.fromkeys([*_PROJECTIONS, "project_esoc"], _projection),
@@ -178,7 +179,7 @@ CATALOGUE: dict[str, Needs] = {
     "solvers.least_squares": lambda: (
         least_squares(_SMALL_CONE, factorise(np.eye(2)), x, 1.0, 1) for x in _FLOATS
     ),
-    **{f"kernels.{name}": partial(variants_needed_by, name) for name in _KERNELS},
+    **{f"kernels.{name}": partial(variants_needed_by, name) for name in IN_KERNELS},
     **{
         f"{x}.{name}": needs
         for x in ("torch", "jax")

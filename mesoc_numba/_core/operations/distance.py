@@ -29,7 +29,7 @@ def measure_plainly(job: Job, start: int, stop: int, work: Pointer) -> int:
         z = scaled(row_of(job.v, row), None, None, spec)
         fit, k = fit_row(z, spec, work), 1
         if fit.top == 0:
-            flags = REFUSED
+            flags, row_of(job.out, row)[0] = REFUSED, np.nan
             continue
         gaps = fit.stack.total  # which is no longer needed
         for i in span(spec.p):

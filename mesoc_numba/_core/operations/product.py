@@ -6,6 +6,8 @@ row, or one of its factors in each of several rows, whichever fills tiles better
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..._runtime import lazy
 from ..._runtime.jobs import NO_WORDS, invoke
 from ..._runtime.operation import PARTLY, REFUSED
@@ -93,7 +95,11 @@ def product_norms(product: Product, start: int, stop: int, work: Pointer) -> int
                 flags |= invoke(kernel, batch, 0, rows, at(work, most * width))
             done += repeat.times
         for i in span(count):
-            row_of(job.out, first + i)[0] = norm(at(distances, i * width), width, 1.0)
+            own = at(distances, i * width)
+            row_of(job.out, first + i)[0] = norm(own, width, 1.0)
+            for k in span(width if flags else 0):  # `norm` takes a NaN for an infinity
+                if np.isnan(own[k]):
+                    row_of(job.out, first + i)[0] = np.nan
     return flags
 
 
