@@ -14,7 +14,7 @@ import numpy as np
 
 from ._inputs.arrays import Array
 from ._njit import frozen
-from ._njit.calls import call, options
+from ._njit.calls import call, checked, options
 from ._njit.checks import LONGEST
 from ._simd import simd
 from .cones import Cone
@@ -24,7 +24,7 @@ def _can_be_inlined(expression: Any, caller: Any, callee: Any) -> bool:
     return not (expression.vararg or getattr(expression, "varkwarg", None))
 
 
-# Numba copies each body into its caller, so that `call` can mark the caller's own way out.
+# Numba copies each body into its caller, which `call` needs in order to be quick.
 _public = numba.njit(nogil=True, inline=_can_be_inlined, **simd.FLAGS)
 
 __all__ = [
@@ -103,7 +103,7 @@ def project(cone: Cone, v: Array, out: Array, work: Array) -> bool:
     >>> mn.kernels.project(cone, v, v, mn.kernels.workspace(cone.dim)), v
     (True, array([0. , 2. , 2.5, 1.5, 2. ]))
     """
-    return call(frozen.PROJECT, cone, v, None, out, work, options())
+    return checked(call(frozen.PROJECT, cone, v, None, out, work, options()))
 
 
 @_public
@@ -135,7 +135,7 @@ def jvp(cone: Cone, v: Array, dv: Array, out: Array, work: Array) -> bool:
            [0.5, 0.5, 0. ],
            [0. , 0. , 0. ]])
     """
-    return call(frozen.JVP, cone, v, dv, out, work, options())
+    return checked(call(frozen.JVP, cone, v, dv, out, work, options()))
 
 
 @_public
@@ -164,7 +164,7 @@ def project_mesoc(v: Array, p: int, out: Array, work: Array, dual: bool = False)
     >>> out
     array([6. , 3. , 1.8, 2.4])
     """
-    return call(frozen.MESOC, None, v, None, out, work, options(p=p, dual=dual))
+    return checked(call(frozen.MESOC, None, v, None, out, work, options(p=p, dual=dual)))
 
 
 @_public
@@ -187,7 +187,7 @@ def project_monotone(v: Array, out: Array, work: Array, dual: bool = False) -> b
     >>> mn.kernels.project_monotone(v, v, mn.kernels.workspace(3)), v
     (True, array([ 2.,  2., -2.]))
     """
-    return call(frozen.MONOTONE, None, v, None, out, work, options(dual=dual))
+    return checked(call(frozen.MONOTONE, None, v, None, out, work, options(dual=dual)))
 
 
 @_public
@@ -210,7 +210,7 @@ def project_monotone_nonneg(v: Array, out: Array, work: Array, dual: bool = Fals
     >>> mn.kernels.project_monotone_nonneg(v, v, mn.kernels.workspace(3)), v
     (True, array([2., 2., 0.]))
     """
-    return call(frozen.MONOTONE_NONNEG, None, v, None, out, work, options(dual=dual))
+    return checked(call(frozen.MONOTONE_NONNEG, None, v, None, out, work, options(dual=dual)))
 
 
 @_public
@@ -248,7 +248,7 @@ def isotonic_regression(
     (True, array([1. , 2.5, 2.5]))
     """
     given = options(increasing=increasing, y_min=y_min, y_max=y_max)
-    return call(frozen.FIT, None, y, weights, out, work, given)
+    return checked(call(frozen.FIT, None, y, weights, out, work, given))
 
 
 @_public
@@ -273,7 +273,7 @@ def prox_sorted_l1(v: Array, penalties: Array, out: Array, work: Array) -> bool:
     >>> mn.kernels.prox_sorted_l1(v, np.array([3, 2, 1.5]), v, mn.kernels.workspace(3)), v
     (True, array([-2.25,  0.  ,  2.25]))
     """
-    return call(frozen.PROX, None, v, penalties, out, work, options())
+    return checked(call(frozen.PROX, None, v, penalties, out, work, options()))
 
 
 @_public
@@ -298,7 +298,7 @@ def project_permutahedron(v: Array, vertex: Array, out: Array, work: Array) -> b
     >>> mn.kernels.project_permutahedron(v, vertex, v, mn.kernels.workspace(3)), v
     (True, array([0.25, 0.75, 0.  ]))
     """
-    return call(frozen.PERMUTAHEDRON, None, v, vertex, out, work, options())
+    return checked(call(frozen.PERMUTAHEDRON, None, v, vertex, out, work, options()))
 
 
 @_public
@@ -323,7 +323,7 @@ def soft_rank(v: Array, out: Array, work: Array, strength: float = 1.0) -> bool:
     >>> mn.kernels.soft_rank(v, v, mn.kernels.workspace(3)), v
     (True, array([3. , 1.5, 1.5]))
     """
-    return call(frozen.SOFT_RANK, None, v, None, out, work, options(strength=strength))
+    return checked(call(frozen.SOFT_RANK, None, v, None, out, work, options(strength=strength)))
 
 
 @_public
@@ -348,4 +348,4 @@ def soft_sort(v: Array, out: Array, work: Array, strength: float = 1.0) -> bool:
     >>> mn.kernels.soft_sort(v, v, mn.kernels.workspace(3)), v
     (True, array([1., 2., 3.]))
     """
-    return call(frozen.SOFT_SORT, None, v, None, out, work, options(strength=strength))
+    return checked(call(frozen.SOFT_SORT, None, v, None, out, work, options(strength=strength)))

@@ -222,7 +222,7 @@ def test_a_solver_allocates_nothing_and_can_be_cached(tmp_path):
 def test_the_words_that_users_caches_hold_stay_in_place():
     v, out, table = np.empty(1), np.empty(1), np.empty(1, np.int64)
     spec = Spec(n=3, p=2, sign=-1.0, out_sign=1.0, floor=0.0, ceiling=9.0, dual=True)
-    block = frozen.OldBlock(
+    block = frozen.Block(
         table=table, variant=4, is_one_vector=False, spec=spec[:7], v=Rows(v, 5, 6),
         out=Rows(out, 7, 8), weights=None,
     )  # fmt: skip
@@ -237,7 +237,7 @@ def test_the_words_that_users_caches_hold_stay_in_place():
 
 def test_the_words_of_a_sorted_job_stay_in_place():
     a = np.empty(1)
-    job = frozen.OldSorted(
+    job = frozen.SortedBlock(
         table=a, which=1, is_one_vector=False, n=2,
         v=Rows(a, 3, 4), w=Rows(a, 5, 6), out=Rows(a, 7, 8),
     )  # fmt: skip

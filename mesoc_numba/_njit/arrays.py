@@ -1,11 +1,11 @@
 """From the arguments of a call in a user's compiled code to their words."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numba import types
 from numba.core import cgutils
-from numba.core.errors import TypingError
 from numba.extending import intrinsic
 from numba.np.numpy_support import as_dtype
 
@@ -30,7 +30,7 @@ def _layout(shape: Any, strides: Any, itemsize: Any, word: Any) -> tuple[Any, ..
 
 
 def _words_of(is_written: bool) -> Any:
-    """Make the function that gives the words of an array, or of None."""
+    """Make the function that gives the words of an array, and NO_ARRAY for anything else."""
 
     def emit(context: Any, builder: Builder, kind: Any, value: Value) -> Value:
         if isinstance(kind, types.Optional):
@@ -39,7 +39,7 @@ def _words_of(is_written: bool) -> Any:
             absent = emit(context, builder, types.none, value)
             return builder.select(cgutils.as_bool_bit(builder, optional.valid), given, absent)
         words = [*map(I64, NO_ARRAY)]
-        if kind != types.none:
+        if isinstance(kind, types.Buffer):
             array = context.make_array(kind)(context, builder, value)
             shape, strides = (
                 cgutils.unpack_tuple(builder, x) for x in (array.shape, array.strides)
@@ -51,13 +51,11 @@ def _words_of(is_written: bool) -> Any:
 
     @intrinsic
     def words_of(_: Any, a: Any) -> Any:
-        if not is_array_or_none(a):
-            raise TypingError(f"v, out and work must be arrays, not {a}")
         return type_of(NO_ARRAY)(a), lambda context, builder, _, x: emit(context, builder, a, *x)
 
     @compiled_as(words_of)
     def uncompiled(a: Any) -> ArrayWords:
-        if a is None:
+        if not isinstance(a, np.ndarray):
             return NO_ARRAY
         code = -1 if is_written and not a.flags.writeable else _code(a.dtype)
         return ArrayWords(a.ctypes.data, code, *_layout(a.shape, a.strides, a.itemsize, int))
@@ -68,21 +66,37 @@ def _words_of(is_written: bool) -> Any:
 input_words, output_words = _words_of(is_written=False), _words_of(is_written=True)
 
 
-def is_array_or_none(kind: Any) -> bool:
-    kind = kind.type if isinstance(kind, types.Optional) else kind
-    return isinstance(kind, types.Buffer | types.NoneType)
+def _cast_to(choose: Callable[[Any], Any]) -> Any:
+    """An intrinsic that is Numba's own cast, from a type to the one that is chosen for it."""
+
+    def typer(_: Any, given: Any) -> Any:
+        wanted = choose(given)
+
+        def lower(context: Any, builder: Builder, signature: Any, arguments: Any) -> Value:
+            if wanted == types.none:
+                return context.get_dummy_value()
+            return context.cast(builder, *arguments, given, wanted)
+
+        return wanted(given), lower
+
+    return intrinsic(typer)
 
 
-@intrinsic
-def as_sequence(_: Any, given: Any) -> Any:
-    """A tuple or a list that can be indexed by a variable, even if it was optional or mixed."""
-    kind = given.type if isinstance(given, types.Optional) else given
-    plain = types.UniTuple(types.float64, len(kind)) if isinstance(kind, types.BaseTuple) else kind
+def _sequence_type(kind: Any) -> Any:
+    if isinstance(kind, types.Optional) and _sequence_type(kind.type) != types.none:
+        return types.Optional(_sequence_type(kind.type))
+    if isinstance(kind, types.Buffer | types.NoneType | types.Optional):
+        return types.none
+    return types.UniTuple(types.float64, len(kind)) if isinstance(kind, types.BaseTuple) else kind
 
-    def lower(context: Any, builder: Builder, signature: Any, arguments: Any) -> Value:
-        value = context.cast(builder, context.cast(builder, *arguments, given, kind), kind, plain)
-        if context.enable_nrt:
-            context.nrt.incref(builder, plain, value)
-        return value
 
-    return plain(given), lower
+@compiled_as(_cast_to(_sequence_type))
+def as_sequence(given: Any) -> Any:
+    """A list, or a tuple as one of floats; None for an array, or for None."""
+    return None if given is None or isinstance(given, np.ndarray) else [*given]
+
+
+@compiled_as(_cast_to(lambda kind: kind.type if isinstance(kind, types.Optional) else kind))
+def not_none(given: Any) -> Any:
+    """For `x if use else None`, once the running program has seen which it is."""
+    return given

@@ -1,23 +1,20 @@
 """The code that a call of `kernels` leaves in the user's function."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
 from .._inputs.arrays import Array
 from .._runtime import lazy
 from .._runtime.jobs import invoke
 from .._runtime.operation import FAILED
-from .._simd import helper, inline, simd, span
-from .._simd.emit import I1, Builder, Value, compiled_as
+from .._simd import Pointer, helper, inline, simd, span
 from . import frozen
-from .arrays import as_sequence, input_words, is_array_or_none, output_words
+from .arrays import as_sequence, input_words, not_none, output_words
 from .cone_type import table_of
-from .frozen import Call, Options, ShapeError, staging_room
+from .frozen import ArrayWords, Call, Options, ShapeError, staging_room
+from .one_vector import DECLINED, project_one_vector
 from .table import find_table
 
 
@@ -39,38 +36,71 @@ def _number_or(x: float | None, default: float) -> float:
     return default if x is None else np.float64(x * 1)  # the product takes it out of an Optional
 
 
+class Outcome(NamedTuple):
+    """The flags of a call, and what an error would say. It holds none of the arrays."""
+
+    flags: int
+    function: int
+    v_shape: Any
+    out_shape: Any
+    other_shape: tuple[int, int, int]  # `ndim`, `rows` and `n` of its words
+    dim: int
+
+
 @inline
-def _call(
+def call(
     function: int, cone: Any, v: Array, other: Any, out: Array, work: Array, given: Options
-) -> bool:
-    table, scratch, second = find_table(), output_words(work), input_words(other)
+) -> Outcome:
+    """Run one of the functions in `frozen`. This never raises; `checked` does.
+
+    The two are apart so that the caller's arrays are out of use before anything can raise. Only
+    then does Numba prune their reference counts, which cost more than projecting a short vector.
+    """
+    scratch, second = output_words(work), _words_of_other(other, as_sequence(other), work)
     is_plain = (scratch.code == simd.FLOAT64_CODE) & (scratch.ndim == 1) & (scratch.step == 8)
-    room = scratch.n if is_plain else -1
     words = Call(
-        table, function, table_of(cone), input_words(v), second, output_words(out), room, given
+        table=find_table(),
+        function=function,
+        cone=table_of(cone),
+        v=input_words(v),
+        other=second,
+        out=output_words(out),
+        work=scratch.n if is_plain else -1,
+        options=given,
     )
-    flags = invoke(table[0], words, 0, 1, simd.view_as(scratch.address, np.float64))
-    if flags >= FAILED:
-        if out.ndim > 2:
-            _fill_with_nan(v, out)
-        dim = 0 if cone is None else words.cone[2]
-        _raise(flags, v.shape, out.shape, (second.ndim, second.rows, second.n), function, dim)
-    return flags == 0
+    flags = _run(words, simd.if_given(other, True), simd.view_as(scratch.address, np.float64))
+    if out.ndim > 2:
+        _fill_with_nan(v, out)
+    dim = 0 if cone is None else words.cone[2]
+    return Outcome(flags, function, v.shape, out.shape, (second.ndim, second.rows, second.n), dim)
 
 
 @inline
-def _call_with_a_sequence(
-    function: int, cone: Any, v: Array, other: Any, out: Array, work: Array, given: Options
-) -> bool:
+def checked(outcome: Outcome) -> bool:
+    """Raise if the arguments were bad, and otherwise return whether every vector was good."""
+    if outcome.flags >= FAILED:
+        _raise(outcome)
+    return outcome.flags == 0
+
+
+@inline
+def _run(words: Call, has_other: bool | None, work: Pointer) -> int:
+    weights = simd.if_given(has_other, simd.view_as(words.other.address, np.float64))
+    flags = project_one_vector(words, weights, work)
+    return invoke(words.table[frozen.ENTRY], words, 0, 1, work) if flags == DECLINED else flags
+
+
+@inline
+def _words_of_other(other: Any, sequence: Any, work: Array) -> ArrayWords:
     """A tuple or a list becomes an array, in the part of `work` where it would be staged."""
-    if other is None:
-        return _call(function, cone, v, None, out, work, given)
-    entries = as_sequence(other)
+    if sequence is None:
+        return input_words(other)
+    entries = not_none(sequence)
     first = staging_room(len(entries))
-    array = work[first : first + len(entries)]  # cut short, it is refused for its length
+    array = work[first : first + len(entries)]  # if this is cut short, its length is refused
     for i in span(len(array)):
         array[i] = entries[i]
-    return _call(function, cone, v, array, out, work, given)
+    return input_words(array)
 
 
 @helper
@@ -82,7 +112,8 @@ def _fill_with_nan(v: Array, out: Array) -> None:
 
 
 @numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **simd.FLAGS | {"_nrt": True})
-def _raise(fault: int, v: Any, out: Any, other: Any, function: int, dim: int) -> None:
+def _raise(outcome: Outcome) -> None:
+    fault, function, v, out, other, dim = outcome
     if fault == frozen.BAD_P:
         raise ValueError("p must be an integer from 1 to the vector's length")
     if fault == frozen.BAD_SHAPE:
@@ -104,38 +135,3 @@ def _raise(fault: int, v: Any, out: Any, other: Any, function: int, dim: int) ->
     if fault == frozen.OVERLAP:
         raise ValueError("out must be v itself, or overlap none of the inputs")
     raise lazy.CompileError
-
-
-@intrinsic
-def _marked_call(
-    typing: Any, function: Any, cone: Any, v: Any, other: Any, out: Any, work: Any, given: Any
-) -> Any:
-    """Call it, and tell Numba that the path which passes on its exception is one that raises.
-
-    Numba marks only a `raise` in the function itself, and prunes no reference counts across any
-    other way out. Each is an atomic operation, so for a short vector they would double the time.
-    """
-    callee = typing.resolve_value_type(_call if is_array_or_none(other) else _call_with_a_sequence)
-    arguments = map(types.unliteral, (function, cone, v, other, out, work, given))
-    signature = callee.get_call_type(typing, tuple(arguments), {})
-
-    def lower(context: Any, builder: Builder, _: Any, values: Any) -> Value:
-        caller, known = builder.function, len(builder.function.blocks)
-        result = context.get_function(callee, signature)(builder, values)
-        for step in (step for block in caller.blocks[known:] for step in block.instructions):
-            if isinstance(step, ir.StoreInstr) and step.operands[1] is caller.args[1]:
-                step.set_metadata("numba_exception_output", builder.module.add_metadata([I1(1)]))
-        return result
-
-    return signature.return_type(*signature.args), lower
-
-
-@compiled_as(_marked_call)
-def call(
-    function: int, cone: Any, v: Array, other: Any, out: Array, work: Array, given: Options
-) -> bool:
-    """Run one of the functions in `frozen`. Return whether every vector was good."""
-    if not (other is None or isinstance(other, np.ndarray)):
-        other = np.array([*other], float)
-    with np.errstate(all="ignore"):
-        return _call(function, cone, v, other, out, work, given)

@@ -4,9 +4,10 @@ import numpy as np
 
 from .._core.limits import LARGEST
 from .._core.operations.sorted_rows import MOST_ENTRIES
+from .._core.spec import Spec, cone_spec, factors_in, fit_spec, repeat_at
 from .._simd import Pointer, helper, inline, simd, span
 from . import frozen
-from .frozen import FIT, JVP, MESOC, PROJECT, PROX, ArrayWords, Call, work_size
+from .frozen import FIT, JVP, MESOC, MONOTONE, PROJECT, PROX, ArrayWords, Call, work_size
 
 LONGEST = 1 << 56  # entries in a vector; the bytes of any more scratch would overflow 64 bits
 
@@ -58,6 +59,19 @@ def _holds_floats(a: ArrayWords) -> bool:
 @inline
 def _leave_room(low: float, high: float) -> bool:
     return low <= high and low <= LARGEST and high >= -LARGEST
+
+
+@inline
+def spec_of(call: Call) -> Spec:
+    """The set to project onto; for a product, its first factor."""
+    n, (p, dual, increasing, y_min, y_max, _) = call.out.n, call.options
+    if call.function >= PROJECT:
+        return repeat_at(factors_in(call.cone), 0).spec
+    if call.function == FIT:
+        return fit_spec(n, increasing, max(y_min + 0.0, -LARGEST), min(y_max + 0.0, LARGEST))
+    return cone_spec(
+        n, int(p) if call.function == MESOC else n, call.function != MONOTONE, dual, True
+    )
 
 
 def fill_with_nan(call: Call, start: int, stop: int, work: Pointer) -> int:

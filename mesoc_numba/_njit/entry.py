@@ -6,24 +6,21 @@ so a user waits only for those that the data need.
 
 from typing import Any
 
-from .._core.limits import LARGEST
 from .._core.operations.product import CompiledCall, call_on_cone
 from .._core.operations.sorted_rows import LONGEST_SHORT, SortedJob
 from .._core.pooling.job import job_on
 from .._core.pooling.table import ALONE, IN_A_BATCH, SLOTS, slot_of, takes_any_step
-from .._core.spec import Spec, cone_spec, factors_in, fit_spec, repeat_at
+from .._core.spec import factors_in, repeat_at
 from .._runtime.float_state import enter_ieee, leave_ieee
 from .._runtime.jobs import invoke
 from .._runtime.operation import FAILED, PARTLY
 from .._runtime.staging import can_be_read_in_place
 from .._simd import JIT, Pointer, Rows, at, inline, simd, span
 from . import slots
-from .checks import fault_in, may_clash
+from .checks import fault_in, may_clash, spec_of
 from .frozen import (
     FIT,
     JVP,
-    MESOC,
-    MONOTONE,
     OVERLAP,
     PERMUTAHEDRON,
     PROJECT,
@@ -115,7 +112,7 @@ def _lies_in_place(a: ArrayWords, any_step: bool) -> bool:
 @inline
 def _takes_any_step(call: Call) -> bool:
     if call.function < PROJECT:
-        return takes_any_step(_spec_of(call))
+        return takes_any_step(spec_of(call))
     cone = factors_in(call.cone)
     for k in span(cone.repeats):  # noqa: SIM110, since compiled code has no `all`
         if not takes_any_step(repeat_at(cone, k).spec):
@@ -124,22 +121,9 @@ def _takes_any_step(call: Call) -> bool:
 
 
 @inline
-def _spec_of(call: Call) -> Spec:
-    """The set to project onto; for a product, its first factor."""
-    n, (p, dual, increasing, y_min, y_max, _) = call.out.n, call.options
-    if call.function >= PROJECT:
-        return repeat_at(factors_in(call.cone), 0).spec
-    if call.function == FIT:
-        return fit_spec(n, increasing, max(y_min + 0.0, -LARGEST), min(y_max + 0.0, LARGEST))
-    return cone_spec(
-        n, int(p) if call.function == MESOC else n, call.function != MONOTONE, dual, True
-    )
-
-
-@inline
 def _project(call: Call, work: Pointer) -> int:
     v, other, out = _rows_of(call.v), _rows_of(call.other), _rows_of(call.out)
-    spec, rows, is_one_vector = _spec_of(call), call.out.rows, call.out.ndim == 1
+    spec, rows, is_one_vector = spec_of(call), call.out.rows, call.out.ndim == 1
     variant = slots.FLOAT32_VALUES if call.out.code == simd.FLOAT32_CODE else 0
     if call.function == JVP:
         variant += slots.DIRECTIONS

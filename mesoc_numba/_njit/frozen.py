@@ -14,13 +14,9 @@ from numba import types
 
 from .._simd import WIDTH, Pointer, Rows, inline
 
-# The symbols by which the code finds its slots. The first table starts with the entry, which takes
-# a `Call`. The other two are for the calls that releases up to 0.3 compiled.
-CALLS, OLD_BLOCKS, OLD_SORTED = (
-    "mesoc_numba_calls_1",
-    "mesoc_numba_blocks_1",
-    "mesoc_numba_sorted_1",
-)
+# The symbols by which the code finds its slots. In the first table, six slots take a `Block`, and
+# the one after them a `Call`. The second table is for functions that were cached with version 0.3.
+TABLE, SORTED_TABLE, ENTRY = "mesoc_numba_blocks_1", "mesoc_numba_sorted_1", 6
 
 # The functions of `kernels`. From PROX on, they sort.
 MESOC, MONOTONE, MONOTONE_NONNEG, FIT, PROJECT, JVP = range(6)
@@ -66,11 +62,11 @@ class Call(NamedTuple):
     options: Options
 
 
-class OldBlock(NamedTuple):
-    """Slot `variant` of OLD_BLOCKS takes this. Its rows have been checked and staged."""
+class Block(NamedTuple):
+    """Rows that have been checked, and that a kernel can take as they lie."""
 
     table: Pointer
-    variant: int  # 3 for float32, or else 0; plus 1 for weights in float64, or 2 in float32
+    variant: int  # its slot: 3 for float32, or 0; plus 1 for weights in float64, or 2 in float32
     is_one_vector: bool
     spec: tuple[int, int, float, float, float, float, bool]  # all of a Spec but `ordered`
     v: Rows
@@ -78,8 +74,8 @@ class OldBlock(NamedTuple):
     weights: Rows | None
 
 
-class OldSorted(NamedTuple):
-    """The first slot of OLD_SORTED takes this. All its rows are float64."""
+class SortedBlock(NamedTuple):
+    """The same for the first slot of SORTED_TABLE. All its rows are float64."""
 
     table: Pointer
     which: int  # 0 for the prox, and 1 for the permutahedron

@@ -1,4 +1,4 @@
-"""Where each kernel lies in the table of slots. Only the first is fixed."""
+"""Where each kernel lies in the table of slots. Those up to ENTRY are fixed."""
 
 from typing import Any
 
@@ -10,8 +10,11 @@ from .._core.pooling.job import Epilogue
 from .._core.pooling.table import SLOTS, traits_of
 from .._core.sorting.argsort import SORT_SLOTS
 from .._runtime.operation import FLOAT32, FLOAT64
+from .frozen import ENTRY
 
-ENTRY, STAGE, FILL_WITH_NAN, SPREAD_NAN, FIND_OVERLAP, OLD_SORTED, OLD_BLOCKS = range(7)
+STAGE, FILL_WITH_NAN, SPREAD_NAN, FIND_OVERLAP, CHECKED_SORTED, PRODUCTS = range(
+    ENTRY + 1, ENTRY + 7
+)
 
 # The kernels that pool come in *variants*. A variant's number is a sum of some of these.
 FLOAT64_WEIGHTS, FLOAT32_WEIGHTS, FLOAT32_VALUES, DIRECTIONS = 1, 2, 3, 6
@@ -27,7 +30,7 @@ _COUNT = max(VARIANTS) + 1
 TRAITS = np.zeros(_COUNT, np.int64)
 TRAITS[[*VARIANTS]] = [traits_of(epilogue, **dtypes) for epilogue, dtypes in VARIANTS.values()]
 
-PRODUCTS = OLD_BLOCKS + DIRECTIONS  # for each variant, its kernel for a product of cones
+# From PRODUCTS on, each variant has a slot of its kernel for a product of cones.
 POOLING = PRODUCTS + _COUNT  # for each variant, its `Job.kernels`
 SORT = POOLING + _COUNT * SLOTS
 SORTED = SORT + SORT_SLOTS  # for each function that sorts, its kernel for float64, int64 and uint64

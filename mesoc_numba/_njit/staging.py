@@ -7,8 +7,7 @@ from .._runtime.staging import can_be_read_in_place
 from .._simd import JIT, WIDTH, Pointer, Rows, at, helper, inline, simd, span
 from .checks import address_of
 from .entry import keeps_integers
-from .frozen import ArrayWords, Call, staging_room
-from .slots import ENTRY
+from .frozen import ENTRY, ArrayWords, Call, staging_room
 
 
 def stage(call: Call, start: int, stop: int, work: Pointer) -> int:

@@ -17,9 +17,9 @@ from .._runtime.jobs import NO_WORDS, Variant
 from .._simd import Rows, simd
 from . import checks, frozen, slots
 from .arrays import NO_ARRAY
+from .checked_entries import enter_block, enter_sorted
 from .entry import enter_call
-from .frozen import Call, OldBlock, OldSorted, Options
-from .old_entries import enter_block, enter_sorted
+from .frozen import Block, Call, Options, SortedBlock
 from .staging import stage
 
 Section = dict[int, Variant | None]  # by slot
@@ -31,7 +31,7 @@ def _entries() -> Section:
     options = Options(0.0, False, False, 0.0, 0.0, 0.0)
     call = Call(NO_WORDS, 0, NO_WORDS, NO_ARRAY, NO_ARRAY, NO_ARRAY, 0, options)
     kernels = {
-        slots.ENTRY: enter_call,
+        frozen.ENTRY: enter_call,
         slots.STAGE: stage,
         slots.FILL_WITH_NAN: checks.fill_with_nan,
         slots.SPREAD_NAN: checks.spread_nan,
@@ -40,10 +40,10 @@ def _entries() -> Section:
     section: Section = {slot: Variant(kernel, call) for slot, kernel in kernels.items()}
     for variant in range(slots.DIRECTIONS):
         weights = _DOUBLES if "weights" in slots.VARIANTS[variant][1] else None
-        block = OldBlock(NO_WORDS, 0, False, Spec(n=0, p=0)[:7], _DOUBLES, _DOUBLES, weights)
-        section[slots.OLD_BLOCKS + variant] = Variant(enter_block, block)
-    old = OldSorted(NO_WORDS, 0, False, 0, _DOUBLES, _DOUBLES, _DOUBLES)
-    return section | {slots.OLD_SORTED: Variant(enter_sorted, old)}
+        block = Block(NO_WORDS, 0, False, Spec(n=0, p=0)[:7], _DOUBLES, _DOUBLES, weights)
+        section[variant] = Variant(enter_block, block)
+    old = SortedBlock(NO_WORDS, 0, False, 0, _DOUBLES, _DOUBLES, _DOUBLES)
+    return section | {slots.CHECKED_SORTED: Variant(enter_sorted, old)}
 
 
 def _pooling(*variants: int, products: bool = False) -> Section:
@@ -88,6 +88,5 @@ def variants_needed_by(function: str) -> list[Variant]:
 
 _ALL = {slot: x for section in (_ENTRIES, *_SECTIONS.values()) for slot, x in section.items()}
 _TABLE: Any = lazy.slots([_ALL.get(slot) for slot in range(max(_ALL) + 1)])
-find_table = lazy.export(frozen.CALLS, _TABLE)
-lazy.export(frozen.OLD_BLOCKS, _TABLE[slots.OLD_BLOCKS :])
-lazy.export(frozen.OLD_SORTED, _TABLE[slots.OLD_SORTED :])
+find_table = lazy.export(frozen.TABLE, _TABLE)
+lazy.export(frozen.SORTED_TABLE, _TABLE[slots.CHECKED_SORTED :])

@@ -17,7 +17,7 @@ from .largest_means import Means, extended
 from .runs import has_safe_weights
 from .tail import row_norm, scale_tail, tail_factor, tail_share
 
-LONGEST = 64  # a word has a flag for each entry; and beyond this, `runs` is about as fast
+LONGEST = 128  # beyond this, `runs` is about as fast
 LONGEST_WEIGHTED = WEIGHTED_CHAIN
 
 _STARTS = 2 * WIDTH  # two vectors of starts go together, to hide the latency of their sums
@@ -93,9 +93,11 @@ def _measure(v: Pointer, spec: Spec) -> tuple[float, int]:
     size, previous, rises = simd.splat(0.0), simd.splat(np.inf), 0
     for i in span(0, spec.p, WIDTH):
         z = spec.sign * simd.load_within(v, i, spec.p)
-        rises |= simd.bits(z > simd.shift_in(previous, z)) << i
+        rises += simd.count_set(
+            simd.bits(simd.within(i, spec.p, z, -np.inf) > simd.shift_in(previous, z))
+        )
         size, previous = size + simd.absolute(z), z
-    return simd.add_lanes(size), simd.count_set(rises << 64 - spec.p)
+    return simd.add_lanes(size), rises
 
 
 @inline

@@ -18,7 +18,17 @@ from ..._runtime.memo import memoized
 from ..._runtime.store import WITHOUT
 from ..._simd import JIT, Pointer, inline, simd
 from ..spec import Spec
-from . import entrywise, float32, largest_means, runs, shared_row, sieve, single_vector, sweeps
+from . import (
+    entrywise,
+    float32,
+    largest_means,
+    runs,
+    shared_row,
+    short_vector,
+    sieve,
+    single_vector,
+    sweeps,
+)
 from .esoc_newton import project_esoc_rows
 from .job import (
     DEFINITION,
@@ -115,6 +125,9 @@ TABLE = (
     Accelerator("esoc_newton", _ANY_LENGTH, UNORDERED | PROJECTED, lambda _: project_esoc_rows),
 )
 SHORTCUTS = (
+    Shortcut(
+        "short_vector", range(1, short_vector.LONGEST + 1), "pooling.short_vector.project_short"
+    ),
     Shortcut("tiled_newton", range(1, 513), "solvers.tiled_newton.iterate"),
     Shortcut("admm", _ANY_LENGTH, "least_squares.admm._step"),
     Shortcut("batched_groups", range(1, sweeps.LONGEST + 1), "groups.ragged._fit_list"),

@@ -1,4 +1,4 @@
-"""The entries that functions call if they were cached with a release up to 0.3."""
+"""The entries for rows that the user's own function has checked, and has found fit for a kernel."""
 
 from .._core.pooling.job import job_on
 from .._core.pooling.table import slot_of
@@ -8,20 +8,23 @@ from .._runtime.jobs import invoke
 from .._simd import Pointer, at
 from . import slots
 from .entry import call_of, sorted_job
-from .frozen import OldBlock, OldSorted
+from .frozen import Block, SortedBlock
 
 
-def enter_block(block: OldBlock, start: int, stop: int, work: Pointer) -> int:
+def enter_block(block: Block, start: int, stop: int, work: Pointer) -> int:
     table, variant, is_one_vector, fields, v, out, weights = block
-    call, spec = call_of(at(table, -slots.OLD_BLOCKS), variant, is_one_vector), Spec(*fields, True)
+    call, spec = (
+        call_of(table, variant, is_one_vector),
+        Spec(*fields, True),
+    )
     job, floats = job_on(spec, call.kernels, v, out, weights, None), enter_ieee()
     flags = invoke(call.kernels[slot_of(spec, call.traits)], job, start, stop, work)
     leave_ieee(floats)
     return flags
 
 
-def enter_sorted(given: OldSorted, start: int, stop: int, work: Pointer) -> int:
-    table = at(given.table, -slots.OLD_SORTED)
+def enter_sorted(given: SortedBlock, start: int, stop: int, work: Pointer) -> int:
+    table = at(given.table, -slots.CHECKED_SORTED)
     job = sorted_job(table, given.n, given.is_one_vector, 1.0, given.v, given.w, given.out)
     floats = enter_ieee()
     flags = invoke(table[slots.SORTED + 3 * given.which], job, start, stop, work)
