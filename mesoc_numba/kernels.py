@@ -16,7 +16,7 @@ from ._inputs.arrays import Array
 from ._njit import frozen
 from ._njit.calls import call, checked, options
 from ._njit.checks import LONGEST
-from ._simd import simd
+from ._simd import JIT, simd
 from .cones import Cone
 
 
@@ -25,7 +25,8 @@ def _can_be_inlined(expression: Any, caller: Any, callee: Any) -> bool:
 
 
 # Numba copies each body into its caller, which `call` needs in order to be quick.
-_public = numba.njit(nogil=True, inline=_can_be_inlined, **simd.FLAGS)
+_compiled = numba.njit(nogil=True, inline=_can_be_inlined, **simd.FLAGS)
+_public = _compiled if JIT else np.errstate(all="ignore")
 
 __all__ = [
     "isotonic_regression",

@@ -1,7 +1,8 @@
 """The entries for rows that the user's own function has checked, and has found fit for a kernel."""
 
 from .._core.pooling.job import job_on
-from .._core.pooling.table import slot_of
+from .._core.pooling.single_vector import LONGEST_WEIGHTED, project_row_alone
+from .._core.pooling.table import longest_for, slot_of
 from .._core.spec import Spec
 from .._runtime.float_state import enter_ieee, leave_ieee
 from .._runtime.jobs import invoke
@@ -9,6 +10,9 @@ from .._simd import Pointer, at
 from . import slots
 from .entry import call_of, sorted_job
 from .frozen import Block, SortedBlock
+
+_LONGEST = longest_for("single_vector")
+_LONGEST_WEIGHTED = min(_LONGEST, LONGEST_WEIGHTED)
 
 
 def enter_block(block: Block, start: int, stop: int, work: Pointer) -> int:
@@ -18,7 +22,10 @@ def enter_block(block: Block, start: int, stop: int, work: Pointer) -> int:
         Spec(*fields, True),
     )
     job, floats = job_on(spec, call.kernels, v, out, weights, None), enter_ieee()
-    flags = invoke(call.kernels[slot_of(spec, call.traits)], job, start, stop, work)
+    if is_one_vector and spec.p <= (_LONGEST if weights is None else _LONGEST_WEIGHTED):
+        flags = project_row_alone(job, 0, work)  # through its slot, it would take a quarter longer
+    else:
+        flags = invoke(call.kernels[slot_of(spec, call.traits)], job, start, stop, work)
     leave_ieee(floats)
     return flags
 

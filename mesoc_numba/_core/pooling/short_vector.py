@@ -15,7 +15,7 @@ from ..plain.dual import is_cancelled
 from ..spec import Spec
 from .tail import tail_factor
 
-LONGEST, LONGEST_WITH_TAIL = 11, 24  # p and n; beyond these, `single_vector` is faster
+LONGEST, LONGEST_WITH_TAIL = 15, 32  # p and n; beyond these, `single_vector` is faster
 DONE, CANCELLED, DECLINED = range(3)  # a cancelled dual result must be projected once more
 
 _ROOM = LONGEST + 1
@@ -48,25 +48,48 @@ def project_short(v: Pointer, weights: Pointer | None, out: Pointer, spec: Spec)
         while top > 0 and total * masses[top - 1] > totals[top - 1] * mass:
             top -= 1
             total, mass = total + totals[top], mass + masses[top]
-    totals[top], masses[top], ends[top] = total, mass, p
 
-    level, begin, size, result_size = spec.ceiling, 0, r, 0.0
-    for k in span(top + 1):
-        is_one_weighted = weights is not None and ends[k] == begin + 1  # which keeps its bits
-        mean = sign * v[begin] if is_one_weighted else totals[k] / masses[k]
-        level = mean if mean < level else level  # so that rounding cannot break the order
-        level = spec.floor if level < spec.floor else level
-        for i in span(begin, ends[k]):
-            if spec.dual:
-                size, out[i] = size + abs(v[i]), level - sign * v[i]
-                result_size += abs(out[i])
-            else:
-                out[i] = spec.out_sign * level + (v[i] if v[i] == 0.0 else 0.0)
-        begin = ends[k]
+    level, begin, sizes = spec.ceiling, 0, (r, 0.0)
+    for k in span(top):
+        level = _level(v, weights, spec, begin, ends[k], totals[k] / masses[k], level)
+        sizes, begin = _fill(v, out, spec, begin, ends[k], level, sizes), ends[k]
+    level = _level(v, weights, spec, begin, p, total / mass, level)
+    size, result_size = _fill(v, out, spec, begin, p, level, sizes)
     factor = tail_factor(min(level / max(r, _BELOW_ANY_LEVEL), 1.0), spec)
     for i in span(p, n):
         out[i] = scaled_tail(v[i], factor)
     return CANCELLED if spec.dual and is_cancelled(result_size + abs(factor) * r, size) else DONE
+
+
+@inline
+def _level(
+    v: Pointer, weights: Pointer | None, spec: Spec, begin: int, end: int, mean: float, above: float
+) -> float:
+    """A block's level. Rounding may neither lift it above the last, nor change a single entry."""
+    level = spec.sign * v[begin] if weights is not None and end == begin + 1 else mean
+    level = level if level < above else above
+    return spec.floor if spec.floor > level else level
+
+
+@inline
+def _fill(
+    v: Pointer,
+    out: Pointer,
+    spec: Spec,
+    begin: int,
+    end: int,
+    level: float,
+    sizes: tuple[float, float],
+) -> tuple[float, float]:
+    """Write a block. For a dual cone, add to the sums of |v| and of |result|."""
+    size, result_size = sizes
+    for i in span(begin, end):
+        if spec.dual:
+            size, out[i] = size + abs(v[i]), level - spec.sign * v[i]
+            result_size += abs(out[i])
+        else:  # a zero is -0 only where v is
+            out[i] = level if spec.sign > 0.0 else (v[i] if v[i] == 0.0 else 0.0) - level
+    return size, result_size
 
 
 @inline

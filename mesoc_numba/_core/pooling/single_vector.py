@@ -36,13 +36,17 @@ _SIGNED_RECIPROCALS = simd.pointer(
 def project_alone(job: Job, start: int, stop: int, work: Pointer) -> int:
     flags = 0
     for row in span(start, stop):
-        v, out = simd.adjacent(row_of(job.v, row)), simd.adjacent(row_of(job.out, row))
-        size, result_size = _project(v, simd.adjacent(row_of(job.weights, row)), out, job.spec)
-        if not _is_ordinary(size):
-            flags |= fall_back(job, row, work)
-        elif job.spec.dual and is_cancelled(result_size, size):
-            flags |= project_again(job, row, work)
+        flags |= project_row_alone(job, row, work)
     return flags
+
+
+@inline
+def project_row_alone(job: Job, row: int, work: Pointer) -> int:
+    v, out = simd.adjacent(row_of(job.v, row)), simd.adjacent(row_of(job.out, row))
+    size, result_size = _project(v, simd.adjacent(row_of(job.weights, row)), out, job.spec)
+    if not _is_ordinary(size):
+        return fall_back(job, row, work)
+    return project_again(job, row, work) if job.spec.dual and is_cancelled(result_size, size) else 0
 
 
 @inline
