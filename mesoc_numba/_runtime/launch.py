@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
 from .._simd import JIT, WIDTH, Rows, simd
-from . import entry, threads
+from . import entry, interrupt, threads
 from .compile import address_of
 from .jobs import Variant, flatten, pack
 from .lazy import reachable_from
@@ -44,12 +44,13 @@ class Launch:
     """`call(*arrays)` runs an operation on arrays that have these forms, and gives its flags."""
 
     def __init__(self, operation: Operation, sizes: tuple[int, ...], forms: Sequence[Form]) -> None:
-        self._operation, self._rows = operation, math.prod(sizes)
+        self._rows, self._budget_place = math.prod(sizes), len(forms)
+        self._operation = operation = _without_idle_budget(operation, self._rows)
         self.call: Callable[..., int]
         if not JIT:
             self.call = lambda *arrays: _interpret(operation, sizes, forms, arrays)
             return
-        if operation.team_work:
+        if operation.team_work or operation.worst_cost:
             forms = [*forms, Form(_INT64, (0,) * len(sizes), 1, 8, _INT64, False, False)]
         self._words, buffers = self._lay_out(sizes, forms)
         self._work = buffers + operation.work + LINE  # `walk` aligns it
@@ -87,7 +88,7 @@ class Launch:
             arrays=len(forms),
             axes=len(sizes),
             rows=self._rows,
-            even=self._rows if len(staged) == len(forms) else sizes[0],
+            even=self._rows if all(x.staged or not any(x.strides) for x in forms) else sizes[0],
             staged_rows=staged_rows,
             buffers=buffers,
             stage=address_of(STAGE) if staged else 0,
@@ -96,6 +97,9 @@ class Launch:
 
     def _bind(self, words: bytes) -> Callable[..., int]:
         enter, work = entry.bind(words), self._work
+        if self._operation.worst_cost:
+            cost = self._rows * self._operation.cost
+            enter = partial(interrupt.run_interruptibly, enter, self._budget_place, cost)
         if self._operation.team_work:
             return partial(self._share_each_row, enter)
         if threads.may_pay(self._rows, self._operation.cost):
@@ -128,11 +132,19 @@ def variants_of(operation: Operation) -> Iterator[Variant]:
         yield from copiers(dtypes_read_as(wanted), wanted, is_output=False)
     for output, wanted in zip(operation.outputs, written, strict=True):
         yield from copiers([output.dtype], wanted, is_output=True)
-    dtypes = [*operation.inputs, *written, *([_INT64] if operation.team_work else [])]
+    last = [_INT64] if operation.team_work or operation.worst_cost else []  # a team, or a budget
+    dtypes = [*operation.inputs, *written, *last]
     job = operation.job(*[Rows(simd.pointer(np.empty(0, dtype)), 0, 1) for dtype in dtypes])
     yield from reachable_from(Variant(operation.kernel, job))
     if operation.for_few_rows:
         yield from variants_of(operation.for_few_rows)
+
+
+def _without_idle_budget(operation: Operation, rows: int) -> Operation:
+    """A call needs no budget of its own if it cannot be long, or if Python itself runs it."""
+    if not operation.worst_cost or (JIT and rows * operation.worst_cost > interrupt.SMALL_BUDGET):
+        return operation
+    return operation._replace(job=lambda *x: operation.job(*x, interrupt.NO_LIMIT), worst_cost=0)
 
 
 def _integers(values: Sequence[int]) -> bytes:

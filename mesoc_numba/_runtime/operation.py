@@ -43,3 +43,6 @@ class Operation(NamedTuple):
     # first two words of the job, `Spec.n` and `Spec.p`, are then changed.
     lengths: range = range(0)
     together: int = 1  # rows that a thread should claim at a time, however much each costs
+    # The most that a row could cost, if the kernel iterates. Its `job` then takes a budget after
+    # the outputs, through which Ctrl-C can stop it; see `interrupt`.
+    worst_cost: int = 0

@@ -42,6 +42,10 @@ def test_first_import_in_a_child_whose_parent_used_threads(layer):
     assert used.strip() == layer["NUMBA_THREADING_LAYER"]
 
 
+def test_ctrl_c_ends_a_long_call(layer):
+    python("-m", "tests.runtime.interrupted", **layer)
+
+
 def test_import_compiles_nothing_starts_no_threads_and_loads_no_extras():
     script = """
 import sys, numba.core.event

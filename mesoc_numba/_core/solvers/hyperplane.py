@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._runtime import lazy
+from ..._runtime.interrupt import is_stopped
 from ..._runtime.jobs import invoke
 from ..._runtime.operation import REFUSED, Operation
 from ..._simd import WIDTH, Pointer, Rows, at, inline, row_of, simd, span
@@ -22,7 +23,7 @@ from ..pooling.table import longest_for
 from ..spec import read_cone
 from . import tiled_newton
 from .feasibility import violation
-from .plain_newton import VECTORS, Intersection, intersect_plainly
+from .plain_newton import VECTORS, Intersection, intersect_plainly, iteration_cost
 from .problem import INFEASIBLE, INPUTS, SOLVED, Given, Problem, is_good, outputs, read, report
 from .rays import to_one
 from .tiled_newton import (
@@ -63,13 +64,16 @@ def intersection(
 
     cost = (8 if is_newton else 200) * (1 if fits else SCALAR_COST) * cone.dim
     work = 2 * tile + VECTORS * cone.dim + stack_work(longest)
-    return Operation(intersect_rows, job, INPUTS, outputs(cone.dim, dtype), cost, work)
+    worst, results = max_iter * iteration_cost(cone), outputs(cone.dim, dtype)
+    return Operation(intersect_rows, job, INPUTS, results, cost, work, worst_cost=worst)
 
 
 def intersect_rows(tiled: Tiled, start: int, stop: int, work: Pointer) -> int:
     """Two tiles of problems at a time. Those that they leave are then solved one by one."""
     job, problem, tile, flags = tiled.job, tiled.job.problem, tiled.tile, 0
     for first in span(start, stop, 2 * WIDTH):
+        if is_stopped(problem.budget.data):
+            break
         count = 2 * WIDTH if first + 2 * WIDTH < stop else stop - first
         empty = faces = 0  # a bit for each row
         for k in span(0, count, WIDTH):
@@ -84,11 +88,11 @@ def intersect_rows(tiled: Tiled, start: int, stop: int, work: Pointer) -> int:
         left = (1 << count) - 1
         if tile:
             gap = tile if count > WIDTH else 0
-            iterate(problem.cone, at(work, 0), gap, job.newton, job.tol, job.max_iter)
+            iterate(problem, at(work, 0), gap, job.newton, job.tol, job.max_iter)
             for k in span(0, count, WIDTH):
                 rows = WIDTH if k + WIDTH < count else count - k
                 left &= ~(_write(problem, first + k, rows, at(work, k // WIDTH * tile)) << k)
-        while left:
+        while left and not is_stopped(problem.budget.data):
             k, left = simd.first_set(left), left & left - 1
             if empty >> k & 1:
                 _write_empty(problem, first + k)

@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from ..._runtime.interrupt import is_stopped
 from ..._runtime.operation import REFUSED, Operation
 from ..._simd import WIDTH, Pointer, Vector, inline, row_of, simd, span
 from ..lanes import Lanes, with_scale
@@ -34,13 +35,15 @@ _COSTS = 2.0**256  # the largest cost is scaled to this, so that far smaller one
 
 def linear(cone_text: str, dtype: np.dtype) -> Operation:
     cone, _ = read_cone(cone_text)
-    job = partial(Problem, cone)
-    return Operation(linear_rows, job, INPUTS, outputs(cone.dim, dtype), 4 * cone.dim + 16)
+    job, cost = partial(Problem, cone), 4 * cone.dim + 16
+    return Operation(linear_rows, job, INPUTS, outputs(cone.dim, dtype), cost, worst_cost=cost)
 
 
 def linear_rows(problem: Problem, start: int, stop: int, work: Pointer) -> int:
     cone = problem.cone
     for first in span(start, stop, WIDTH):
+        if is_stopped(problem.budget.data):
+            break
         count = WIDTH if first + WIDTH < stop else stop - first
         given = read(problem, first, count)
         if not is_good(given):

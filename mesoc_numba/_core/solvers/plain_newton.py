@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._runtime.interrupt import spend_on_iteration
 from ..._simd import Pointer, Strided, at, helper, inline, row_of, simd, span
 from ..limits import EPS
 from ..magnitude import dot, max_abs, two_sum
 from ..operations.derivative import differentiate
-from ..plain.projection import fit_row, write_row
+from ..plain.projection import SCALAR_COST, fit_row, write_row
 from ..plain.scaling import scaled
 from ..spec import Factors, repeat_at
 from .problem import MAX_ITER, SOLVED, Problem
@@ -47,9 +48,15 @@ class Intersection(NamedTuple):
     is_face: bool = False  # for `intersect_plainly`: whether the hyperplane only touches the cone
 
 
+@inline
+def iteration_cost(cone: Factors) -> int:
+    """Each factor has an overhead, which on short ones is most of the time."""
+    return SCALAR_COST * (cone.dim + 16 * cone.factors)
+
+
 def intersect_plainly(job: Intersection, row: int, stop: int, work: Pointer) -> int:
     """The kernel for one problem whose set is not empty."""
-    problem, newton, tol, max_iter, is_face = job
+    problem = job.problem
     n, b, x = problem.cone.dim, row_of(problem.b, row)[0], row_of(problem.x, row)
     v, a = row_of(problem.v, row), row_of(problem.a, row)
     rest = at(work, 3 * n)
@@ -65,10 +72,10 @@ def intersect_plainly(job: Intersection, row: int, stop: int, work: Pointer) -> 
     _rescale(a, plane.a, n, -a_exponent)
     _rescale(v, plane.v, n, -exponent)
     level = math.ldexp(b, -exponent - a_exponent)
-    if is_face:
+    if job.is_face:
         _flatten(plane)
 
-    solved, row_of(problem.iterations, row)[0] = _iterate(plane, level, newton, tol, max_iter)
+    solved, row_of(problem.iterations, row)[0] = _iterate(job, plane, level)
     _rescale(plane.x, x, n, exponent)
     residual = math.ldexp(abs(dot(plane.a, plane.x, n)[0] - level), exponent + a_exponent)
     length = max_abs(x, n)
@@ -89,15 +96,19 @@ def _rescale(x: Strided, out: Strided, n: int, exponent: int) -> None:
 
 
 @inline
-def _iterate(plane: Plane, b: float, newton: bool, tol: float, max_iter: int) -> tuple[bool, int]:
+def _iterate(job: Intersection, plane: Plane, b: float) -> tuple[bool, int]:
     """Project plane.v into plane.x. Return whether that met `tol`, and the projections it took."""
     n, a, x = plane.cone.dim, plane.a, plane.x
+    newton, tol, max_iter = job.newton, job.tol, job.max_iter
     for i in span(n):
         plane.v_low[i] = 0.0
     size, steepest, restarts = max_abs(plane.v, n), dot(a, a, n)[0], 0
     mu = moved = g_low = g_high = 0.0
     low, high, last_step, step = -np.inf, np.inf, np.inf, np.inf
+    cost = iteration_cost(plane.cone)
     for iteration in span(1, max_iter + 1):
+        if spend_on_iteration(job.problem.budget.data, iteration, cost):
+            return False, iteration
         _evaluate(plane, mu, newton or b == 0.0)
         (g, terms), length = dot(a, x, n), max_abs(x, n)
         g -= b

@@ -21,6 +21,7 @@ class Problem(NamedTuple):
     status: Rows
     iterations: Rows
     residual: Rows
+    budget: Rows
 
 
 class Given(NamedTuple):

@@ -8,13 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._runtime.interrupt import spend_on_iteration
 from ..._simd import WIDTH, Pointer, Vector, at, inline, simd, span
 from ..limits import EPS
 from ..magnitude import scaled_tail
 from ..plain.dual import is_cancelled
 from ..pooling.one_sweep import converge
 from ..pooling.tail import tail_factor, tail_share, tile_norm
-from ..spec import Factors, Spec, repeat_at
+from ..spec import Spec, repeat_at
+from .problem import Problem
 
 WIDEST = 4096  # the largest dim of a cone whose tiles stay in the cache
 _NEWTON_STEPS, _DYKSTRA_STEPS = 24, 4000
@@ -52,17 +54,19 @@ def problems_in(work: Pointer, dim: int) -> Problems:
 
 @inline
 def iterate(
-    cone: Factors, work: Pointer, gap: int, newton: bool, tol: float, max_iter: int
+    problem: Problem, work: Pointer, gap: int, newton: bool, tol: float, max_iter: int
 ) -> None:
     """Solve the tile at `work`, and another `gap` further on unless that is 0."""
-    tiles = 2 if gap else 1
+    cone, tiles = problem.cone, 2 if gap else 1
     first = problems_in(work, cone.dim)
     for k in span(tiles):
         _begin(problems_in(at(work, k * gap), cone.dim), cone.dim)
-    for _ in span(min(max_iter, _NEWTON_STEPS if newton else _DYKSTRA_STEPS)):
+    for iteration in span(min(max_iter, _NEWTON_STEPS if newton else _DYKSTRA_STEPS)):
         if not simd.bits(
             (simd.load(work, STATE) == RUNNING) | (simd.load(work, gap + STATE) == RUNNING)
         ):
+            return
+        if spend_on_iteration(problem.budget.data, iteration, tiles * WIDTH * cone.dim):
             return
         for k in span(tiles):
             for number in (G, _TERMS, _SLOPE, _LENGTH, _CANCELLED):

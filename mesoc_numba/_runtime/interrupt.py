@@ -1,0 +1,95 @@
+"""Ctrl-C in a long call. Python sees a signal only on its main thread, outside compiled code.
+
+So a long call from that thread runs on another, while the caller waits in Python. The two share one
+word, the *budget*: the work that the kernel may still do. The kernel spends it as it iterates, and
+returns once none is left. To stop the kernel, the caller takes the budget away.
+
+Starting a thread would slow a short call. So one that is expected to be short runs on the caller's
+thread, with a small budget. In the rare case that this runs out, the call starts again as a long
+one. An operation with a budget must therefore not write over its inputs.
+"""
+
+import _thread
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._simd import Pointer, Rows, inline, simd
+from . import compiler_lock
+
+# Work is counted as `Operation.cost` is, in units of about a nanosecond.
+SHORT_CALL, SMALL_BUDGET, _ENDLESS = 1 << 28, 1 << 29, 1 << 62
+NO_LIMIT = Rows(simd.pointer(np.array([_ENDLESS], np.int64)), 0, 1)  # for calls that cannot be long
+
+_CHARGED_TOGETHER = 16  # iterations; a word that all threads wrote in each would slow them down
+_POLL = 0.05  # seconds; on Windows a signal does not end a wait
+
+
+@inline
+def is_stopped(budget: Pointer) -> bool:
+    """Whether the kernel should return at once. What it has written is then thrown away."""
+    return bool(budget[0] < 0)
+
+
+@inline
+def spend(budget: Pointer, cost: int) -> bool:
+    """Pay for some work, and return `is_stopped`."""
+    return simd.fetch_add(budget, -cost) < cost
+
+
+@inline
+def spend_on_iteration(budget: Pointer, iteration: int, cost: int) -> bool:
+    """The same for one of many iterations, each of which may be very quick."""
+    if (iteration + 1) % _CHARGED_TOGETHER:
+        return is_stopped(budget)
+    return spend(budget, _CHARGED_TOGETHER * cost)
+
+
+def run_interruptibly(enter: Callable[..., int], place: int, cost: int, *arrays: Any) -> int:
+    """Call `enter` on the arrays, with a budget inserted at `place`. Return its flags."""
+    budget = np.array([_ENDLESS], np.int64)
+    arrays = (*arrays[:place], budget, *arrays[place:])
+    # Another thread could not compile a kernel while this one holds Numba's compiler.
+    if threading.get_ident() != threading.main_thread().ident or compiler_lock.may_be_held():
+        return enter(*arrays)
+    if cost <= SHORT_CALL:
+        budget[0] = SMALL_BUDGET
+        flags = enter(*arrays)
+        if budget[0] >= 0:
+            return flags
+        budget[0] = _ENDLESS
+    return _on_another_thread(enter, arrays, budget)
+
+
+def _on_another_thread(
+    enter: Callable[..., int], arrays: tuple[Any, ...], budget: NDArray[np.int64]
+) -> int:
+    flags: list[int] = []
+    running, done = threading.Lock(), threading.Event()
+
+    def run() -> None:
+        try:
+            with running:
+                flags.append(enter(*arrays) if budget[0] >= 0 else 0)
+        finally:
+            done.set()
+
+    try:
+        try:
+            _thread.start_new_thread(run, ())
+        except RuntimeError:  # the system has no thread to spare, or Python is exiting
+            run()
+        while not done.wait(_POLL):
+            pass
+    except BaseException:
+        budget[0] = -_ENDLESS
+        # The next call may need Numba's threads, so wait for them, even through another Ctrl-C.
+        while True:
+            with suppress(KeyboardInterrupt), running:
+                break
+        raise
+    return flags[0]
