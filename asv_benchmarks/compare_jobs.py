@@ -34,6 +34,8 @@ OTHER_JOBS = [
     ("Soft ranks of patterns that trouble sorts", "those of noise", "PatternsOverNoise", ""),
     ("`least_squares`, monotone splines", "a loop on `nnls`", "LeastSquaresOverLoop", "^splines"),
     ("The same, stiff splines", "a loop on `nnls`", "LeastSquaresOverLoop", "^stiff"),
+    ("The same, with gaps in each series", "a loop on `nnls`", "LeastSquaresOverLoop", "^gaps"),
+    ("The same, with a heavy row", "a loop on `nnls`", "LeastSquaresOverLoop", "^a heavy"),
     ("The same, over the MESOC", "a loop on Clarabel", "LeastSquaresOverLoop", "^MESOC"),
     ("Projected gradient on columns, p ≤ 8", "a scalar solver", "SolveInColumns", r"^\([48],"),
     ("The same, p = 32 and 100", "a scalar solver", "SolveInColumns", r"^\((32|100),"),

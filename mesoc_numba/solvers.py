@@ -7,19 +7,19 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._calls.least_squares import solve
 from ._calls.request import OperationAndInputs, Planner, Request, planner
 from ._calls.route import run
-from ._core.least_squares import solve
-from ._core.least_squares.design import Design, factorise
+from ._core.least_squares.series import Options
 from ._core.solvers import problem
 from ._core.solvers.hyperplane import intersection
 from ._core.solvers.linear import linear
 from ._inputs import faults, labels, shapes
 from ._inputs.arrays import Array, real_array, result_dtype
-from ._inputs.design import design_matrix
-from ._inputs.errors import BadVectorError, batch_index, index_text, warn
+from ._inputs.design import read_series
+from ._inputs.errors import BadVectorError, index_text, warn
 from ._inputs.foreign import is_table
-from ._inputs.options import integer, positive
+from ._inputs.options import flag, integer, positive
 from ._runtime.operation import Operation
 from ._runtime.subnormals import keeps_subnormals, unflushed
 from .cones import Cone, _check_cone
@@ -47,6 +47,7 @@ class Status(IntEnum):
     INFEASIBLE = problem.INFEASIBLE
     UNBOUNDED = problem.UNBOUNDED
     MAX_ITER = problem.MAX_ITER
+    SKIPPED = problem.SKIPPED
 
 
 class SolverWarning(RuntimeWarning):
@@ -60,14 +61,15 @@ class Result:
     Attributes
     ----------
     x : ndarray
-        The solutions. NaN if infeasible or unbounded; the last iterate at the iteration limit.
+        The solutions. NaN if infeasible, unbounded or skipped; the best iterate for MAX_ITER.
     status : ndarray of int8, or Status
         Compare it with members of `Status`.
     iterations : ndarray of int64
         The iterations that were made.
     residual : ndarray of float64
-        ``abs(a @ x - b)``, or for `least_squares` the error in the optimality conditions. It is
-        taken before x is rounded to its dtype. x is always in the cone.
+        ``abs(a @ x - b)``, or for `least_squares` a bound on the error in the fitted values, over
+        ``|y|`` and apart from rounding. It is taken before x is rounded to its dtype. x is always
+        in the cone.
     """
 
     x: Array
@@ -82,18 +84,22 @@ def least_squares(
     design: ArrayLike,
     y: ArrayLike,
     *,
+    weights: ArrayLike | None = None,
+    skipna: bool = False,
+    check_finite: bool = True,
     x0: ArrayLike | None = None,
     tol: float = 1e-9,
     max_iter: int = 10_000,
 ) -> Result:
-    """Solve a least-squares problem over a cone K, for one matrix A and each of many y.
+    """Fit a linear model to each series, with its coefficients in a cone K.
 
     Solve::
 
-        minimise |A @ x - y|  subject to  x in K
+        minimise sum(weights * (A @ x - y)**2)  subject to  x in K
 
-    With the gradient ``g = A.T @ (A @ x - y)``, x is a solution if g is in the dual cone and
-    ``x @ g = 0``. SOLVED certifies that both hold, to within `tol`.
+    SOLVED means that the fitted values ``A @ x`` are within ``tol * |y|`` of the true ones, in the
+    weighted norm, or as near as rounding allows. If no tail of the cone is longer than one entry,
+    every design is solved. On other cones, a very hard series may end as MAX_ITER.
 
     Parameters
     ----------
@@ -101,40 +107,53 @@ def least_squares(
         Any cone, dual or product. It is meant for a `dim` of up to a few hundred, and 1,024 is the
         limit.
     design : array_like
-        A, as one dense matrix of shape ``(m, cone.dim)``. It may have any rank.
+        A, as one dense matrix of shape ``(m, cone.dim)``, or a batch of shape
+        ``(..., m, cone.dim)``. It may have any rank, and its rows and columns any scales.
     y : array_like
-        Vectors of m entries, along the last axis of a batch of any shape.
+        Series of m entries, along the last axis of a batch of any shape. A `y` of shape ``(m, 1)``
+        is one series. The batch shapes of all the arguments broadcast against each other.
+    weights : array_like, optional
+        Finite and positive: m for all the series, or any shape that broadcasts against `y`.
+    skipna : bool
+        Leave out each entry that is NaN, null or masked in `y` or in its row of `design`, or whose
+        weight is 0. A series with no entry left is SKIPPED. An `x0` with a NaN is ignored.
+    check_finite : bool
+        If false, a series with an infinity, or with a NaN that is not left out, is SKIPPED, where
+        it would raise. A bad weight always raises.
     x0 : array_like, optional
-        Starting points, whose batch shape broadcasts against that of `y`. One that is a solution
-        takes no iterations.
+        Starting points. One that is a solution takes no iterations.
     tol : float
-        The error that is allowed in g, relative to ``|A.T @ y|``.
+        The error that is allowed in the fitted values, relative to ``|y|``.
     max_iter : int
-        The most iterations for each vector.
+        The most iterations for each series.
 
     Returns
     -------
     Result
-        With the status SOLVED or MAX_ITER for each vector, and x in the cone either way.
+        With a status for each series. x is in the cone for SOLVED and MAX_ITER, and NaN for
+        SKIPPED. A series that stalls is MAX_ITER before it reaches `max_iter`.
 
     Warns
     -----
     SolverWarning
-        Once, if any vector was not solved.
+        Once, if any series is MAX_ITER.
 
     Examples
     --------
     >>> from mesoc_numba.solvers import least_squares
-    >>> result = least_squares(mn.MonotoneCone(2), [[1, 0], [0, 1], [1, 1]], y=[1, 3, 7])
+    >>> cone, design = mn.MonotoneCone(2), [[1, 0], [0, 1], [1, 1]]
+    >>> result = least_squares(cone, design, y=[1, 3, 7])
     >>> result.x.round(6), result.status
     (array([3., 3.]), <Status.SOLVED: 0>)
+    >>> least_squares(cone, design, [[1, 3, np.nan], [np.nan] * 3], skipna=True).x.round(6)
+    array([[ 2.,  2.],
+           [nan, nan]])
     """
     _check_cone(cone)
-    limits = _limits(tol, max_iter)
-    factorised = _Factorised(factorise(design_matrix(design, y, cone.dim)))
-    start = np.zeros(cone.dim) if x0 is None else x0
-    options = cone._text, factorised, *limits
-    return _result(*run(_least_squares, options, -1, True, None, y, start))
+    flags = flag(skipna, "skipna"), flag(check_finite, "check_finite")
+    options = Options(*_limits(tol, max_iter), *flags)
+    inputs = read_series(cone.dim, design, weights, y, x0, options.skipna)
+    return _result(*solve(cone._text, inputs, options))
 
 
 def project_intersection(
@@ -280,34 +299,9 @@ def _result(x: Array, status: Any, iterations: Any, residual: Any) -> Result:
     return Result(x, _STATUSES[status] if single else status, iterations, residual)
 
 
-def _check_finite(inputs: dict[str, Array], request: Request) -> None:
+def _explain(inputs: dict[str, Array], request: Request) -> None:
     for name, array in inputs.items():
         faults.check_finite(**{name: array})
-
-
-@dataclass(frozen=True, eq=False)
-class _Factorised:
-    """A design, in a form that can be an option of a request."""
-
-    design: Design
-
-
-@planner("y", "x0", explain=_check_finite, lazy=False, keeps_plans=False)
-def _least_squares(
-    y: Array, x0: Array, axis: int, cone: str, factorised: _Factorised, *limits: Any
-) -> OperationAndInputs:
-    design, y = factorised.design, shapes.vectors(y, "y", -1)
-    if y.shape[-1] != design.m:
-        raise ValueError(
-            f"the vectors of y have {y.shape[-1]} entries, but design has {design.m} rows; "
-            "each vector lies along the last axis of y"
-        )
-    operation = solve.least_squares(cone, design, result_dtype(y.dtype, "y"), *limits)
-    return operation, {"y": y, "x0": shapes.vectors(x0, "x0", -1, design.n)}
-
-
-def _explain(inputs: dict[str, Array], request: Request) -> None:
-    _check_finite(inputs, request)
     a = inputs["a"] if inputs["a"].shape[-1] else np.zeros((*inputs["a"].shape[:-1], 1))
     if (index := faults.first_vector(a, lambda piece: ~piece.any(axis=-1))) is not None:
         raise BadVectorError("a", index, "is zero; a hyperplane needs a nonzero normal")
@@ -330,10 +324,16 @@ def _with_inputs(operation: Operation, dim: int, b: Array, **vectors: Array) -> 
     return operation, inputs | {"b": b[..., np.newaxis]}
 
 
+def _have_failed(status: Array) -> Any:
+    return (status != Status.SOLVED) & (status != Status.SKIPPED)
+
+
 def _warn(status: Array) -> None:
-    counts = np.bincount(status.ravel(), minlength=len(Status))
-    kinds = ", ".join(f"{counts[kind]} {kind.name}" for kind in Status if kind and counts[kind])
-    first = batch_index(int(np.argmax(status != Status.SOLVED)), status.shape)
+    first = faults.first_vector(status[..., np.newaxis], _have_failed)
+    if first is None:
+        return
+    counts = np.bincount(status[_have_failed(status)])
+    kinds = ", ".join(f"{count} {Status(kind).name}" for kind, count in enumerate(counts) if count)
     where = f"; the first is at index {index_text(first)}" if first else ""
-    message = f"{status.size - counts[0]} of {status.size} vectors were not solved ({kinds}){where}"
+    message = f"{counts.sum()} of {status.size} vectors were not solved ({kinds}){where}"
     warn(message, SolverWarning)

@@ -55,7 +55,10 @@ SIGNATURES = {
         "(cone, v, a, b, *, method='newton', tol=1e-12, max_iter=10000)"
     ),
     "solvers.minimize_linear": "(cone, c, a, b, *, tol=1e-12, max_iter=2000)",
-    "solvers.least_squares": "(cone, design, y, *, x0=None, tol=1e-09, max_iter=10000)",
+    "solvers.least_squares": (
+        "(cone, design, y, *, weights=None, skipna=False, check_finite=True, x0=None, tol=1e-09, "
+        "max_iter=10000)"
+    ),
     "solvers.Result": "(x, status, iterations, residual)",
     "solvers.Status": None,
     "solvers.SolverWarning": None,
@@ -87,7 +90,7 @@ def test_names_and_signatures():
         name: text and signature(found[name]) for name, text in SIGNATURES.items()
     } == SIGNATURES
     statuses = {status.name: status.value for status in mn.solvers.Status}
-    assert statuses == {"SOLVED": 0, "INFEASIBLE": 1, "UNBOUNDED": 2, "MAX_ITER": 3}
+    assert statuses == {"SOLVED": 0, "INFEASIBLE": 1, "UNBOUNDED": 2, "MAX_ITER": 3, "SKIPPED": 4}
 
 
 @pytest.mark.parametrize(

@@ -24,7 +24,7 @@ def test_cones():
 
 def test_results():
     one, batch = stored("one"), stored("batch")
-    assert (type(one), type(batch), stored("statuses")) == (Result, Result, list(Status))
+    assert (type(one), type(batch), stored("statuses")) == (Result, Result, list(Status)[:4])
     assert (one.x.tolist(), one.iterations, one.residual) == ([0.5, 0.5, 0], 2, 0)
     assert one.status is Status.SOLVED
     assert_array_equal(batch.x, [[3, 3, 0], [np.nan] * 3])

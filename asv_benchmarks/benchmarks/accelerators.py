@@ -59,9 +59,9 @@ def _simplex(entries: int) -> Call:
     return lambda: mn.solvers.project_intersection(mn.MESOC(8, 8), v, total, 1.0).x
 
 
-def _splines(entries: int) -> Call:
-    cone, design, y, _ = regression("splines", 12, entries // 600)
-    return lambda: mn.solvers.least_squares(cone, design, y, tol=1e-12).x
+def _regression(kind: str, entries: int) -> Call:
+    cone, design, y, _ = regression(kind, 12, entries // 600)
+    return lambda: mn.solvers.least_squares(cone, design, y, skipna=kind == "gaps").x
 
 
 def _groups(length: int, entries: int) -> Call:
@@ -97,7 +97,8 @@ JOBS: dict[str, Callable[[int], Call]] = {
     "esoc_newton": _extended,
     "single_vector": _vector_at_a_time,
     "tiled_newton": _simplex,
-    "admm": _splines,
+    "admm": partial(_regression, "MESOC"),
+    "reweighting": partial(_regression, "gaps"),
     "batched_groups": partial(_groups, 16),
     "groups_in_place": partial(_groups, 1000),
     "short_ties": _ratings_by_dose,

@@ -167,9 +167,10 @@ def regression(kind: str, n: int, entries: int) -> Contest:
     """Our solutions must cost no more than theirs."""
     rows, fewer = entries // 30_000 + 1, 50
     cone, design, y, loop = regressions.regression(kind, n, fewer * rows)
-    ours, theirs = partial(least_squares, cone, design, y), partial(loop, y[:rows])
+    ours = partial(least_squares, cone, design, y, skipna=kind == "gaps")
+    theirs = partial(loop, y[:rows])
     solutions = np.array([ours().x[:rows], cone.project(theirs())])
-    costs = np.linalg.norm(solutions @ design.T - y[:rows], axis=-1)
+    costs = np.sqrt(np.nansum((solutions @ design.T - y[:rows]) ** 2, axis=-1))
     np.testing.assert_array_less(costs[0], (1 + 1e-8) * costs[1])
     return Contest(ours, theirs, agree=False, fewer=fewer)
 

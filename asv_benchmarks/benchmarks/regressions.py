@@ -12,7 +12,7 @@ import mesoc_numba as mn
 
 from .peers import clarabel_least_squares
 
-KINDS = "splines", "stiff splines", "MESOC"
+KINDS = "splines", "stiff splines", "MESOC", "gaps", "a heavy row"
 
 
 class Regression(NamedTuple):
@@ -33,10 +33,23 @@ def regression(kind: str, n: int, rows: int) -> Regression:
     # Noisy falling curves of 100 points. A stiff spline pays dearly for its second differences.
     times, knots = np.linspace(0, 1, 100), np.pad(np.linspace(0, 1, n - 2), 3, "edge")
     curves = special.expit(12 * (rng.random((rows, 1)) - times)) + rng.normal(0, 0.2, (rows, 100))
-    bends = (10.0 if kind == "stiff splines" else 0.0) * np.diff(np.eye(n), 2, axis=0)
+    smoothing = {"splines": 0.0, "stiff splines": 10.0}.get(kind, 1.0)
+    bends = smoothing * np.diff(np.eye(n), 2, axis=0)
     design = np.vstack([BSpline.design_matrix(times, knots, 3).toarray(), bends])
-    y = np.pad(curves, [(0, 0), (0, len(bends))])
-    return Regression(mn.MonotoneNonnegCone(n), design, y, partial(_by_nnls, design))
+    if kind == "gaps":
+        curves[rng.random(curves.shape) < 0.15] = np.nan
+    if kind == "a heavy row":  # it pins each curve to 1 at the start
+        design[0], curves[:, 0] = 1e5 * design[0], 1e5
+    y, loop = np.pad(curves, [(0, 0), (0, len(bends))]), _with_gaps if kind == "gaps" else _by_nnls
+    return Regression(mn.MonotoneNonnegCone(n), design, y, partial(loop, design))
+
+
+def _with_gaps(design: np.ndarray, y: np.ndarray) -> np.ndarray:
+    rays = np.triu(np.ones((design.shape[1],) * 2))
+    steps = design @ rays
+    return (
+        np.array([optimize.nnls(steps[b == b], b[b == b], maxiter=10_000)[0] for b in y]) @ rays.T
+    )
 
 
 def _by_nnls(design: np.ndarray, y: np.ndarray) -> np.ndarray:

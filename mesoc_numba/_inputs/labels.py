@@ -162,16 +162,17 @@ def check_level(v: Any, a: Any, b: Any) -> None:
             raise ValueError(f"b is in {unit_of(b)}, but a @ v is in {unit}; convert it first")
 
 
-def check_design(design: Any, y: Any) -> None:
-    """The rows of a design go with the entries along the last axis of y."""
-    if getattr(design, "ndim", None) != 2 or not getattr(y, "ndim", 0):
+def check_design(design: Any, y: Any, name: str = "y") -> None:
+    """The rows of a design go with the entries along the last axis of y, or of its weights."""
+    if getattr(design, "ndim", 0) < 2 or not getattr(y, "ndim", 0):
         return
     if is_labelled(design) and is_labelled(y):
-        _check_coordinates(design, "design", y, "y")
-        if y.dims[-1] != design.dims[0] and set(design.dims) & set(y.dims):
-            raise _out_of_line(design, "design", y, "y")
+        _check_coordinates(design, "design", y, name)
+        pairs = zip(design.dims[-2::-1], y.dims[::-1], strict=False)
+        if set(design.dims) & set(y.dims) and any(own != theirs for own, theirs in pairs):
+            raise _out_of_line(design, "design", y, name)
     elif is_instance(design, "pandas", "DataFrame"):
-        warn_if_reordered({"design": design.iloc[:, 0], "y": y} if design.size else {}, 1)
+        warn_if_reordered({"design": design.iloc[:, 0], name: y} if design.size else {}, 1)
 
 
 def _leaves(items: Sequence[Any]) -> Any:

@@ -15,8 +15,8 @@ from .._core.curves.interpolate import Sizes, interpolation
 from .._core.curves.knots import knot_search
 from .._core.groups.by_label import counting, numbering
 from .._core.groups.operations import MARKS, Cuts, grouped_fit, ranking
-from .._core.least_squares.design import factorise
-from .._core.least_squares.solve import least_squares
+from .._core.least_squares.series import Options
+from .._core.least_squares.shared import sharing
 from .._core.operations.cases import CASES
 from .._core.operations.derivative import DERIVATIVE
 from .._core.operations.distance import DISTANCE
@@ -139,6 +139,14 @@ def _operators(*chosen: operators.Operator) -> Needs:
     return operations
 
 
+def _least_squares() -> Iterator[Operation]:
+    """The kernel for a shared design has all the others in its slots."""
+    options = Options(tol=1.0, max_iter=1, skipna=False, check_finite=True)
+    for p, dtype in product((3, 1), _FLOATS):  # a polyhedral cone, and a round one
+        cone = repeat_text(1, 3, p, nonneg=True)
+        yield sharing(cone, np.eye(3), np.ones(3), dtype, options)
+
+
 _CONE_METHODS: dict[str, Needs] = {
     "project": partial(_projection, _PRODUCT),
     "decompose": _decomposition,
@@ -176,9 +184,7 @@ CATALOGUE: dict[str, Needs] = {
         intersection(_SMALL_CONE, x, True, 1.0, 1) for x in _FLOATS
     ),
     "solvers.minimize_linear": lambda: (linear(_SMALL_CONE, x) for x in _FLOATS),
-    "solvers.least_squares": lambda: (
-        least_squares(_SMALL_CONE, factorise(np.eye(2)), x, 1.0, 1) for x in _FLOATS
-    ),
+    "solvers.least_squares": _least_squares,
     **{f"kernels.{name}": partial(variants_needed_by, name) for name in IN_KERNELS},
     **{
         f"{x}.{name}": needs

@@ -18,8 +18,15 @@ def tangent(rows, max_iter):
     return solve(mn.MESOC(1, 2), v, a, -1.0)
 
 
-def interrupt(call):
-    threading.Timer(0.3, signal.raise_signal, [signal.SIGINT]).start()
+def large_fit(rows):
+    """Each series takes about half a second."""
+    design = np.random.default_rng(0).standard_normal((1000, 1000))
+    y = np.tile(design @ np.arange(1000.0, 0, -1), (rows, 1))
+    return mn.solvers.least_squares(mn.MonotoneNonnegCone(1000), design, y)
+
+
+def interrupt(call, delay=0.3):
+    threading.Timer(delay, signal.raise_signal, [signal.SIGINT]).start()
     start = time.perf_counter()
     with pytest.raises(KeyboardInterrupt):
         call()
@@ -31,6 +38,10 @@ if __name__ == "__main__":
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     with pytest.warns(mn.solvers.SolverWarning):
         before = tangent(1000, 10).x
+    fit = partial(mn.solvers.least_squares, mn.MonotoneNonnegCone(2), np.diag([1e5, 1]), [2e5, 1])
+    fit()
+    interrupt(partial(large_fit, 1000), delay=1.0)
+    np.testing.assert_allclose(fit().x, [2, 1])
     interrupt(partial(tangent, 1, 10**12))
     interrupt(partial(tangent, 300_000, 100_000))
     with pytest.warns(mn.solvers.SolverWarning):

@@ -1,58 +1,65 @@
-"""All that is worked out from A alone, once for a whole batch.
-
-With A = QR, the cost is |R x - b| for b = Q'y, plus a constant. Gradients are R'(R x - b), and not
-G x - c with G = R'R, whose rounding error would be that of an A with the square of its condition.
-"""
+"""The factorisation of a design and weights that all series share. NumPy makes it, once."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._runtime.team import LINE
 from ..._simd import Pointer, simd
-from .dense import PANEL
+from ..magnitude import GROW, HUGE, SHRINK, TINY
+from .dense import padded
 
-MOST_UNKNOWNS = 1024  # the time of a Newton step grows as the cube of this
-SINGULAR = 1e-6  # an eigenvalue of G counts as at least this share of the largest
+Floats = NDArray[np.float64]
+_NOWHERE = simd.pointer(np.empty(0))
+_QUICK_QR = 1 << 30  # m n^2, for a QR that takes well under a second
 
 
 class Design(NamedTuple):
-    """R is scaled so that its norm is 1. The square matrices are padded with zeros to `pitch`."""
+    """unit * roots * A = QR. The default stands for none."""
 
-    m: int
-    n: int
-    pitch: int  # from row to row; a whole number of panels
-    unit: float  # a power of two, and
-    norm: float  # the norm of unit * A
-    rho: float  # ADMM's penalty: the geometric mean of G's extreme eigenvalues
-    q_transposed: Pointer  # n rows of m
-    r: Pointer
-    r_transposed: Pointer
-    gram: Pointer
-    ridge: Pointer  # (G + SINGULAR I)^-1
-    resolvent: Pointer  # rho (G + rho I)^-1
+    pitch: int = 0  # of the rows of Q and R, which leaves room for one more column
+    unit: float = 1.0  # a power of two
+    roots: Pointer = _NOWHERE  # of the weights, times a power of two
+    q: Pointer = _NOWHERE
+    rows: Pointer = _NOWHERE  # of R,
+    columns: Pointer = _NOWHERE  # its columns, and
+    sizes: Pointer = _NOWHERE  # their sizes, as in a Triangle
 
 
-def factorise(a: NDArray[Any]) -> Design:
-    """Householder's QR errs in each column by a share of that column, however small its units."""
-    (m, n), a = a.shape, a.astype(np.float64)
-    unit = math.ldexp(1.0, min(-math.frexp(np.abs(a).max(initial=0.0))[1] + 1, 1000))
+def factorise(a: Floats, weights: Floats) -> tuple[Design, Floats]:
+    """Return R too.
+
+    Householder's QR errs in each column by a share of that column, whatever its units. Heavy rows
+    go first, so that their rounding errors stay out of the light ones.
+    """
+    (m, n), largest, roots = a.shape, np.abs(a).max(), np.sqrt(weights)
+    unit, pitch = SHRINK if largest > HUGE else GROW if largest < TINY else 1.0, padded(n + 1)
     with np.errstate(under="ignore"):
-        q, r = np.linalg.qr(unit * a)
-        eigenvalues = np.linalg.eigvalsh(r.T @ r)  # `eigh` would leave the BLAS's threads spinning
-        largest = float(eigenvalues.max(initial=0.0)) or 1.0
-        rho = math.sqrt(max(eigenvalues.min(initial=largest) / largest, SINGULAR))
-        r = r / math.sqrt(largest)
-        gram = r.T @ r
-        ridge, resolvent = (np.linalg.inv(gram + x * np.eye(n)) for x in (SINGULAR, rho))
-        squares = r, r.T, gram, ridge, rho * resolvent
-    pitch = -(-n // PANEL) * PANEL
-    padded = [_padded(q.T, n, m), *(_padded(x, n, pitch) for x in squares)]
-    return Design(m, n, pitch, unit, math.sqrt(largest), rho, *padded)
+        roots = np.ldexp(roots, -math.frexp(roots.max())[1])
+        a = unit * a * roots[:, np.newaxis]
+        order = np.argsort(-np.abs(a).max(axis=1), kind="stable")
+        sorted_q, upper = _qr(a[order])
+    q, rows, columns = _zeros(m, pitch), _zeros(n, pitch), _zeros(n, padded(n))
+    q[order, : len(upper)], rows[: len(upper), :n] = sorted_q, upper
+    r = rows[:, :n]
+    columns[:, :n] = r.T
+    arrays = roots, q, rows, columns, np.abs(r).sum(axis=0)
+    return Design(pitch, unit, *(simd.pointer(x.ravel()) for x in arrays)), r
 
 
-def _padded(matrix: NDArray[Any], rows: int, columns: int) -> Pointer:
-    whole = np.zeros((rows, columns))
-    whole[: len(matrix), : matrix.shape[1]] = matrix
-    return simd.pointer(whole.ravel())
+def _zeros(rows: int, pitch: int) -> Floats:
+    """A matrix that starts a cache line. A load that straddles two takes twice as long."""
+    room = np.zeros(rows * pitch + LINE)
+    return room[-room.ctypes.data // 8 % LINE :][: rows * pitch].reshape(rows, pitch)
+
+
+def _qr(a: Floats) -> tuple[Floats, Floats]:
+    """A large matrix is factorised in halves, since Ctrl-C cannot stop LAPACK."""
+    m, n = a.shape
+    if m * n * n <= _QUICK_QR or m <= 2 * n:
+        return np.linalg.qr(a)
+    (upper_q, upper_r), (lower_q, lower_r) = _qr(a[: m // 2]), _qr(a[m // 2 :])
+    q, r = np.linalg.qr(np.vstack([upper_r, lower_r]))
+    return np.vstack([upper_q @ q[:n], lower_q @ q[n:]]), r

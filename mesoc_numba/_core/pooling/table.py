@@ -130,6 +130,7 @@ SHORTCUTS = (
     ),
     Shortcut("tiled_newton", range(1, 513), "solvers.tiled_newton.iterate"),
     Shortcut("admm", _ANY_LENGTH, "least_squares.admm._step"),
+    Shortcut("reweighting", _ANY_LENGTH, "least_squares.reweighting.reweight"),
     Shortcut("batched_groups", range(1, sweeps.LONGEST + 1), "groups.ragged._fit_list"),
     Shortcut("groups_in_place", _ANY_LENGTH, "groups.chunks.fit_in_place"),
     Shortcut("short_ties", _ANY_LENGTH, "groups.ties.pool_short_ties"),

@@ -9,7 +9,7 @@ from ..._simd import Rows, Vector, helper, inline, row_of, simd
 from ..lanes import Lanes, measure_lanes
 from ..spec import Factors
 
-SOLVED, INFEASIBLE, UNBOUNDED, MAX_ITER = range(4)
+SOLVED, INFEASIBLE, UNBOUNDED, MAX_ITER, SKIPPED = range(5)
 
 
 class Problem(NamedTuple):

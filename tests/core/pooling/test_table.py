@@ -47,8 +47,8 @@ def test_each_runs_and_agrees_with_the_definition(name, definition, traced, monk
     monkeypatch.setattr(launch, "address_of", launched := Mock(wraps=launch.address_of))
     got, want = result_of(name), definition(name)
     tolerance = 2e-6 if got.dtype == np.float32 else 2e-12
-    if name == "admm":  # both methods stop at a tolerance of 1e-12 in the gradient, not in x
-        tolerance = 1e-9
+    if name == "admm":  # it stops at the solver's tolerance
+        tolerance = 1e-8
     np.testing.assert_allclose(got, want, rtol=0, atol=tolerance * np.abs(want).max())
 
     kernels = {call.args[0].kernel for call in launched.call_args_list}
