@@ -78,4 +78,6 @@ __all__ = [
 ]
 
 stand_in_for_moved_modules()
-refuse_in_compiled_code(filter(isfunction, map(globals().get, __all__)), Cone)
+refuse_in_compiled_code(
+    [x for name, x in globals().items() if name in __all__ and isfunction(x)], Cone
+)

@@ -128,6 +128,15 @@ def cvxpy_constraints(cone, x):
         edges = np.cumsum([0, *(part.dim for part in cone.cones)])
         parts = zip(cone.cones, edges[:-1], edges[1:], strict=True)
         return [c for part, i, j in parts for c in cvxpy_constraints(part, x[i:j])]
+    match cone:
+        case mn.FreeCone():
+            return []
+        case mn.ZeroCone():
+            return [x == 0]
+        case mn.NonnegCone():
+            return [x >= 0]
+        case mn.SecondOrderCone():
+            return [x[0] >= cp.norm(x[1:])]
     is_dual = not hasattr(cone, "p")
     primal = cone.dual if is_dual else cone
     p = primal.p
@@ -154,5 +163,8 @@ def small_cones():
     plain = [mn.MESOC(3, 2), mn.MESOC(1, 3), mn.MonotoneCone(4), mn.MonotoneNonnegCone(4)]
     product = mn.ProductCone([plain[0], plain[0], plain[2].dual, mn.MESOC(2, 1).dual])
     extended = mn.ProductCone([mn.ESOC(2, 1).dual, mn.MESOC(2, 1), mn.ESOC(2, 0), mn.ESOC(2, 1)])
+    conic = mn.ProductCone(
+        [mn.ZeroCone(1), mn.FreeCone(1), mn.NonnegCone(2), mn.SecondOrderCone(3)]
+    )
     plain.append(mn.ESOC(3, 2))
-    return [*plain, *(cone.dual for cone in plain), product, extended]
+    return [*plain, *(cone.dual for cone in plain), product, extended, conic]

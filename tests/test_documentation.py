@@ -127,3 +127,14 @@ def test_zarr_to_zarr(tmp_path):
     assert "Every stored vector is in the cone" in example(
         "zarr_to_zarr", tmp_path, "--gigabytes=0.05"
     )
+
+
+def test_admm_portfolio(tmp_path):
+    output = example("admm_portfolio", tmp_path)
+    assert float(re.search(r"within (\S+) of Clarabel", output)[1]) < 1e-5
+    assert "0.4" in re.search("Sectors.*", output)[0]
+
+
+def test_newton_complementarity(tmp_path):
+    output = example("newton_complementarity", tmp_path)
+    assert float(re.search(r"within (\S+) of the planted", output)[1]) < 1e-10

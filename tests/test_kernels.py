@@ -12,11 +12,12 @@ import mesoc_numba as mn
 from mesoc_numba import kernels
 from mesoc_numba._calls import route
 from mesoc_numba._core.operations.projection import PROJECTION
-from mesoc_numba._core.pooling import runs, single_vector, table
+from mesoc_numba._core.pooling import runs, short_vector, single_vector, table
 from mesoc_numba._core.spec import Spec
-from mesoc_numba._njit import frozen
+from mesoc_numba._njit import arrays, frozen
 from mesoc_numba._runtime import compile, jobs, lazy
 from mesoc_numba._runtime.operation import FLOAT64
+from mesoc_numba._simd import simd
 from mesoc_numba._simd.memory import Rows
 from mesoc_numba._simd.target import WIDTH
 
@@ -64,7 +65,8 @@ def targets(p, n):
             (p, p + 3)
             for p in (
                 8,
-                13,
+                short_vector.LONGEST,
+                short_vector.LONGEST + 1,
                 single_vector.LONGEST - 3,
                 single_vector.LONGEST,
                 single_vector.LONGEST + 1,
@@ -175,6 +177,65 @@ def test_a_workspace_whose_size_would_overflow(n):
         kernels.workspace(n)
 
 
+@pytest.mark.parametrize("shape", [(5,), (40,), (300,), (19, 5)])
+@pytest.mark.parametrize("increasing", [True, False])
+def test_bounds(shape, increasing):
+    y, out, work = mixed(1, np.prod(shape)).reshape(shape), np.empty(shape), kernels.workspace(300)
+    for bounds in (-0.1, 0.2), (None, 0.0), (0.5, 0.5):
+        assert kernels.isotonic_regression(y, out, work, None, increasing, *bounds)
+        want = np.clip(mn.isotonic_regression(y, increasing=increasing), *bounds)
+        np.testing.assert_allclose(out, want, rtol=0, atol=1e-15)
+    for bounds in (1.0, 0.0), (np.nan, 1.0), (np.inf, np.inf):
+        with pytest.raises(ValueError, match="y_min and y_max"):
+            kernels.isotonic_regression(y, out, work, None, increasing, *bounds)
+
+
+@pytest.mark.parametrize("shape", [(7,), (200,), (19, 7)])
+def test_soft_ranks_and_the_soft_sort(shape, rng):
+    v, out, work = rng.standard_normal(shape), np.empty(shape), kernels.workspace(200)
+    for function, batch in (kernels.soft_rank, mn.soft_rank), (kernels.soft_sort, mn.soft_sort):
+        assert function(v, out, work, 0.25)
+        np.testing.assert_allclose(out, batch(v, strength=0.25), rtol=1e-14, atol=1e-14)
+        with pytest.raises(ValueError, match="strength must be positive"):
+            function(v, out, work, 0.0)
+    order = rng.permuted(np.broadcast_to(np.arange(shape[-1]), shape), axis=-1)
+    for result in out, out.astype(np.float32):
+        assert kernels.soft_rank(1_700_000_000_000_000_000 + order, result, work, 1e-3)
+        assert_array_equal(result, order + 1)
+
+
+def test_tuples_and_unpacked_arguments():
+    @numba.njit
+    def prox(v, work):
+        out = np.empty((3, 3))
+        kernels.prox_sorted_l1(v, (3, 2, 1.5), out[0], work)
+        kernels.prox_sorted_l1(v, (3.0, 2.0, 1.5) if len(v) else None, out[1], work)
+        kernels.prox_sorted_l1(*(v, (3, 2, 1.5), out[2], work))
+        return out
+
+    assert prox(np.array([-5, 1, 4.5]), kernels.workspace(3)).tolist() == [[-2.25, 0, 2.25]] * 3
+
+
+def test_an_error_can_be_caught_in_compiled_code():
+    @numba.njit
+    def fails(v, p):
+        try:
+            kernels.project_mesoc(v, p, v, kernels.workspace(len(v)))
+        except Exception:
+            return True
+        return False
+
+    assert [fails(np.ones(3), p) for p in (2, 4)] == [False, True]
+
+
+def test_a_read_only_out_and_complex_input():
+    v, work = np.ones(3), kernels.workspace(3)
+    for given, out in (v, np.broadcast_to(v, 3)), (1j * v, v.copy()):
+        with pytest.raises(TypeError, match="can be written, and the inputs real"):
+            kernels.project_monotone(given, out, work)
+    assert_array_equal(v, 1)
+
+
 def test_work_of_another_dtype():
     with pytest.raises(ValueError, match="workspace"):
         kernels.project_monotone(np.ones(4), np.ones(4), np.empty(99, np.int64))
@@ -233,6 +294,25 @@ def test_the_words_that_users_caches_hold_stay_in_place():
         *(table.ctypes.data, 4, 0, 3, 2, 1),
         *(v.ctypes.data, 5, 6, out.ctypes.data, 7, 8),
     ]
+
+
+def test_the_words_of_a_call_stay_in_place():
+    v, table = np.empty((5, 6), np.float32)[:, ::2], np.empty(1, np.int64)
+    given = frozen.ArrayWords(address=1, code=4, ndim=2, rows=5, n=3, stride=24, step=8)
+    options = frozen.Options(p=2.0, dual=True, increasing=False, y_min=3.0, y_max=4.0, strength=5.0)
+    call = frozen.Call(
+        table=table, function=frozen.SOFT_RANK, cone=table, v=given, other=arrays.NO_ARRAY,
+        out=numba.njit(lambda a: arrays.output_words(a))(v), work=9, options=options,
+    )  # fmt: skip
+    jobs.flatten(call, fields := [])
+    assert fields[1:2] + fields[3:] == [
+        *(34, 1, 4, 2, 5, 3, 24, 8, 0, 0, -1, 0, 0, 0, 0),
+        *(v.ctypes.data, 4, 2, 5, 3, 24, 8, 9, 2, True, False, 3, 4, 5),
+    ]
+    assert frozen.ENTRY == 6
+    assert [*map(simd.code_of, simd.DTYPES)] == [8, 4, 24, 20, 18, 17, 40, 36, 34, 33]
+    cone = mn.ProductCone([mn.ZeroCone(2), mn.ESOC(3, 1)])
+    assert cone._table.tolist() == [2, 3, 6, *(0, 2, 1, 1, 0, 1, 1), *(2, 1, 4, 3, 1, 0, 0)]
 
 
 def test_the_words_of_a_sorted_job_stay_in_place():

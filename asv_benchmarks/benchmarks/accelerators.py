@@ -48,10 +48,15 @@ def _long_rows(entries: int) -> Call:
     return _projection("gaussian", p, 8, "float64", p * (2 * os.cpu_count() + 8))
 
 
-def _vector_at_a_time(entries: int) -> Call:
-    v = make("near-sorted", 8, 8, entries=entries // 10)
+def _orthant(entries: int) -> Call:
+    v = make("gaussian", 100, entries=entries // 3)
+    return partial(mn.NonnegCone(100).project, v, out=np.empty_like(v))
+
+
+def _vector_at_a_time(p: int, entries: int) -> Call:
+    v = make("near-sorted", p, 2, entries=entries // 10)
     out = np.empty_like(v)
-    return lambda: compiled.by_rows(v, 8, out) or out
+    return lambda: compiled.by_rows(v, p, out) or out
 
 
 def _simplex(entries: int) -> Call:
@@ -87,6 +92,8 @@ def _slope(kind: str, n: int, entries: int) -> Call:
 
 
 JOBS: dict[str, Callable[[int], Call]] = {
+    "entrywise": _orthant,
+    "single_vector": partial(_vector_at_a_time, 24),
     "float32_lanes": partial(_projection, "gaussian", 8, 8, "float32"),
     "largest_means": partial(_projection, "trend", 8, 0, "float64"),
     "weighted_means": _weighted_trends,
@@ -95,7 +102,7 @@ JOBS: dict[str, Callable[[int], Call]] = {
     "sieve": _long_rows,
     "runs": partial(_projection, "calibration", 1000, 0, "float64"),
     "esoc_newton": _extended,
-    "single_vector": _vector_at_a_time,
+    "short_vector": partial(_vector_at_a_time, 2),
     "tiled_newton": _simplex,
     "admm": partial(_regression, "MESOC"),
     "reweighting": partial(_regression, "gaps"),

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 
 import numpy as np
-from numba import njit
+from numba import njit, uint64
 
-from mesoc_numba import kernels
+from mesoc_numba import Cone, kernels
 
 from .reference import scalar_rows
 
@@ -22,6 +22,30 @@ def by_rows(v: np.ndarray, p: int, out: np.ndarray) -> None:
 @njit
 def as_block(v: np.ndarray, p: int, out: np.ndarray) -> None:
     kernels.project_mesoc(v, p, out, kernels.workspace(v.shape[1]))
+
+
+@njit
+def onto_a_product(cone: Cone, v: np.ndarray, out: np.ndarray) -> None:
+    work = kernels.workspace(cone.dim)
+    for k in range(len(v)):
+        kernels.project(cone, v[k], out[k], work)
+
+
+@njit(error_model="numpy")
+def onto_a_product_by_hand(
+    zeros: int, nonnegs: int, repeats: np.ndarray, v: np.ndarray, out: np.ndarray
+) -> None:
+    """Each row of `repeats` is p, q and the number of such MESOCs."""
+    totals, counts = np.empty((2, repeats[:, 0].max() + 1))
+    for k in range(len(v)):
+        given, x, first = v[k], out[k], zeros + nonnegs
+        x[:zeros] = 0.0
+        for i in range(zeros, first):
+            x[uint64(i)] = max(given[uint64(i)], 0.0)
+        for p, q, times in repeats:
+            part, shape = slice(first, first + times * (p + q)), (times, p + q)
+            scalar_rows(given[part].reshape(shape), p, x[part].reshape(shape), totals, counts)
+            first = part.stop
 
 
 def _solver(uses_kernels: bool) -> Callable[..., None]:

@@ -163,6 +163,28 @@ def solve_in_columns(shape: Shape, entries: int) -> Contest:
     return Contest(*(_into(solver, targets, shape[0], like=targets) for solver in solvers))
 
 
+# The sizes of a zero cone and an orthant, and then p, q and a count for each kind of MESOC.
+PRODUCTS = {
+    "5 cones": (2, 6, [(1, 2, 2), (6, 3, 1)]),
+    "512 cones": (200, 500, [(1, 2, 300), (8, 4, 200), (100, 8, 10)]),
+}
+
+
+def product_in_a_solver(name: str, entries: int) -> Contest:
+    zeros, nonnegs, repeats = PRODUCTS[name]
+    others = [mn.MESOC(p, q) for p, q, times in repeats for _ in range(times)]
+    cone = mn.ProductCone([mn.ZeroCone(zeros), mn.NonnegCone(nonnegs), *others])
+    v = make("gaussian", cone.dim, entries=entries // 30)
+    by_hand = partial(compiled.onto_a_product_by_hand, zeros, nonnegs, np.array(repeats))
+    return Contest(_into(compiled.onto_a_product, cone, v, like=v), _into(by_hand, v, like=v))
+
+
+def entrywise(name: str, length: int, entries: int) -> Contest:
+    v = make("gaussian", length, entries=entries)
+    ours = partial(getattr(mn, name)(length).project, v, out=np.empty_like(v))
+    return Contest(ours, _into(stream, v.ravel(), like=v.ravel()), agree=False)
+
+
 def regression(kind: str, n: int, entries: int) -> Contest:
     """Our solutions must cost no more than theirs."""
     rows, fewer = entries // 30_000 + 1, 50
@@ -278,7 +300,9 @@ SECTIONS = {
     "Jobs": _cases(job, ["gaussian", *JOBS, *HARD_KINDS], LENGTHS),
     "Weighted": _cases(weighted, JOBS, [24, 256, 10_000]),
     "Kernels": _cases(kernel, KINDS[:2], [(1, 2), (4, 4), *FEW_SHAPES, (10_000, 8)]),
-    "Solve": _cases(solve, FEW_SHAPES),
+    "Solve": _cases(solve, [(1, 2), (4, 2), *FEW_SHAPES[:2], (100, 8), (256, 16)]),
+    "ProductInASolver": _cases(product_in_a_solver, PRODUCTS),
+    "EntrywiseOverStreaming": _cases(entrywise, ["ZeroCone", "NonnegCone"], [3, 1000, 10**6]),
     "SolveInColumns": _cases(solve_in_columns, [(4, 2), *FEW_SHAPES[:2], (100, 8), (256, 16)]),
     "LeastSquaresOverLoop": _cases(regression, regressions.KINDS, [12, 40]),
     "OverStreaming": _cases(streaming, FEW_SHAPES),

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from numba import types
 from numba.core import cgutils
+from numba.core.errors import TypingError
 from numba.extending import intrinsic
 from numba.np.numpy_support import as_dtype
 
 from .._runtime.jobs import type_of
-from .._simd import simd
+from .._simd import inline, simd
 from .._simd.emit import I64, Builder, Value, compiled_as
 from .frozen import ArrayWords
 
@@ -29,8 +30,8 @@ def _layout(shape: Any, strides: Any, itemsize: Any, word: Any) -> tuple[Any, ..
     return word(len(shape)), rows if len(shape) <= 2 else word(0), n, stride, step
 
 
-def _words_of(is_written: bool) -> Any:
-    """Make the function that gives the words of an array, and NO_ARRAY for anything else."""
+def _words_of(is_written: bool) -> Callable[[Any], ArrayWords]:
+    """Make the function that gives the words of an array, a tuple or None."""
 
     def emit(context: Any, builder: Builder, kind: Any, value: Value) -> Value:
         if isinstance(kind, types.Optional):
@@ -38,8 +39,9 @@ def _words_of(is_written: bool) -> Any:
             given = emit(context, builder, kind.type, optional.data)
             absent = emit(context, builder, types.none, value)
             return builder.select(cgutils.as_bool_bit(builder, optional.valid), given, absent)
-        words = [*map(I64, NO_ARRAY)]
-        if isinstance(kind, types.Buffer):
+        if kind == types.none:
+            words = [*map(I64, NO_ARRAY)]
+        elif isinstance(kind, types.Buffer):
             array = context.make_array(kind)(context, builder, value)
             shape, strides = (
                 cgutils.unpack_tuple(builder, x) for x in (array.shape, array.strides)
@@ -47,15 +49,22 @@ def _words_of(is_written: bool) -> Any:
             code = -1 if is_written and not kind.mutable else _code(as_dtype(kind.dtype))
             layout = _layout(shape, strides, array.itemsize, I64)
             words = [builder.ptrtoint(array.data, I64), I64(code), *layout]
+        else:  # a tuple becomes a vector of floats, on the calling function's stack
+            floats = context.cast(builder, value, kind, types.UniTuple(types.float64, len(kind)))
+            place = builder.ptrtoint(cgutils.alloca_once_value(builder, floats), I64)
+            words = [place, *map(I64, (simd.FLOAT64_CODE, *_layout([len(kind)], [8], 8, int)))]
         return context.make_tuple(builder, type_of(NO_ARRAY), words)
 
     @intrinsic
     def words_of(_: Any, a: Any) -> Any:
+        kind = a.type if isinstance(a, types.Optional) else a
+        if not isinstance(kind, types.Buffer | types.BaseTuple | types.NoneType):
+            raise TypingError(f"kernels take arrays, and tuples as weights or penalties, not {a}")
         return type_of(NO_ARRAY)(a), lambda context, builder, _, x: emit(context, builder, a, *x)
 
     @compiled_as(words_of)
     def uncompiled(a: Any) -> ArrayWords:
-        if not isinstance(a, np.ndarray):
+        if a is None:
             return NO_ARRAY
         code = -1 if is_written and not a.flags.writeable else _code(a.dtype)
         return ArrayWords(a.ctypes.data, code, *_layout(a.shape, a.strides, a.itemsize, int))
@@ -66,37 +75,7 @@ def _words_of(is_written: bool) -> Any:
 input_words, output_words = _words_of(is_written=False), _words_of(is_written=True)
 
 
-def _cast_to(choose: Callable[[Any], Any]) -> Any:
-    """An intrinsic that is Numba's own cast, from a type to the one that is chosen for it."""
-
-    def typer(_: Any, given: Any) -> Any:
-        wanted = choose(given)
-
-        def lower(context: Any, builder: Builder, signature: Any, arguments: Any) -> Value:
-            if wanted == types.none:
-                return context.get_dummy_value()
-            return context.cast(builder, *arguments, given, wanted)
-
-        return wanted(given), lower
-
-    return intrinsic(typer)
-
-
-def _sequence_type(kind: Any) -> Any:
-    if isinstance(kind, types.Optional) and _sequence_type(kind.type) != types.none:
-        return types.Optional(_sequence_type(kind.type))
-    if isinstance(kind, types.Buffer | types.NoneType | types.Optional):
-        return types.none
-    return types.UniTuple(types.float64, len(kind)) if isinstance(kind, types.BaseTuple) else kind
-
-
-@compiled_as(_cast_to(_sequence_type))
-def as_sequence(given: Any) -> Any:
-    """A list, or a tuple as one of floats; None for an array, or for None."""
-    return None if given is None or isinstance(given, np.ndarray) else [*given]
-
-
-@compiled_as(_cast_to(lambda kind: kind.type if isinstance(kind, types.Optional) else kind))
-def not_none(given: Any) -> Any:
-    """For `x if use else None`, once the running program has seen which it is."""
-    return given
+@compiled_as(inline(lambda a: a))
+def as_array(a: Any) -> Any:
+    """With the JIT off a tuple has no stack to lie on, so the caller must hold an array of it."""
+    return None if a is None else np.asarray(a)

@@ -11,9 +11,9 @@ from .._runtime.jobs import invoke
 from .._runtime.operation import FAILED
 from .._simd import Pointer, helper, inline, simd, span
 from . import frozen
-from .arrays import as_sequence, input_words, not_none, output_words
+from .arrays import as_array, input_words, output_words
 from .cone_type import table_of
-from .frozen import ArrayWords, Call, Options, ShapeError, staging_room
+from .frozen import Call, Options, ShapeError
 from .one_vector import DECLINED, project_one_vector
 from .table import find_table
 
@@ -56,7 +56,8 @@ def call(
     The two are apart so that the caller's arrays are out of use before anything can raise. Only
     then does Numba prune their reference counts, which cost more than projecting a short vector.
     """
-    scratch, second = output_words(work), _words_of_other(other, as_sequence(other), work)
+    held = as_array(other)
+    scratch, second = output_words(work), input_words(held)
     is_plain = (scratch.code == simd.FLOAT64_CODE) & (scratch.ndim == 1) & (scratch.step == 8)
     words = Call(
         table=find_table(),
@@ -88,19 +89,6 @@ def _run(words: Call, has_other: bool | None, work: Pointer) -> int:
     weights = simd.if_given(has_other, simd.view_as(words.other.address, np.float64))
     flags = project_one_vector(words, weights, work)
     return invoke(words.table[frozen.ENTRY], words, 0, 1, work) if flags == DECLINED else flags
-
-
-@inline
-def _words_of_other(other: Any, sequence: Any, work: Array) -> ArrayWords:
-    """A tuple or a list becomes an array, in the part of `work` where it would be staged."""
-    if sequence is None:
-        return input_words(other)
-    entries = not_none(sequence)
-    first = staging_room(len(entries))
-    array = work[first : first + len(entries)]  # if this is cut short, its length is refused
-    for i in span(len(array)):
-        array[i] = entries[i]
-    return input_words(array)
 
 
 @helper

@@ -63,6 +63,6 @@ def table_of(cone: Any) -> Pointer:
     return NO_WORDS if cone is None else simd.pointer(getattr(cone, CONE_TABLE))
 
 
-@overload_attribute(ConeType, "dim", jit_options=simd.FLAGS | {"forceinline": True})
+@overload_attribute(ConeType, "dim", strict=False, jit_options=simd.FLAGS | {"forceinline": True})
 def _dim(cone: Any) -> Any:
     return lambda cone: table_of(cone)[2]

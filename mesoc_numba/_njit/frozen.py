@@ -8,7 +8,7 @@ name and module of `lazy.CompileError`.
 
 import sys
 from types import ModuleType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from numba import types
 
@@ -108,8 +108,9 @@ class ShapeError(ValueError):
     """Compiled code gives the shapes, since it is slow to compile the making of text."""
 
     def __str__(self) -> str:
-        v, out, other, function, dim = (*self.args, FIT, 0)[:5]
-        if len(self.args) > 3:  # it is the (ndim, rows, n) of its words
+        given: Any = (*self.args, FIT, 0)  # releases up to 0.3 give only three shapes
+        v, out, other, function, dim = given[:5]
+        if len(self.args) > 3:  # `other` is then the (ndim, rows, n) of its words
             other = other[-min(other[0], 2) :] if other[0] > 0 else None
         found = f"v has shape {v} and out {out}"
         if function in (PROJECT, JVP) and {v[-1:], out[-1:]} != {(dim,)}:

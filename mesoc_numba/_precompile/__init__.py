@@ -24,7 +24,7 @@ def precompile(*names: str) -> None:
 
     Examples
     --------
-    >>> mn.precompile("mesoc_case")  # doctest: +SKIP
+    >>> mn.precompile("MESOC.contains")
     """
     from .catalogue import variants_for  # it imports every kernel, which most programs do not need
 

@@ -88,7 +88,7 @@ def adjacent(a: Any) -> Any:
 def view_as(a: Strided | int, dtype: Any) -> Pointer:
     """The memory at a pointer or an address, as entries of a type, or of another pointer's."""
     if isinstance(a, int | np.integer):  # nothing is known of its length, so NumPy checks nothing
-        a = pointer(np.frombuffer((ctypes.c_char * 2**40).from_address(int(a)), np.uint8))
+        a = pointer(np.ctypeslib.as_array((ctypes.c_uint8 * 2**40).from_address(int(a))))
     return pointer(cast(Any, a).view(dtype.dtype if isinstance(dtype, np.ndarray) else dtype))
 
 

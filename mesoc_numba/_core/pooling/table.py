@@ -241,7 +241,7 @@ def kernel_in(slot: int, epilogue: Epilogue) -> Kernel:
 @memoized
 def slots_for(epilogue: Epilogue, **dtypes: np.dtype) -> Pointer:
     """`Job.kernels`, for jobs whose Rows have these names and dtypes."""
-    return lazy.slots(variants_for(epilogue, **dtypes))
+    return lazy.slots(variants_for(epilogue, alone=False, **dtypes))
 
 
 def variants_for(

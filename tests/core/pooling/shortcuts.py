@@ -1,4 +1,4 @@
-"""Print the shortcuts whose functions run in their own jobs. It needs NUMBA_DISABLE_JIT=1."""
+"""Print the accelerators whose functions run in their own jobs. It needs NUMBA_DISABLE_JIT=1."""
 
 import sys
 from contextlib import suppress
@@ -6,17 +6,21 @@ from contextlib import suppress
 from asv_benchmarks.benchmarks.accelerators import JOBS
 from mesoc_numba._core.pooling import table
 
+# Python launches the table's other kernels itself. These are only called from compiled code.
+FUNCTIONS = {"entrywise": "entrywise.entrywise", "single_vector": "single_vector._project"}
+FUNCTIONS |= {line.name: line.function for line in table.SHORTCUTS}
+
 
 class Ran(BaseException):
     """Uncompiled code is slow, so the job ends as soon as the function is reached."""
 
 
-def runs(shortcut):
+def runs(name):
     def watch(frame, event, _):
-        if f"{frame.f_globals['__name__']}.{frame.f_code.co_name}".endswith(shortcut.function):
+        if f"{frame.f_globals['__name__']}.{frame.f_code.co_name}".endswith(FUNCTIONS[name]):
             raise Ran
 
-    call = JOBS[shortcut.name](6000)
+    call = JOBS[name](6000)
     with suppress(Ran):
         sys.settrace(watch)
         call()
@@ -26,4 +30,4 @@ def runs(shortcut):
 
 
 if __name__ == "__main__":
-    print(*[x.name for x in table.SHORTCUTS if x.name in sys.argv[1:] and runs(x)])
+    print(*[name for name in FUNCTIONS if name in sys.argv[1:] and runs(name)])

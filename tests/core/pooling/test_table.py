@@ -17,6 +17,7 @@ from mesoc_numba._core.pooling.job import FIRST_ACCELERATOR
 from mesoc_numba._runtime import launch
 
 from ...support import ROOT, count_passes, python
+from .shortcuts import FUNCTIONS
 
 
 def result_of(name):
@@ -52,16 +53,17 @@ def test_each_runs_and_agrees_with_the_definition(name, definition, traced, monk
     np.testing.assert_allclose(got, want, rtol=0, atol=tolerance * np.abs(want).max())
 
     kernels = {call.args[0].kernel for call in launched.call_args_list}
-    if slots := [FIRST_ACCELERATOR + k for k, line in enumerate(table.TABLE) if line.name == name]:
-        assert kernels & {table.kernel_in(slot, PROJECTION) for slot in slots}
-    elif name == "shared_groups":  # it needs threads, and so the JIT
+    if name == "shared_groups":  # it needs threads, and so the JIT
         assert fit_shared_rows in kernels
-    else:
+    elif name in FUNCTIONS:
         assert name in traced
+    else:
+        slots = [FIRST_ACCELERATOR + k for k, line in enumerate(table.TABLE) if line.name == name]
+        assert kernels & {table.kernel_in(slot, PROJECTION) for slot in slots}
 
 
 def test_a_shortcut_that_is_switched_off_does_not_run():
-    names = {line.name for line in table.SHORTCUTS} - {"shared_groups"}
+    names = FUNCTIONS.keys() - {"shared_groups"}
     assert shortcuts_that_run(names, MESOC_NUMBA_WITHOUT=",".join(names)) == []
 
 
