@@ -1,36 +1,35 @@
 """Measure the published figures.
 
-    python -m asv_benchmarks.compare [--quick] [--output DIRECTORY]
+    python -m asv_benchmarks.compare [--quick] [--output DIRECTORY] [section ...]
 
-Results are checked against the other side's. The tables go between the markers in performance.md,
-and the chart into performance.png; both are in docs/ unless told otherwise.
+Results are checked against the other side's. Each section's tables go between its markers in
+performance.md. That page and the charts are in docs/, unless another directory is given.
 """
 
 import argparse
 import platform
 import re
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from statistics import geometric_mean
 from timeit import timeit
+from typing import NamedTuple
 
-import matplotlib.pyplot as plt
 import numba
 import numpy as np
 from llvmlite import binding
 
 import mesoc_numba as mn
 
-from .benchmarks import peers
+from . import charts
+from .benchmarks import peers, sorted_jobs
 from .benchmarks.contests import FEW_SHAPES, SECTIONS, Contest, batch, streaming
-from .benchmarks.inputs import ENTRIES, HARD_KINDS, JOBS, LENGTHS, make
+from .benchmarks.inputs import ENTRIES, JOBS, LENGTHS, make
 from .benchmarks.reference import race
 
-BEGIN, END = "<!-- measured -->", "<!-- end of measured -->"
-ROWS = ["gaussian", *JOBS, *HARD_KINDS]
 # The module that must be installed, the function, the rows it is given at most, its accuracy.
 PEERS = {
     "torchisotonic": ("torchisotonic", peers.torchisotonic, 20_000, 1e-10),
@@ -38,20 +37,67 @@ PEERS = {
     "scikit-learn": ("sklearn", peers.scikit_learn, 1000, 1e-10),
     "Clarabel": ("clarabel", peers.clarabel, 200, 1e-2),
 }
-# What is measured, by what, and the cases. Each line gets the range over its cases.
-SPEED_UPS = [
-    ("Weighted fits of the jobs", "scalar weighted PAVA under `prange`", "Weighted", ""),
-    ("One vector of 4 million entries", "SciPy", "LongOverSciPy", ""),
-    ("One vector of 16 entries, from Python", "SciPy", "CallsOverSciPy", "^(?!inter|minim)"),
-    ("`kernels`, a vector at a time, p = 1", "the baseline", "Kernels", r"\(1, "),
-    ("The same, p from 4 to 10,000", "the baseline", "Kernels", r"\((?!1, )"),
-    ("`kernels` on a block, p from 4 to 32", "a vector at a time", "BlocksOverRows", ""),
-    ("A projected-gradient solve, a vector at a time", "the same on the baseline", "Solve", ""),
-    ("`kernels.project`, a product of 5 cones", "scalar code", "ProductInASolver", "^5 "),
-    ("The same, 512 cones", "scalar code", "ProductInASolver", "^512"),
-    ("3,000 groups, each with its x", "a loop on scikit-learn", "Groups", "scikit"),
+BY_HAND = "NumPy", "scalar"
+FEWER = 10  # other libraries get this many times fewer entries to sort, since they are slow
+
+# A line of a table: what is timed, against what, and its section and cases in `contests`.
+Line = tuple[str, str, str, str]
+_LEAST_SQUARES = "a loop on `nnls`", "LeastSquaresOverLoop"
+TASKS = [
+    (
+        "A fit with an unsorted `x` and no ties",
+        "`np.argsort` of `x` alone",
+        "UnsortedOverArgsort",
+        "",
+    ),
+    (
+        "Soft ranks of patterns that are hard to sort",
+        "soft ranks of noise",
+        "PatternsOverNoise",
+        "",
+    ),
+    ("`least_squares`, monotone splines", *_LEAST_SQUARES, "^splines"),
+    ("The same, with a stiff penalty", *_LEAST_SQUARES, "^stiff"),
+    ("The same, with gaps in each series", *_LEAST_SQUARES, "^gaps"),
+    ("The same, with a heavy row", *_LEAST_SQUARES, "^a heavy"),
+    ("`least_squares` over the MESOC", "a loop on Clarabel", "LeastSquaresOverLoop", "^MESOC"),
+    ("Weighted fits", "scalar weighted PAVA under `prange`", "Weighted", ""),
+    ("A fit of one vector of 4 million entries", "SciPy", "LongOverSciPy", ""),
+    ("Quantile fits", "a loop on model-diagnostics", "ShapesOverPeers", "^quantile"),
+    ("Unimodal fits", "MatCoupLy", "ShapesOverPeers", "^unimodal"),
+    ("Fits of 3,000 groups, each with its `x`", "a loop on scikit-learn", "Groups", "scikit"),
     ("The same", "pandas `groupby().apply()` on SciPy", "Groups", "pandas"),
-    ("PyTorch, forward and backward", "torchisotonic", "TorchOverTorchisotonic", ""),
+    ("A fit `by` integers", "pandas' sort, then `offsets`", "LabelsOverSorting", "^integer"),
+    ("A fit `by` strings", "pandas' sort, then `offsets`", "LabelsOverSorting", "^string"),
+    ("2,000 curves of 200 points", "a loop on scikit-learn", "CurvesOverScikitLearn", "^200$"),
+    ("Curves of 10,000 and 2 million points", "scikit-learn", "CurvesOverScikitLearn", "0000$"),
+]
+IN_A_SOLVER = [
+    ("Projected gradient, one vector at a time, p from 1 to 256", "scalar code", "Solve", ""),
+    (
+        "The same, with a problem in each column, p ≤ 8",
+        "scalar code",
+        "SolveInColumns",
+        r"^\([48],",
+    ),
+    ("The same, p = 32 and 100", "scalar code", "SolveInColumns", r"^\((32|100),"),
+    ("The same, p = 256", "scalar code", "SolveInColumns", r"^\(256,"),
+    ("FISTA with the sorted-L1 prox", "scalar code", "Fista", ""),
+    ("A product of 5 cones, with 23 entries", "scalar code", "ProductInASolver", "^small"),
+    ("A product of 512 cones, with 5,080 entries", "scalar code", "ProductInASolver", "^large"),
+    ("Unrelated vectors, one at a time, p = 1", "scalar code", "Kernels", r"\(1, "),
+    ("The same, p = 4 and 8", "scalar code", "Kernels", r"\([48], "),
+    ("The same, p from 32 to 10,000", "scalar code", "Kernels", r"\((?![148], )"),
+    ("A block, p from 4 to 32", "one vector at a time", "BlocksOverRows", ""),
+]
+FROM_PYTHON = [
+    (
+        "One vector of 16 entries",
+        "SciPy's `isotonic_regression`",
+        "CallsOverSciPy",
+        "^(?!inter|minim)",
+    ),
+    ("A batch in PyTorch, forward and backward", "torchisotonic", "TorchOverTorchisotonic", ""),
 ]
 _OPERATIONS = "the projection", "OperationsOverProjection"
 COSTS = [
@@ -62,11 +108,17 @@ COSTS = [
     ("`minimize_linear`", *_OPERATIONS, "linear"),
     ("`project_intersection`", *_OPERATIONS, "intersection"),
     ("`kernels` on a block", "the batch function on one thread", "BlocksOverBatch", ""),
-    ("300,000 groups of 8 to 24 entries", "an even batch", "Groups", "even"),
+    ("300,000 groups of 8 to 24 entries", "a batch of equal lengths", "Groups", "even"),
     ("A shared `x`, or `skipna`", "a weighted fit", "OptionsOverWeights", "^x|skipna"),
     ("A shared `x` with ties", "a weighted fit", "OptionsOverWeights", "tied"),
     ("Under `jax.jit`", "the NumPy call", "JaxOverNumPy", ""),
 ]
+
+
+class Run(NamedTuple):
+    entries: int
+    rounds: int
+    folder: Path
 
 
 def check(name: str, got: np.ndarray, want: np.ndarray, tolerance: float) -> None:
@@ -157,58 +209,109 @@ def machine() -> str:
     return f"{cpu}, {numba.get_num_threads()} threads, Numba {numba.__version__}"
 
 
-def report(jobs: dict[str, float], entries: int, rounds: int) -> str:
-    real = {case: x for case, x in jobs.items() if case.split()[0] in JOBS}
-    worst, lines = min(real, key=real.__getitem__), [[], []]
-    for rows, listed, power in zip(lines, (SPEED_UPS, COSTS), (1, -1), strict=True):
-        for what, rival, *cases in listed:
-            found = speed_ups(*cases, entries, rounds).values()
-            rows.append([what, rival, extent(x**power for x in found)])
-    rivals = {shape: beside_peers(shape, entries, rounds) for shape in FEW_SHAPES}
-    small = small_calls(entries, rounds)
-    parts = [
-        f"{machine()}.",
-        "Speed-up over the baseline, by the length of a vector:",
-        table(
-            ["Input", *(f"{n:,}" for n in LENGTHS)],
-            ([kind, *(number(jobs[f"{kind} {n}"]) for n in LENGTHS)] for kind in ROWS),
-        ),
-        f"Over the {len(JOBS)} jobs, the geometric mean is {number(geometric_mean(real.values()))}"
-        f" and the worst is {number(real[worst])} ({worst.replace(' ', ', at ')}).",
-        "Nanoseconds to project each Gaussian vector onto the MESOC:",
-        table(
-            ["(p, q)", *rivals[FEW_SHAPES[0]]],
-            ([str(shape), *map(number, row.values())] for shape, row in rivals.items()),
-        ),
-        "Microseconds for one call from Python, on one vector of 16 entries:",
-        table(list(small), [[*map(number, small.values())]], 0),
-        table(["What", "Against", "Times as fast"], lines[0], 2),
-        table(["What", "Against", "Times as long"], lines[1], 2),
+def sorting_speed_ups(job: str, n: int, entries: int, rounds: int) -> dict[str, float]:
+    """How many times as fast we are as each other way that is installed."""
+    print(job, n, file=sys.stderr, flush=True)
+    found = {}
+    for size, by_hand in (entries, True), (max(entries // FEWER, min(3 * n, entries)), False):
+        ways = sorted_jobs.calls(job, n, size)
+        ours = ways.pop("mesoc-numba")
+        ways = {name: way for name, way in ways.items() if (name in BY_HAND) == by_hand}
+        ways = {name: way for name, way in ways.items() if agrees(name, way, ours())}
+        time, *others = race(ours, *ways.values(), rounds=rounds)
+        found |= {name: other / time for name, other in zip(ways, others, strict=True)}
+    return found
+
+
+def agrees(name: str, way: Callable[[], np.ndarray], want: np.ndarray) -> bool:
+    """False if it is not installed. If it disagrees, the program ends."""
+    try:
+        check(name, way(), want, 1e-6)
+    except ModuleNotFoundError:
+        return False
+    return True
+
+
+def ranges(lines: list[Line], run: Run, as_costs: bool = False) -> str:
+    """Each line gets the range over its cases."""
+    rows = []
+    for what, against, *cases in lines:
+        found = speed_ups(*cases, run.entries, run.rounds).values()
+        rows.append([what, against, extent(1 / x if as_costs else x for x in found)])
+    return table(["What", "Against", "Times as long" if as_costs else "Times as fast"], rows, 2)
+
+
+def projections(run: Run) -> list[str]:
+    nanoseconds = {shape: beside_peers(shape, run.entries, run.rounds) for shape in FEW_SHAPES}
+    rates = {shape: {k: 1e3 / t for k, t in row.items()} for shape, row in nanoseconds.items()}
+    charts.projections(rates, machine(), run.folder / "projections.png")
+    header = [charts.BARS.get(name, [name])[0] for name in nanoseconds[FEW_SHAPES[0]]]
+    rows = ([str(shape), *map(number, row.values())] for shape, row in nanoseconds.items())
+    return ["Nanoseconds for each vector:", table(["(p, q)", *header], rows)]
+
+
+def pooling(run: Run) -> list[str]:
+    found = speed_ups("Jobs", "", run.entries, run.rounds)
+    charts.pooling(found, machine(), run.folder / "performance.png")
+    uses = {case: x for case, x in found.items() if case.split()[0] in JOBS}
+    worst = min(uses, key=uses.__getitem__)
+    rows = ([kind, *(number(found[f"{kind} {n}"]) for n in LENGTHS)] for kind in charts.ROWS)
+    return [
+        "How many times as fast as scalar code, by the length of a vector:",
+        table(["Input", *(f"{n:,}" for n in LENGTHS)], rows),
+        f"Over the {len(JOBS)} simulated uses, the geometric mean is"
+        f" {number(geometric_mean(uses.values()))}. The worst is {number(uses[worst])}"
+        f" ({worst.replace(' ', ', at length ')}).",
     ]
-    return "\n\n".join([BEGIN, *parts, END])
 
 
-def chart(jobs: dict[str, float], path: Path) -> None:
-    figure, axes = plt.subplots(figsize=(9, 5.2), layout="constrained")
-    ratios = np.array([[jobs[f"{kind} {n}"] for n in LENGTHS] for kind in ROWS])
-    places = [0, *np.arange(len(JOBS)) + 1.6, *np.arange(len(HARD_KINDS)) + len(JOBS) + 2.2]
-    axes.hlines(places, ratios.min(axis=1), ratios.max(axis=1), color="0.8", zorder=1)
-    colours = plt.colormaps["viridis_r"](np.linspace(0.05, 1, len(LENGTHS)))
-    for n, column, colour in zip(LENGTHS, ratios.T, colours, strict=True):
-        axes.scatter(column, places, s=55, color=colour, edgecolor="white", label=f"{n:,}")
-    axes.axvline(1, color="black", linewidth=1)
-    for y, title in (places[1], "simulated jobs"), (places[-len(HARD_KINDS)], "built to be hard"):
-        axes.axhline(y - 0.8, color="0.6", linewidth=0.6)
-        where = axes.get_yaxis_transform()
-        axes.text(0.995, y - 0.7, title, transform=where, ha="right", va="top", color="0.4")
-    axes.set(xscale="log", xlabel="times as fast as careful scalar Numba code on the same threads")
-    axes.set_xticks([0.5, 1, 2, 4, 8], ["0.5", "1", "2", "4", "8"])
-    axes.set_yticks(places, ["noise", *ROWS[1:]])
-    axes.minorticks_off()
-    axes.invert_yaxis()
-    axes.set_title(f"The pooling alone, on batches of float64 vectors\n{machine()}")
-    figure.legend(loc="outside right center", title="length", frameon=False)
-    figure.savefig(path, dpi=110)
+def sorting(run: Run) -> list[str]:
+    lengths, rounds = sorted_jobs.LENGTHS, min(run.rounds, 3)
+    found = {
+        task: [sorting_speed_ups(task, n, run.entries, rounds) for n in lengths]
+        for task in sorted_jobs.WAYS
+    }
+    best = {k: [min(x.get(name, np.inf) for name in BY_HAND) for x in found[k]] for k in found}
+    rows = [[task, "by hand", *map(number, ratios)] for task, ratios in best.items()]
+    for task, ways in sorted_jobs.WAYS.items():
+        for name in list(ways)[1:]:
+            if name not in BY_HAND and name in found[task][0]:
+                rows.append([task, name, *(number(x[name]) for x in found[task])])
+    every = [x for task, ratios in best.items() if task != "extended cone" for x in ratios]
+    return [
+        "How many times as fast, by the length of a vector:",
+        table(["Task", "Against", *(f"{n:,}" for n in lengths)], rows, 2),
+        f"Against the ways by hand, the geometric mean is {number(geometric_mean(every))} and the"
+        f" worst is {number(min(every))}.\nBoth leave out the extended cone, since we project onto"
+        " it without sorting.",
+    ]
+
+
+def from_python(run: Run) -> list[str]:
+    small = small_calls(run.entries, run.rounds)
+    return [
+        "Microseconds to fit one vector of 16 entries:",
+        table(list(small), [[*map(number, small.values())]], 0),
+        ranges(FROM_PYTHON, run),
+    ]
+
+
+PARTS: dict[str, Callable[[Run], list[str]]] = {
+    "projections": projections,
+    "pooling": pooling,
+    "sorting": sorting,
+    "tasks": lambda run: [ranges(TASKS, run._replace(rounds=min(run.rounds, 3)))],
+    "solver": lambda run: [ranges(IN_A_SOLVER, run)],
+    "python": from_python,
+    "operations": lambda run: [ranges(COSTS, run, as_costs=True)],
+}
+
+
+def publish(page: Path, name: str, text: str) -> None:
+    begin, end = f"<!-- {name} -->", f"<!-- end of {name} -->"
+    before, _, rest = (page.read_text("utf-8") if page.exists() else "").partition(begin)
+    after = rest.partition(end)[2] or "\n"
+    page.write_text(f"{before}{begin}\n\n{text}\n\n{end}{after}", "utf-8")
 
 
 def main() -> None:
@@ -219,19 +322,20 @@ def main() -> None:
         "--quick", action="store_true", help="only show that it runs; needs --output"
     )
     parser.add_argument("--output", type=Path)
+    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
     arguments = parser.parse_args()
+    if unknown := set(arguments.sections) - PARTS.keys():
+        parser.error(f"there is no section {', '.join(unknown)}")
     if arguments.quick and not arguments.output:
         parser.error("--quick needs --output, so that it does not overwrite the published figures")
     folder = arguments.output or Path(__file__).parent.parent / "docs"
     folder.mkdir(parents=True, exist_ok=True)
-    entries, rounds = (6000, 1) if arguments.quick else (ENTRIES, 9)
+    run = Run(6000, 1, folder) if arguments.quick else Run(ENTRIES, 9, folder)
 
-    jobs = speed_ups("Jobs", "", entries, rounds)
-    page, text = folder / "performance.md", report(jobs, entries, rounds)
-    before, _, rest = (page.read_text("utf-8") if page.exists() else "").partition(BEGIN)
-    page.write_text(before + text + (rest.partition(END)[2] or "\n"), "utf-8")
-    chart(jobs, folder / "performance.png")
-    print(text)
+    publish(folder / "performance.md", "machine", f"The machine: {machine()}.")
+    for name in arguments.sections or PARTS:
+        print(text := "\n\n".join(PARTS[name](run)), end="\n\n", flush=True)
+        publish(folder / "performance.md", name, text)
 
 
 if __name__ == "__main__":

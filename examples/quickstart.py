@@ -19,7 +19,7 @@ for _ in range(5):
     start = time.perf_counter()
     mn.project_mesoc(v, P, out=x)
     times.append(time.perf_counter() - start)
-print(f"Projected {COUNT:,} vectors onto L({P}, {Q}) in {1e3 * min(times):.1f} ms:", end=" ")
+print(f"Projected {COUNT:,} vectors onto MESOC({P}, {Q}) in {1e3 * min(times):.1f} ms:", end=" ")
 print(f"{COUNT / min(times) / 1e6:.0f} million a second")
 
 # x is the projection exactly if it is in the cone, and y = x - v is in the dual and orthogonal

@@ -27,6 +27,10 @@ def store(client: Client, array: da.Array, path: Path) -> None:
     print()
 
 
+def warm_up() -> None:
+    CONE.project(da.zeros((100, CONE.dim))).compute(scheduler="synchronous")
+
+
 def peak_memory() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
         1 if sys.platform == "darwin" else 1024
@@ -51,15 +55,18 @@ def main() -> None:
         noise = da.random.default_rng(0).standard_normal((rows, CONE.dim), chunks=(CHUNK_ROWS, -1))
         store(client, noise, source)
 
+        print("Compiling, unless the kernels are stored already")  # so that it is not timed
+        client.run(warm_up)
+
         print("Projecting")
         start = time.perf_counter()
         store(client, CONE.project(da.from_zarr(source)), target)
         seconds = time.perf_counter() - start
         peak = max(client.run(peak_memory).values())
-        print(f"{seconds:.1f} s: {rows / seconds / 1e6:.1f} million vectors a second", end=", ")
-        print(
-            f"{arguments.gigabytes / seconds:.2f} GB/s; a worker's peak memory: {peak / 1e6:.0f} MB"
+        rates = (
+            f"{rows / seconds:,.0f} vectors a second, {rows * CONE.dim * 8e-6 / seconds:,.1f} MB/s"
         )
+        print(f"{seconds:.2f} s: {rates}; a worker's peak memory: {peak / 1e6:.0f} MB")
 
         if not CONE.contains(da.from_zarr(target)).all().compute():
             raise SystemExit("A stored vector is outside the cone")

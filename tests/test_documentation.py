@@ -2,6 +2,7 @@
 
 import doctest
 import importlib
+import inspect
 import re
 import sys
 
@@ -70,6 +71,19 @@ def test_links(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
+def test_the_reference_lists_every_public_name():
+    listed = set(
+        re.findall(r"^   (\S+)$", (ROOT / "docs" / "reference.md").read_text("utf-8"), re.M)
+    )
+    assert {name for name in public_objects() if not name.startswith("Cone.")} - listed == set()
+
+
+@pytest.mark.parametrize("name", public_objects())
+def test_help_shows_a_short_signature(name):
+    if inspect.isfunction(function := inspect.unwrap(public_objects()[name])):
+        assert len(str(inspect.signature(function))) < 450
+
+
 def example(name, folder, *arguments):
     return python(ROOT / "examples" / f"{name}.py", *arguments, cwd=folder, MPLBACKEND="Agg")
 
@@ -115,18 +129,19 @@ def test_slope_path(tmp_path):
     assert (tmp_path / "slope_path.png").stat().st_size
 
 
-def test_quantile_network(tmp_path):
+def test_spearman_loss(tmp_path):
     pytest.importorskip("torch", reason="PyTorch is not installed")
-    plain, ordered = re.findall(r"cross at (\d+)%", example("quantile_network", tmp_path))
-    assert int(plain) > int(ordered) == 0
-    assert (tmp_path / "quantile_network.png").stat().st_size
+    found = re.findall(r"rank correlation (\S+)", example("spearman_loss", tmp_path))
+    by_ranks, *by_values = map(float, found)
+    assert by_ranks > max(0.9, *by_values)
+    assert (tmp_path / "spearman_loss.png").stat().st_size
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="the example measures memory the Unix way")
 def test_zarr_to_zarr(tmp_path):
-    assert "Every stored vector is in the cone" in example(
-        "zarr_to_zarr", tmp_path, "--gigabytes=0.05"
-    )
+    output = example("zarr_to_zarr", tmp_path, "--gigabytes=0.001")
+    assert "Every stored vector is in the cone" in output
+    assert int(re.search(r"([\d,]+) vectors a second", output)[1].replace(",", "")) > 0
 
 
 def test_admm_portfolio(tmp_path):

@@ -165,8 +165,8 @@ def solve_in_columns(shape: Shape, entries: int) -> Contest:
 
 # The sizes of a zero cone and an orthant, and then p, q and a count for each kind of MESOC.
 PRODUCTS = {
-    "5 cones": (2, 6, [(1, 2, 2), (6, 3, 1)]),
-    "512 cones": (200, 500, [(1, 2, 300), (8, 4, 200), (100, 8, 10)]),
+    "small": (2, 6, [(1, 2, 2), (6, 3, 1)]),
+    "large": (200, 500, [(1, 2, 300), (8, 4, 200), (100, 8, 10)]),
 }
 
 

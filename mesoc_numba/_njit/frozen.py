@@ -15,7 +15,7 @@ from numba import types
 from .._simd import WIDTH, Pointer, Rows, inline
 
 # The symbols by which the code finds its slots. In the first table, six slots take a `Block`, and
-# the one after them a `Call`. The second table is for functions that were cached with version 0.3.
+# the one after them a `Call`. Only functions from before version 0.4 use the second table.
 TABLE, SORTED_TABLE, ENTRY = "mesoc_numba_blocks_1", "mesoc_numba_sorted_1", 6
 
 # The functions of `kernels`. From PROX on, they sort.
@@ -108,7 +108,7 @@ class ShapeError(ValueError):
     """Compiled code gives the shapes, since it is slow to compile the making of text."""
 
     def __str__(self) -> str:
-        given: Any = (*self.args, FIT, 0)  # releases up to 0.3 give only three shapes
+        given: Any = (*self.args, FIT, 0)  # releases before 0.4 give only three shapes
         v, out, other, function, dim = given[:5]
         if len(self.args) > 3:  # `other` is then the (ndim, rows, n) of its words
             other = other[-min(other[0], 2) :] if other[0] > 0 else None

@@ -1,0 +1,20 @@
+"""Sphinx's settings. `sphinx-build -W docs site` builds the manual, and needs no network."""
+
+import os
+from importlib.util import find_spec
+
+os.environ["NUMBA_DISABLE_JIT"] = "1"  # so that autodoc sees those of `kernels` as plain functions
+
+import mesoc_numba
+
+project, release = "mesoc-numba", mesoc_numba.__version__
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.napoleon"]
+html_theme, html_show_copyright, html_copy_source = "furo", False, False
+
+myst_heading_anchors = 3
+default_role = "literal"
+napoleon_use_rtype, napoleon_use_ivar = False, True
+autodoc_typehints = "none"  # each docstring gives its types in words
+autodoc_default_options = {"members": True, "member-order": "bysource"}
+autodoc_mock_imports = [name for name in ("jax", "sklearn", "torch") if not find_spec(name)]
+templates_path = ["_templates"]
