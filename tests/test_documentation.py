@@ -100,6 +100,7 @@ def test_geometry(tmp_path):
     assert (tmp_path / "geometry.png").stat().st_size
 
 
+@pytest.mark.slow
 def test_sp500_portfolio(tmp_path):
     distance = re.search(r"ends (\S+) from the closed form", example("sp500_portfolio", tmp_path))
     assert float(distance[1]) < 1e-8
@@ -129,6 +130,7 @@ def test_slope_path(tmp_path):
     assert (tmp_path / "slope_path.png").stat().st_size
 
 
+@pytest.mark.slow
 def test_spearman_loss(tmp_path):
     pytest.importorskip("torch", reason="PyTorch is not installed")
     found = re.findall(r"rank correlation (\S+)", example("spearman_loss", tmp_path))
@@ -138,18 +140,21 @@ def test_spearman_loss(tmp_path):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="the example measures memory the Unix way")
+@pytest.mark.slow
 def test_zarr_to_zarr(tmp_path):
     output = example("zarr_to_zarr", tmp_path, "--gigabytes=0.001")
     assert "Every stored vector is in the cone" in output
     assert int(re.search(r"([\d,]+) vectors a second", output)[1].replace(",", "")) > 0
 
 
+@pytest.mark.slow
 def test_admm_portfolio(tmp_path):
     output = example("admm_portfolio", tmp_path)
     assert float(re.search(r"within (\S+) of Clarabel", output)[1]) < 1e-5
     assert "0.4" in re.search("Sectors.*", output)[0]
 
 
+@pytest.mark.slow
 def test_newton_complementarity(tmp_path):
     output = example("newton_complementarity", tmp_path)
     assert float(re.search(r"within (\S+) of the planted", output)[1]) < 1e-10

@@ -20,6 +20,7 @@ def market(seed, scenarios=30, assets=5):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 def test_closed_form_conic_form_and_clarabel_agree(seed):
     returns, c0, j = market(seed), 1.5, 3 * seed
     (count, n), f = returns.shape, np.random.default_rng(seed).dirichlet(np.ones(len(returns)))

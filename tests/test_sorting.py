@@ -54,6 +54,7 @@ def error(name, got, v, w):
 
 @each_call
 @pytest.mark.parametrize("n", LENGTHS)
+@pytest.mark.filterwarnings("ignore:. is one column")
 def test_exact_arithmetic(name, n):
     v = mixed(17 if n < 200 else 8, n)
     for w in mixed(len(v), n, seed=3), np.broadcast_to(mixed(1, n, seed=8)[0], v.shape):
@@ -128,6 +129,7 @@ def patterns(n, rng):
 
 
 @pytest.mark.parametrize("n", [*range(1, 70), 127, 128, 129, 255, 257, 1000, 4097, 100_000])
+@pytest.mark.filterwarnings("ignore:. is one column")
 def test_a_tiny_strength_gives_exact_ranks_and_the_sort(n, rng):
     v = np.array([*patterns(n, rng)])
     wide = np.delete(v, 7, axis=0)  # no strength is tiny beside subnormal gaps
@@ -300,6 +302,7 @@ def each_in_kernels(v, w):
 
 @pytest.mark.parametrize("n", [1, 3, 50, 200])
 @pytest.mark.parametrize("shape", [(38,), (2, 19)], ids=["vectors", "blocks"])
+@pytest.mark.filterwarnings("ignore:. is one column")
 def test_kernels_agree_with_a_batch_and_a_block_has_its_bits(n, shape):
     v, w = mixed(38, n), falling(mixed(1, n)[0])
     v[-1, 0] = np.nan

@@ -112,6 +112,7 @@ def test_a_users_cache_is_loaded_and_gives_the_same(release, tmp_path):
     assert before[-1] > after[-1] == 0
 
 
+@pytest.mark.slow
 def test_a_function_that_sorts_is_cached_and_allocates_nothing(tmp_path):
     first, second = (run(SORTING, ROOT, tmp_path, **WITH_STATISTICS) for _ in "12")
     assert [first[-2:], second[-2:]] == [[0, 1], [0, 0]]
@@ -126,6 +127,7 @@ def test_a_users_cache_that_sorts_is_loaded_and_gives_the_same(tmp_path):
     assert before[-1] > after[-1] == 0
 
 
+@pytest.mark.slow
 def test_the_modules_that_todays_caches_name_are_on_record(tmp_path):
     run(SOLVER, ROOT, tmp_path, "blocks", NUMBA_CACHE_DIR=None)
     assert_modules_are_on_record(tmp_path)

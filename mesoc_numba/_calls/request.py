@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from importlib import import_module
 from typing import Any, NamedTuple
 
 from .._inputs import faults, shapes
@@ -39,6 +40,15 @@ class Planner:
     any_length: bool = False  # whether vectors of every length are treated alike
     warns_of_column: bool = False  # true unless a cone or a design fixes the length of a vector
     keeps_plans: bool = True  # false if the options hold data, which must not outlive the call
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Dask's workers get it by name. A copy would bring copies of the kernels' functions."""
+        return _planner_named, (self.check_arguments.__module__, self.check_arguments.__name__)
+
+
+def _planner_named(module: str, name: str) -> Planner:
+    found: Planner = getattr(import_module(module), name)
+    return found
 
 
 def planner(*names: str, **fields: Any) -> Callable[[Callable[..., OperationAndInputs]], Planner]:

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from .._simd import Pointer, Strided, Vector, helper, inline, span
+from .._simd import Pointer, Strided, Vector, helper, inline, simd, span
 from .limits import LARGE, SMALL
 
 Number = TypeVar("Number", float, Vector)
@@ -74,9 +74,12 @@ def dot(a: Pointer, x: Pointer, n: int) -> tuple[float, float]:
 
 
 @inline
-def scaled_tail(w: Number, factor: Number | float) -> Number:
-    """factor * w, for a factor of at most 1. A zero is +0, unless the factor leaves w as it is.
+def scaled_tail(w: Vector, factor: Vector | float) -> Vector:
+    """factor * w. The term that is added makes a zero +0, unless w is -0 itself."""
+    return factor * w + simd.where(w == 0.0, w, 0.0)
 
-    The term that is added is -0 for a factor of 1, which changes nothing, and otherwise +0.
-    """
-    return factor * w + (factor - 1.0) * -0.0
+
+@inline
+def scaled_entry(w: float, factor: float) -> float:
+    """The same for one entry."""
+    return factor * w + (w if w == 0.0 else 0.0)

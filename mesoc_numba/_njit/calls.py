@@ -28,7 +28,8 @@ def options(
     strength: float = 1.0,
 ) -> Options:
     low, high = _number_or(y_min, -np.inf), _number_or(y_max, np.inf)
-    return Options(p * 1.0, bool(dual), bool(increasing), low, high, _number_or(strength, np.nan))
+    is_dual, rises = _number_or(dual, 0.0) != 0.0, _number_or(increasing, 0.0) != 0.0
+    return Options(p * 1.0, is_dual, rises, low, high, _number_or(strength, np.nan))
 
 
 @inline

@@ -133,12 +133,12 @@ MOVED = {
     "_core.pava": "alone long",
 }
 IN_PLACE = {
-    "_njit": "calls frozen",
+    "_njit": "arrays calls checks frozen one_vector",
     "_core": "magnitude spec",
     "_core.plain": "dual",
-    "_core.pooling": "clip largest_means runs single_vector table tail",
+    "_core.pooling": "clip largest_means runs short_vector single_vector table tail",
     "_runtime": "float_state lazy",
-    "_simd": "memory tiles",
+    "_simd": "memory tiles untyped",
 }
 
 

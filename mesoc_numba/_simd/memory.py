@@ -52,7 +52,7 @@ def _array(a: Strided | NDArray[Any]) -> NDArray[Any]:
 
 AHEAD = 1024  # entries between a load and its prefetch; the same everywhere, to leave no gaps
 LANE = pointer(np.arange(float(WIDTH)))  # each lane's number
-_LANE = np.arange(WIDTH)
+_LANE, _ANY_BYTES = np.arange(WIDTH), ctypes.c_uint8 * 2**40
 
 
 @overload
@@ -88,7 +88,7 @@ def adjacent(a: Any) -> Any:
 def view_as(a: Strided | int, dtype: Any) -> Pointer:
     """The memory at a pointer or an address, as entries of a type, or of another pointer's."""
     if isinstance(a, int | np.integer):  # nothing is known of its length, so NumPy checks nothing
-        a = pointer(np.ctypeslib.as_array((ctypes.c_uint8 * 2**40).from_address(int(a))))
+        a = pointer(np.frombuffer(memoryview(_ANY_BYTES.from_address(int(a))), np.uint8))
     return pointer(cast(Any, a).view(dtype.dtype if isinstance(dtype, np.ndarray) else dtype))
 
 

@@ -12,6 +12,7 @@ from mesoc_numba._runtime.walk import WALK
 from ..support import python
 
 
+@pytest.mark.slow
 def test_a_callers_flags_reach_neither_the_kernels_nor_the_cache(tmp_path):
     script = """
 import numba, numpy as np, pytest, mesoc_numba as mn
@@ -80,6 +81,7 @@ type(lock).is_locked = lambda self: True
 
 
 @pytest.mark.parametrize("change", CHANGES)
+@pytest.mark.slow
 def test_the_next_numba(change, tmp_path):
     """The quick way to compile is kept as long as it works, and otherwise there is a fallback."""
     script = f"""

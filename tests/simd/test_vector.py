@@ -40,6 +40,7 @@ def every_operation(a, b, word, out):
     for i in loops.span(word % 5, 11, 1 + word % 3):
         total = 3 * total + memory.view_as(words, np.int64)[i % WIDTH]
     memory.prefetch(word)
+    rows = memory.Rows(memory.at(a, 0), 0, 1)
     pair = records.replaced(Pair(1.0, 2.0), "second", 1.0 * word)
     results = (
         vector.maximum(x, y) - vector.minimum(x, 0.5),
@@ -64,6 +65,7 @@ def every_operation(a, b, word, out):
         vector.splat(memory.address(a, word) - memory.address(a, 0) + memory.float_size(a)),
         vector.splat(records.given_or(records.if_absent(a, 5.0), pair.first - pair.second)),
         vector.splat(records.given_or(records.if_given(a, 5.0), 6.0)),
+        vector.splat(records.given_or(records.if_given(records.if_integers(rows), 7.0), 8.0)),
         memory.load_within(a, 1, 2 + word % WIDTH),
         memory.load_within(memory.row_of(rows, 1), 1, 2 + word % WIDTH),
         memory.load(memory.adjacent(memory.row_of(memory.Rows(rows.data, 3, 1), 2)), 1),

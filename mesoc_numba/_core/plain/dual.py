@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._simd import Strided, at, inline, simd, span
 from ..limits import CANCELLED, EPS, SMALLEST
-from ..magnitude import scaled_tail, two_sum
+from ..magnitude import scaled_entry, two_sum
 from ..spec import Spec
 from .blocks import Fit
 from .scaling import Scaled, minus_entry
@@ -29,7 +29,7 @@ def write_dual(z: Scaled, out: Strided, spec: Spec, fit: Fit) -> bool:
         size, share = _write_raised(z, out, spec.p, fit)
     is_zero = size == 0.0  # r may have vanished in scaling, so the tail is looked at too
     for i in span(spec.p, spec.n):
-        out[i] = scaled_tail(np.float64(z.v[i]), -spec.sign * share)
+        out[i] = scaled_entry(np.float64(z.v[i]), -spec.sign * share)
         is_zero &= out[i] == 0.0
     return not is_zero and is_cancelled(max(size + share * fit.r, SMALLEST), fit.size)
 

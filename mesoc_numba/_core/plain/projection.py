@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._simd import Pointer, Strided, at, helper, inline, span
-from ..magnitude import norm, scaled_tail
+from ..magnitude import norm, scaled_entry
 from ..spec import Spec
 from .blocks import PAD, Fit, stack_in
 from .dual import reprojection, write_dual
@@ -64,5 +64,5 @@ def write_row(z: Scaled, out: Strided, spec: Spec, fit: Fit) -> bool:
         x = spec.out_sign * (spec.floor if x < spec.floor else min(x, spec.ceiling))
         out[i] = x + (z.v[i] if z.v[i] == 0.0 else 0.0)  # it is -0 only where v is
     for i in span(spec.p, spec.n):
-        out[i] = scaled_tail(np.float64(z.v[i]), spec.sign * fit.share)
+        out[i] = scaled_entry(np.float64(z.v[i]), spec.sign * fit.share)
     return False

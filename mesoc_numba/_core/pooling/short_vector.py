@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ..._simd import Pointer, inline, simd, span
-from ..magnitude import scaled_tail
+from ..magnitude import scaled_entry
 from ..plain.dual import is_cancelled
 from ..spec import Spec
 from .tail import tail_factor
@@ -57,7 +57,7 @@ def project_short(v: Pointer, weights: Pointer | None, out: Pointer, spec: Spec)
     size, result_size = _fill(v, out, spec, begin, p, level, sizes)
     factor = tail_factor(min(level / max(r, _BELOW_ANY_LEVEL), 1.0), spec)
     for i in span(p, n):
-        out[i] = scaled_tail(v[i], factor)
+        out[i] = scaled_entry(v[i], factor)
     return CANCELLED if spec.dual and is_cancelled(result_size + abs(factor) * r, size) else DONE
 
 

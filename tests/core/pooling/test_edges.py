@@ -17,6 +17,8 @@ from mesoc_numba._simd.target import WIDTH
 
 from ...support import CONES, DTYPES, FITS, SIZES, assert_same_bits, mixed, target
 
+pytestmark = pytest.mark.filterwarnings("ignore:. is one column")  # vectors of one entry are meant
+
 
 def around(*centres):
     return [centre + step for centre in centres for step in range(-2, 3)]

@@ -11,6 +11,7 @@ from mesoc_numba._simd.float32 import LANES
 from ...support import CONES, assert_same_bits, mixed, target, worst_error
 
 
+@pytest.mark.filterwarnings("ignore:. is one column")
 @pytest.mark.parametrize("q", [0, 1, SHORT_TAIL])
 @pytest.mark.parametrize("p", [1, 7, LONGEST - 1, LONGEST])
 def test_rounding_at_its_worst(p, q, rng):

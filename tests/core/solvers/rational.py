@@ -12,10 +12,26 @@ def dot(a, b):
     return sum((x * y for x, y in zip(a, b, strict=True)), exact.ZERO)
 
 
+def parts_of(cone):
+    """The cone as a list of MESOCs, ESOCs and monotone cones, and their duals."""
+    match cone:
+        case mn.ProductCone(cones):
+            return [part for x in cones for part in parts_of(x)]
+        case mn.SecondOrderCone(n):
+            return [mn.MESOC(1, n - 1)]
+        case mn.NonnegCone(n):
+            return [mn.MonotoneNonnegCone(1)] * n
+        case mn.FreeCone(n):
+            return [mn.MonotoneCone(1)] * n
+        case mn.ZeroCone(n):
+            return [mn.MonotoneCone(1).dual] * n
+    return [cone]
+
+
 def factors(cone):
     """Each factor, with where it starts and its primal cone."""
     start = 0
-    for part in cone.cones if isinstance(cone, mn.ProductCone) else [cone]:
+    for part in parts_of(cone):
         yield start, part, part if hasattr(part, "p") else part.dual
         start += part.dim
 
