@@ -5,17 +5,23 @@ only ever runs as part of a kernel or of a user's function, where all that is do
 """
 
 from collections.abc import Iterator
-from types import SimpleNamespace
+from itertools import pairwise
+from types import ModuleType, SimpleNamespace
 from typing import Any
 
 from llvmlite import binding
 from numba import types
+from numba.core import ir
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.compiler_machinery import FunctionPass, register_pass
+from numba.core.ir_utils import build_definitions
 from numba.core.registry import CPUDispatcher
+from numba.core.untyped_passes import TranslateByteCode
 
-# Passes for array expressions, closures and the like, which kernels do not have.
+# Passes for array expressions, closures and reference counts, which kernels do not have.
 _UNUSED = {
+    "IRLegalization",
     "InlineClosureLikes",
     "InlineInlinables",
     "InlineOverloads",
@@ -54,14 +60,72 @@ class _Private(CPUDispatcher):
 
 
 class _ForLinking(Compiler):
+    _typing: Any = None  # shared by the functions that are being compiled, under Numba's lock
+
     def __init__(self, typing: Any, target: Any, _: Any, *others: Any) -> None:
+        typing = self._typing or _RememberingCalls(typing)
         super().__init__(typing, target, _Unfinished(target.codegen(), "private"), *others)
+
+    def compile_extra(self, function: Any) -> Any:
+        outer, _ForLinking._typing = self._typing, self.state.typingctx
+        try:
+            return super().compile_extra(function)
+        finally:
+            _ForLinking._typing = outer
 
     def define_pipelines(self) -> list[Any]:
         [pipeline] = super().define_pipelines()
         pipeline.passes = [step for step in pipeline.passes if step[0].__name__ not in _UNUSED]
+        pipeline.add_pass_after(_FoldNamespaces, TranslateByteCode)
         pipeline.finalize()
         return [pipeline]
+
+
+class _RememberingCalls:
+    """Numba's typing context. That tries every template of an operator each time that it meets one.
+
+    This lasts only until the outermost private function is compiled. Later, a user's function with
+    other flags may have changed which code a signature stands for.
+    """
+
+    def __init__(self, context: Any) -> None:
+        self._context, self._signatures = context, dict[Any, Any]()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._context, name)
+
+    def resolve_function_type(self, function: Any, arguments: Any, keywords: Any) -> Any:
+        key = function, *arguments, *dict(keywords).items()
+        if key not in self._signatures:
+            found = self._context.resolve_function_type(function, arguments, keywords)
+            self._signatures[key] = found
+        return self._signatures[key]
+
+
+@register_pass(mutates_CFG=False, analysis_only=False)
+class _FoldNamespaces(FunctionPass):
+    """Make `simd.load` one global, so that no later pass has a module to look it up in."""
+
+    _name = f"{__name__}.fold_namespaces"
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def run_pass(self, state: Any) -> bool:
+        for block in state.func_ir.blocks.values():
+            steps = [*block.find_insts(ir.Assign)]
+            for first, second in pairwise(steps):
+                module, attribute = first.value, second.value
+                is_module = isinstance(module, ir.Global) and isinstance(module.value, ModuleType)
+                is_read = (
+                    getattr(attribute, "op", "") == "getattr" and attribute.value == first.target
+                )
+                if is_module and is_read and first.target.is_temp:
+                    found = getattr(module.value, attribute.attr)
+                    second.value = ir.Global(attribute.attr, found, attribute.loc)
+                    block.remove(first)
+        state.func_ir._definitions = build_definitions(state.func_ir.blocks)
+        return True
 
 
 class _Unfinished(JITCodeLibrary):
