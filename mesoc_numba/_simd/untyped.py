@@ -68,6 +68,17 @@ def as_untyped(doubles: Pointer) -> Untyped:
 
 
 @inline
+def _rows_of_bytes(a: Untyped) -> Rows:
+    return Rows(a.data, a.stride, a.step)
+
+
+@compiled_as(_rows_of_bytes)
+def as_rows(a: Untyped) -> Rows:
+    """For the job of a kernel that was compiled for a's own dtype, which reads them as that."""
+    return Rows(view_as(a.data, _DTYPE_OF[a.code]), a.stride, a.step)
+
+
+@inline
 def entries_from(a: Untyped, row: int, i: int) -> Untyped:
     """The rows that start at entry i of that one. The functions below take their first row."""
     data = at(a.data, (row * a.stride + i * a.step) * (a.code & _SIZE))

@@ -94,7 +94,7 @@ def rank(
     work: Pointer,
 ) -> int:
     """Mark `count` groups from `first` on, end to end. It is REFUSED if any x is missing."""
-    job = _SomeGroups(n, ranker, Rows(x.data, x.stride, x.step), offsets, row, marks)
+    job = _SomeGroups(n, ranker, simd.as_rows(x), offsets, row, marks)
     return invoke(ranker.kernel[0], job, first, first + count, work)
 
 
