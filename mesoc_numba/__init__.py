@@ -21,8 +21,8 @@ from .cones import (
     ZeroCone,
 )
 from .curves import IsotonicCurves, isotonic_curves
+from .fits import isotonic_regression, unimodal_regression
 from .projections import (
-    isotonic_regression,
     mesoc_case,
     project_esoc,
     project_mesoc,
@@ -75,6 +75,7 @@ __all__ = [
     "soft_rank",
     "soft_sort",
     "solvers",
+    "unimodal_regression",
 ]
 
 stand_in_for_moved_modules()

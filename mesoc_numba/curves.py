@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any, NoReturn
+from typing import Any, Literal, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from ._fits import groups, knots
 from ._fits.interpolation import Interpolator
 from ._fits.knots import Fitted, Knots
+from ._fits.options import checked
 from ._inputs.arrays import Array
-from ._inputs.options import bounds, flag
+from ._inputs.options import flag
 from ._inputs.origins import Names, Origin
 from ._runtime.subnormals import keeps_subnormals
 
@@ -29,7 +30,8 @@ def isotonic_curves(
     by: Any = None,
     offsets: ArrayLike | None = None,
     skipna: bool = False,
-    increasing: bool = True,
+    increasing: bool | Literal["auto"] = True,
+    quantile: float | None = None,
     y_min: float | None = None,
     y_max: float | None = None,
     axis: int = -1,
@@ -40,7 +42,7 @@ def isotonic_curves(
 
     Parameters
     ----------
-    y, x, weights, by, offsets, skipna, increasing, y_min, y_max, axis
+    y, x, weights, by, offsets, skipna, increasing, quantile, y_min, y_max, axis
         As in `isotonic_regression`. A Dask array is computed.
 
     Returns
@@ -61,8 +63,7 @@ def isotonic_curves(
         raise TypeError("x must be given: a curve is a function of it")
     groups.check_one_grouping(by, offsets)
     given = {"y": y} | ({} if weights is None else {"weights": weights}) | {"x": x}
-    direction, gaps = flag(increasing, "increasing"), flag(skipna, "skipna")
-    options = groups.Options(direction, *bounds(y_min, y_max), gaps, check_finite=True)
+    options = checked(increasing, quantile, y_min, y_max, skipna, check_finite=True)
     return _holding(knots.fit(given, by, offsets, options, axis))
 
 

@@ -5,18 +5,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._calls.request import OperationAndInputs, Request, planner
+from ._calls.request import OperationAndInputs, planner
 from ._calls.route import run
 from ._core.operations.cases import CASES
 from ._core.operations.pooled import pooling_operation
 from ._core.operations.projection import PROJECTION
-from ._core.spec import cone_spec, fit_spec
-from ._fits import groups, tables
-from ._inputs import faults, shapes
+from ._core.spec import cone_spec
+from ._inputs import shapes
 from ._inputs.arrays import Array, result_dtype
-from ._inputs.options import bounds, flag, integer
-from ._runtime.operation import FLOAT32, FLOAT64
-from ._runtime.subnormals import is_flushing, keeps_subnormals, unflushed
+from ._inputs.options import flag, integer
+from .fits import isotonic_regression  # released programs and pickles find it here too
 
 __all__ = [
     "isotonic_regression",
@@ -182,99 +180,6 @@ def project_monotone_nonneg(
     return run(_plan_monotone_nonneg, (dual,), axis, check_finite, out, v)
 
 
-def isotonic_regression(
-    y: ArrayLike,
-    *,
-    x: ArrayLike | None = None,
-    weights: ArrayLike | None = None,
-    by: Any = None,
-    offsets: ArrayLike | None = None,
-    skipna: bool = False,
-    increasing: bool = True,
-    y_min: float | None = None,
-    y_max: float | None = None,
-    axis: int = -1,
-    out: Array | None = None,
-    check_finite: bool = True,
-) -> Array:
-    """Fit a monotone sequence to each vector, by weighted least squares.
-
-    Solve::
-
-        minimise    sum(weights * (t - y)**2)
-        subject to  y_min <= t[i] <= t[j] <= y_max  wherever  x[i] <= x[j]
-
-    Parameters
-    ----------
-    y : array_like
-        One vector, or a batch of any shape.
-    x : array_like, optional
-        Numbers, infinite ones too, times or intervals, in any order; by default 0, 1, 2, ...
-        They are compared exactly, and equal x get equal values. It is shaped as `weights` may be.
-    weights : array_like, optional
-        Finite and positive. One vector lies along `axis`, and beside one vector `y` so does one
-        column. Any other shape broadcasts against `y`, and `axis` counts in the broadcast shape.
-    by : array_like or tuple of array_like, optional
-        A label for each entry, in any order: integers, strings, times or categories, in one column
-        or several. Each label's entries are fitted on their own, in every vector of a batch.
-    offsets : array_like of int, optional
-        Fit each ``y[offsets[k]:offsets[k + 1]]`` on its own. They run from 0 to the length of
-        `y`, and never fall. In a batch, they cut every vector alike.
-    skipna : bool
-        Leave out each entry that is NaN, null or masked in `y`, `x` or `by`, or whose weight
-        is 0. It comes back NaN.
-    increasing : bool
-        If false, the fit is non-increasing.
-    y_min, y_max : float, optional
-        Bounds on the fit. They apply after pooling, which is what solves the problem above.
-    axis, out, check_finite
-        As in `project_mesoc`. A bad weight always raises.
-
-    Returns
-    -------
-    ndarray
-        The fits, in the order of `y` and the broadcast shape.
-
-    Examples
-    --------
-    >>> mn.isotonic_regression([8, 1, 0], y_max=5)
-    array([3., 3., 3.])
-    >>> mn.isotonic_regression([1, 4, 2], weights=[1, 1, 3])
-    array([1. , 2.5, 2.5])
-    >>> mn.isotonic_regression([4, 1, 3, 6], x=[2, 1, 2, 5])
-    array([3.5, 1. , 3.5, 6. ])
-    >>> mn.isotonic_regression([5, np.nan, 1, 9, 1], offsets=[0, 3, 5], skipna=True)
-    array([ 3., nan,  3.,  5.,  5.])
-    >>> mn.isotonic_regression([5, 0, 1, 2], by=["a", "b", "a", "b"])
-    array([3., 0., 3., 2.])
-    """
-    if (y_min is not None or y_max is not None) and is_flushing():
-        return unflushed(isotonic_regression, **locals())
-    low, high = bounds(y_min, y_max)
-    is_grouped = by is not None or offsets is not None
-    if is_grouped or x is not None or (skipna is not False and flag(skipna, "skipna")):
-        groups.check_one_grouping(by, offsets)
-        given = {"y": y} | {k: v for k, v in (("weights", weights), ("x", x)) if v is not None}
-        flags = flag(skipna, "skipna"), flag(check_finite, "check_finite")
-        options = groups.Options(flag(increasing, "increasing"), low, high, *flags)
-        return _fit_groups(given, by, offsets, options, axis, out)
-    if weights is None:
-        return run(_plan_fit, (increasing, low, high), axis, check_finite, out, y)
-    return run(_plan_weighted_fit, (increasing, low, high), axis, check_finite, out, y, weights)
-
-
-@keeps_subnormals
-def _fit_groups(
-    given: dict[str, Any], by: Any, offsets: Any, options: groups.Options, axis: Any, out: Any
-) -> Array:
-    if by is None:
-        fit = groups.fit(given, offsets, options, axis, out)
-    else:
-        fit = tables.fit(given, by, options, axis, out)
-    shapes.warn_if_column(fit.shape, axis, "y")
-    return fit
-
-
 def mesoc_case(v: ArrayLike, p: int, *, axis: int = -1) -> Any:
     """Tell which case of Ferreira, Gao and Németh's theorem gives each projection.
 
@@ -348,27 +253,3 @@ def _lengths(v: Array, p: int | None) -> tuple[int, int]:
     if p is not None and p > n:
         raise ValueError(f"p must be at most the length of a vector, {n}, not {p}")
     return n, n if p is None else p
-
-
-@planner("y", any_length=True, warns_of_column=True)
-def _plan_fit(y: Array, axis: Any, increasing: Any, low: float, high: float) -> OperationAndInputs:
-    y = shapes.vectors(y, "y", axis)
-    spec = fit_spec(y.shape[-1], flag(increasing, "increasing"), low, high)
-    return pooling_operation(PROJECTION, spec, v=result_dtype(y.dtype, "y")), {"y": y}
-
-
-def _explain_weighted(inputs: dict[str, Array], request: Request) -> None:
-    faults.check_weights(inputs["weights"])
-    if request.check_finite:
-        faults.check_finite(y=inputs["y"])
-
-
-@planner("y", "weights", explain=_explain_weighted, any_length=True, warns_of_column=True)
-def _plan_weighted_fit(
-    y: Array, weights: Array, axis: Any, increasing: Any, low: float, high: float
-) -> OperationAndInputs:
-    inputs = shapes.together({"y": y, "weights": weights}, axis)
-    spec = fit_spec(inputs["y"].shape[-1], flag(increasing, "increasing"), low, high)
-    dtype = result_dtype(y.dtype, "y")
-    weight_dtype = FLOAT32 if weights.dtype == dtype == FLOAT32 else FLOAT64
-    return pooling_operation(PROJECTION, spec, v=dtype, weights=weight_dtype), inputs

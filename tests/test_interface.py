@@ -12,16 +12,15 @@ from .support import python
 
 OPTIONS = "axis=-1, out=None, check_finite=True"
 BOUNDS = "increasing=True, y_min=None, y_max=None"
+GROUPS = "weights=None, by=None, offsets=None, skipna=False"
+LOSS = "increasing=True, quantile=None"
 SIGNATURES = {
     "project_mesoc": f"(v, p, *, dual=False, {OPTIONS})",
     "project_monotone": f"(v, *, dual=False, {OPTIONS})",
     "project_monotone_nonneg": f"(v, *, dual=False, {OPTIONS})",
-    "isotonic_regression": (
-        f"(y, *, x=None, weights=None, by=None, offsets=None, skipna=False, {BOUNDS}, {OPTIONS})"
-    ),
-    "isotonic_curves": (
-        f"(y, *, x, weights=None, by=None, offsets=None, skipna=False, {BOUNDS}, axis=-1)"
-    ),
+    "isotonic_regression": f"(y, *, x=None, {GROUPS}, {LOSS}, y_min=None, y_max=None, {OPTIONS})",
+    "unimodal_regression": f"(y, *, x=None, {GROUPS}, y_min=None, y_max=None, {OPTIONS})",
+    "isotonic_curves": f"(y, *, x, {GROUPS}, {LOSS}, centered=False, y_min=None, y_max=None, axis=-1)",
     "IsotonicCurves": None,
     "precompile": "(*names)",
     "mesoc_case": "(v, p, *, axis=-1)",

@@ -45,7 +45,11 @@ CALLS = {
     "project_monotone_nonneg": lambda v, w: mn.project_monotone_nonneg(v),
     "mesoc_case": lambda v, w: mn.mesoc_case(v, v.shape[-1] - 1),
     "isotonic_regression": lambda v, w: [
-        grouped(mn.isotonic_regression, v, w, x=x) for x in (None, w)
+        grouped(mn.isotonic_regression, v, w, x=x, quantile=quantile)
+        for x, quantile in product((None, w), (None, 0.5))
+    ],
+    "unimodal_regression": lambda v, w: [
+        grouped(mn.unimodal_regression, v, w, x=x) for x in (None, w)
     ],
     "prox_sorted_l1": mn.prox_sorted_l1,
     "project_permutahedron": mn.project_permutahedron,

@@ -1,8 +1,8 @@
-"""Isotonic regression with x, offsets or gaps: the steps that come before the route."""
+"""Every fit but the plain one: the steps that come before the route."""
 
 import math
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from .._calls.arguments import call_now_or_lazily
 from .._calls.layout import as_numbers
 from .._calls.request import OperationAndInputs, Planner, Request, planner
 from .._calls.route import run
+from .._core.groups.methods.driver import DIRECTION, QUANTILE, UNIMODAL, each_group
+from .._core.groups.methods.entries import Settings
 from .._core.groups.operations import Cuts, grouped_fit, ranking
 from .._core.spec import fit_spec
 from .._inputs import group_faults, shapes
@@ -18,14 +20,9 @@ from .._inputs.foreign import is_lazy
 from .._inputs.offsets import cuts_of, offsets_array
 from .._inputs.ordinals import ordinal_array
 from .._runtime.memo import memoized
-
-
-class Options(NamedTuple):
-    increasing: bool
-    low: float
-    high: float
-    skipna: bool
-    check_finite: bool
+from .._runtime.operation import FLOAT32, Operation
+from .options import Options
+from .vectors import plan_fit, plan_weighted_fit
 
 
 def check_one_grouping(by: Any, offsets: Any) -> None:
@@ -67,7 +64,8 @@ def fit_arrays(
     last = {} if offsets is None else {"offsets": offsets}
     cuts = None if offsets is None else cuts_of(offsets, shape[position])
 
-    if "x" in inputs and (x := _shared(inputs["x"], padded["x"], shape, position)) is not None:
+    x = _vectors_of(inputs["x"], padded["x"], position) if "x" in inputs else None
+    if x is not None and (options.increasing is None or _is_shared(x, shape, position)):
         marks = _marks(x, offsets, cuts, shape[position], options)
         if inputs.pop("x").ndim > 1:  # its batch axes count in the result's shape
             own = (*padded["x"][:position], shape[position], *padded["x"][position + 1 :])
@@ -75,7 +73,49 @@ def fit_arrays(
             marks = np.broadcast_to(np.moveaxis(marks, -1, position), own)
         inputs["marks"] = marks
     inputs |= last
+    if options.increasing is None:
+        return copy_out(_fit_either_way(inputs, options, cuts, axis), inputs, out)
+    return _run(inputs, options, cuts, axis, out)
+
+
+def _run(inputs: dict[str, Array], options: Options, cuts: Cuts | None, axis: Any, out: Any) -> Any:
+    """If the direction is still open, the result is -1 where a group falls, and 1 elsewhere."""
     return run(_fit_of(*inputs), (options, cuts), axis, options.check_finite, out, *inputs.values())
+
+
+def _fit_either_way(
+    inputs: dict[str, Array], options: Options, cuts: Cuts | None, axis: Any
+) -> Any:
+    """Each group gets the very bits that it would if its direction had been given.
+
+    Where directions differ, all groups are fitted in both. That costs less than finding them did.
+    """
+
+    def fit_all(increasing: bool) -> Any:
+        if inputs.keys() - {"y", "weights"} or options.skipna or options.quantile is not None:
+            return _run(inputs, options._replace(increasing=increasing), cuts, axis, None)
+        plan = plan_weighted_fit if "weights" in inputs else plan_fit
+        given = increasing, options.low, options.high
+        return run(plan, given, axis, options.check_finite, None, *inputs.values())
+
+    signs = _run(inputs, options, cuts, axis, None)
+    falls, any_rises = signs < 0, bool((signs > 0).any())
+    del signs
+    fit = fit_all(any_rises)
+    if any_rises and falls.any():
+        np.copyto(fit, fit_all(False), where=falls)
+    return fit
+
+
+def copy_out(fit: Array, inputs: dict[str, Array], out: Array | None) -> Array:
+    """For a fit that had to be made elsewhere than in `out`."""
+    if out is None:
+        return fit
+    shapes.check_out(out, fit.shape, fit.dtype)
+    if "weights" in inputs and shapes.overlap(inputs["weights"], out):
+        raise shapes.overwrites_weights()
+    np.copyto(out, fit)
+    return out
 
 
 def marks_of(x: Array, offsets: Array | None, options: Options) -> Array:
@@ -91,10 +131,13 @@ def _marks(x: Array, offsets: Array | None, cuts: Cuts | None, n: int, options: 
     return run(_ranking_of("x", *last), (options, cuts, n), -1, False, None, *given)
 
 
-def _shared(x: Array, own: tuple[int, ...], shape: tuple[int, ...], axis: int) -> Array | None:
-    """The vectors of x, with their axis last, if each serves several fits. They are ranked once."""
-    x = _distinct(shapes.vectors(x.reshape(own), "x", axis))
-    return None if _count(x) == math.prod(shape[:axis] + shape[axis + 1 :]) != 0 else x
+def _vectors_of(x: Array, own: tuple[int, ...], axis: int) -> Array:
+    return _distinct(shapes.vectors(x.reshape(own), "x", axis))
+
+
+def _is_shared(vectors: Array, shape: tuple[int, ...], axis: int) -> bool:
+    """Whether each vector of x serves several fits. It is then ranked once, beforehand."""
+    return not _count(vectors) == math.prod(shape[:axis] + shape[axis + 1 :]) != 0
 
 
 def _distinct(vectors: Array) -> Array:
@@ -130,12 +173,25 @@ def _fit_of(*names: str) -> Planner:
         inputs = dict(zip(names, arrays, strict=True))
         last = {"offsets": inputs.pop("offsets")} if cuts else {}
         inputs = shapes.together(inputs, axis) | last
-        spec = fit_spec(inputs["y"].shape[-1], options.increasing, options.low, options.high)
-        dates = "x" in inputs and inputs["x"].dtype.kind in "mM"
-        result = result_dtype(inputs["y"].dtype, "y")
-        return grouped_fit(spec, options.skipna, dates, _dtypes(inputs), result, cuts), inputs
+        return _operation(inputs, options, cuts), inputs
 
     return describe
+
+
+def _operation(inputs: dict[str, Array], options: Options, cuts: Cuts | None) -> Operation:
+    n, result = inputs["y"].shape[-1], result_dtype(inputs["y"].dtype, "y")
+    dates = "x" in inputs and inputs["x"].dtype.kind in "mM"
+    common = options.skipna, dates, _dtypes(inputs)
+    if options.increasing is None:
+        return each_group(DIRECTION, Settings(), n, *common, FLOAT32, cuts)
+    settings = Settings(options.increasing, low=options.low, high=options.high)
+    if options.unimodal:
+        return each_group(UNIMODAL, settings, n, *common, result, cuts)
+    if options.quantile is not None:
+        settings = settings._replace(quantile=options.quantile)
+        return each_group(QUANTILE, settings, n, *common, result, cuts)
+    spec = fit_spec(n, options.increasing, options.low, options.high)
+    return grouped_fit(spec, *common, result, cuts)
 
 
 def _dtypes(inputs: dict[str, Array]) -> dict[str, np.dtype]:

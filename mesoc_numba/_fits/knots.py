@@ -19,6 +19,7 @@ from .._inputs.ordinals import on_one_line, ordinals_of
 from .._inputs.origins import Names, Origin, names_of, origin_of
 from .._inputs.reading import read
 from . import groups, tables
+from .options import Options
 
 
 class Knots(NamedTuple):
@@ -60,9 +61,7 @@ class Fitted(NamedTuple):
         return (np.arange(math.prod(self.batch)) * self.groups).reshape(self.batch)
 
 
-def fit(
-    inputs: dict[str, Any], by: Any, offsets: Any, options: groups.Options, axis: Any
-) -> Fitted:
+def fit(inputs: dict[str, Any], by: Any, offsets: Any, options: Options, axis: Any) -> Fitted:
     """`inputs` has y and x, and may have weights."""
     columns = [] if by is None else by_columns.read_columns(by, "by")
     table = None if by is None else tables.table_of(columns, inputs, options.skipna, axis)
@@ -113,7 +112,7 @@ def _order_and_entries(x: Column, gaps: bool) -> tuple[Array, Array | None, Arra
 
 
 def _knots_of(
-    arrays: dict[str, Array], entries: Array, offsets: Array | None, options: groups.Options
+    arrays: dict[str, Array], entries: Array, offsets: Array | None, options: Options
 ) -> Knots:
     """The arrays have their vectors along the last axis."""
     marks = groups.marks_of(arrays["x"], offsets, options)

@@ -17,6 +17,7 @@ from .._inputs.by import Given
 from .._inputs.column import Array, Column
 from .._inputs.errors import BadVectorError
 from . import groups
+from .options import Options
 
 
 class Numbered(NamedTuple):
@@ -46,7 +47,7 @@ class Table(NamedTuple):
         return fit.take(self.places, -1)
 
     @contextmanager
-    def naming_faults(self, inputs: dict[str, Array], options: groups.Options) -> Iterator[None]:
+    def naming_faults(self, inputs: dict[str, Array], options: Options) -> Iterator[None]:
         """An error in these inputs, which lie together, names its entry as the caller knows it."""
         try:
             yield
@@ -65,7 +66,7 @@ class Table(NamedTuple):
         return f"entry {entry}, whose label is {by_columns.text_of(self.labels, group)}"
 
 
-def fit(inputs: dict[str, Any], by: Any, options: groups.Options, axis: Any, out: Any) -> Any:
+def fit(inputs: dict[str, Any], by: Any, options: Options, axis: Any, out: Any) -> Any:
     table = table_of(by_columns.read_columns(by, "by"), inputs, options.skipna, axis)
     function = partial(_fit_arrays, tuple(inputs), table, options)
     return call_now_or_lazily(
@@ -76,24 +77,18 @@ def fit(inputs: dict[str, Any], by: Any, options: groups.Options, axis: Any, out
 def _fit_arrays(
     names: tuple[str, ...],
     table: Table,
-    options: groups.Options,
+    options: Options,
     *arrays: Array,
     axis: Any,
     out: Array | None,
 ) -> Array:
     inputs = shapes.columns_as_vectors(dict(zip(names, arrays, strict=True)), axis)
-    shape, position, _ = shapes.joint_shape({k: x.shape for k, x in inputs.items()}, axis)
+    _, position, _ = shapes.joint_shape({k: x.shape for k, x in inputs.items()}, axis)
     moved = {name: table.together(x) for name, x in shapes.together(inputs, axis).items()}
     with table.naming_faults(moved, options):
         fits = groups.fit_arrays(names, table.offsets, options, *moved.values(), axis=-1, out=None)
     result = np.moveaxis(table.back(fits), -1, position)
-    if out is None:
-        return result
-    shapes.check_out(out, shape, result.dtype)
-    if "weights" in inputs and shapes.overlap(inputs["weights"], out):
-        raise shapes.overwrites_weights()
-    np.copyto(out, result)
-    return out
+    return groups.copy_out(result, inputs, out)
 
 
 def table_of(by: list[Given], inputs: dict[str, Any], skipna: bool, axis: Any) -> Table:

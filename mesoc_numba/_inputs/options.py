@@ -9,6 +9,8 @@ from .._core.limits import LARGEST
 from .arrays import one_number
 from .scalars import is_real
 
+_ONLY_IN_NUMPY = "; only mesoc_numba.isotonic_regression and isotonic_curves can choose a direction"
+
 
 def integer(value: Any, name: str, least: int, most: float = math.inf) -> int:
     if type(value) is int and least <= value <= most:
@@ -48,10 +50,29 @@ def positive(value: Any, name: str) -> float:
     return number
 
 
-def flag(value: Any, name: str) -> bool:
+def fraction(value: Any, name: str) -> float:
+    number = real(value, name)
+    if not 0 < number < 1:
+        raise ValueError(f"{name} must lie strictly between 0 and 1, not {value!r}")
+    return number
+
+
+def flag(value: Any, name: str, allowed: str = "True or False") -> bool:
     if not is_real(value) or value not in (0, 1):
-        raise TypeError(f"{name} must be True or False, not {value!r}")
+        hint = _ONLY_IN_NUMPY if name == "increasing" and _is_auto(value) else ""
+        raise TypeError(f"{name} must be {allowed}, not {value!r}{hint}")
     return bool(value)
+
+
+def direction(increasing: Any) -> bool | None:
+    """None stands for "auto"."""
+    if _is_auto(increasing):
+        return None
+    return flag(increasing, "increasing", "True, False or 'auto'")
+
+
+def _is_auto(value: Any) -> bool:
+    return isinstance(value, str) and value == "auto"
 
 
 def vector_axis(axis: Any, ndim: int, name: str, word: str = "axis") -> int:

@@ -14,6 +14,8 @@ import numpy as np
 from .._core.curves.interpolate import Sizes, interpolation
 from .._core.curves.knots import knot_search
 from .._core.groups.by_label import counting, numbering
+from .._core.groups.methods.driver import DIRECTION, QUANTILE, UNIMODAL, Method, each_group
+from .._core.groups.methods.entries import Settings
 from .._core.groups.operations import MARKS, Cuts, grouped_fit, ranking
 from .._core.least_squares.series import Options
 from .._core.least_squares.shared import sharing
@@ -77,15 +79,23 @@ def _derivative() -> Iterator[Operation]:
     yield from _screens()
 
 
-def _grouped_fits() -> Iterator[Operation]:
+def _methods(*methods: Method) -> Iterator[Operation]:
     """The kernels for groups take every dtype. Only the ranking has a variant for each."""
+    cuts = Cuts(groups=2, longest=1, longest_short=1)
+    for method, x, result in product(methods, simd.DTYPES, _FLOATS):
+        dtypes = {"y": result, "x": x, "marks": MARKS}
+        yield each_group(method, Settings(), VERY_LONG, False, False, dtypes, result, cuts)
+    yield from (ranking(1, False, {"x": FLOAT64}, None), numbering(1), counting(1, 1))
+
+
+def _grouped_fits() -> Iterator[Operation]:
     orders: list[dict[str, np.dtype]] = [{}, {"marks": MARKS}, *({"x": x} for x in simd.DTYPES)]
     weights: list[dict[str, np.dtype]] = [{}, {"weights": FLOAT64}]
     cuts, offsets = Cuts(groups=1, longest=VERY_LONG, longest_short=1), {"offsets": MARKS}
     for order, weight, skipna, result in product(orders, weights, (False, True), _FLOATS):
         dtypes = {"y": result} | weight | order | offsets
         yield grouped_fit(_ROW, skipna, False, dtypes, result, cuts)
-    yield from (ranking(1, False, {"x": FLOAT64}, None), numbering(1), counting(1, 1))
+    yield from _methods(QUANTILE, DIRECTION)
 
 
 def _fit() -> Iterator[Operation]:
@@ -172,6 +182,7 @@ CATALOGUE: dict[str, Needs] = {
     **dict.fromkeys([*_PROJECTIONS, "project_esoc"], _projection),
     "mesoc_case": _cases,
     "isotonic_regression": _fit,
+    "unimodal_regression": partial(_methods, UNIMODAL),
     **dict.fromkeys(["isotonic_curves", "IsotonicCurves"], _curves),
     "prox_sorted_l1": _sorted(prox_rows, "vw", _PAIRS),
     "project_permutahedron": _sorted(

@@ -130,7 +130,7 @@ def test_bad_options(options, error, message):
         ({"y_max": 10**400}, ValueError, "y_max is too large"),
         ({"y_max": np.nan}, ValueError, "y_max must be a number"),
         ({"y_min": [0, 1]}, TypeError, "y_min must be one real number"),
-        ({"increasing": "auto"}, TypeError, "increasing must be True or False"),
+        ({"increasing": "up"}, TypeError, "increasing must be True, False or 'auto'"),
         ({"weights": [1, 1]}, ValueError, r"weights of shape \(2,\) does not broadcast"),
         ({"weights": list("abcd")}, TypeError, "weights must hold real numbers"),
         ({"weights": V, "out": V}, ValueError, "out overlaps weights"),

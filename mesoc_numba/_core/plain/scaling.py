@@ -33,7 +33,7 @@ def scaled(v: Strided, low: Pointer | None, weights: Strided | None, spec: Spec)
     largest = max_abs(v, spec.n)
     scale, weight_factor = safe_scale(largest), 1.0
     if weights is not None:  # they need all of the range, so the entries go to about 1
-        weight_factor = _lift(weights, spec.p)
+        weight_factor = weight_scale(weights, spec.p)
         scale = _power_of_two(-math.frexp(largest)[1])
     if largest == np.inf or weight_factor == 0.0:
         scale = 0.0
@@ -73,7 +73,7 @@ def _is_in_order(v: Strided, spec: Spec) -> bool:
 
 
 @inline
-def _lift(weights: Strided, p: int) -> float:
+def weight_scale(weights: Strided, p: int) -> float:
     """The power of two that lifts the weights as high as their sum allows; 0 if they are bad."""
     lightest, heaviest = np.inf, 0.0
     for i in span(p):

@@ -1,0 +1,138 @@
+"""The least-squares fit that rises and then falls, in linear time.
+
+This is prefix isotonic regression (Stout, "Unimodal regression via prefix isotonic regression",
+2008). One pass of PAVA goes through the rising fits of all prefixes, and a pass from the other end
+through the falling fits of all suffixes. The fit joins the pair whose costs have the least sum.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._simd import Pointer, at, helper, inline, simd, span
+from ...magnitude import max_abs
+from ...plain.blocks import FIELDS, Block, block_at, mass_of, mean, pooled, put, stack_in
+from .entries import Entries, Settings, end_of_point, reverse
+
+WORK = 6 + FIELDS  # float64 of scratch for each entry, and for one more
+
+_HEADROOM = 2.0**-8  # for the weights. Scaled entries are below 4, so no cost then overflows
+_EQUAL = 2.0**-44  # costs that differ by less than this share are equal but for rounding
+
+
+class _Prefixes(NamedTuple):
+    """The rising fit of each prefix of whole points, at the index of its last entry."""
+
+    level: Pointer  # of its last block
+    begin: Pointer  # where that block starts. Before it lies the fit of a shorter prefix
+    added: Pointer  # its cost, less that of the prefix with one point fewer
+
+
+def fit_unimodal(entries: Entries, start: int, stop: int, work: Pointer) -> int:
+    n = entries.n
+    rising, falling, stack = _prefixes_in(work, n), _prefixes_in(at(work, 3 * n), n), 6 * n
+    exponent = min(max(math.frexp(max_abs(entries.values, n))[1], -1022), 1022)
+    unit = math.ldexp(1.0, exponent)
+    for side in falling, rising:
+        reverse(entries)
+        _fit_prefixes(entries, unit, side, at(work, stack))
+    split = _best_split(entries, rising, falling)
+    _fill(rising, split, entries.values, 0, 1)
+    _fill(falling, n - split, entries.values, n - 1, -1)
+    return 0
+
+
+@inline
+def _prefixes_in(work: Pointer, n: int) -> _Prefixes:
+    return _Prefixes(work, simd.view_as(at(work, n), np.int64), at(work, 2 * n))
+
+
+@helper
+def _fit_prefixes(entries: Entries, unit: float, prefixes: _Prefixes, work: Pointer) -> None:
+    """Sums and costs count y in a power of two, `unit`. Levels do not, so that they keep its bits."""
+    stack, scale = stack_in(work, entries.n + 1, entries.weights), 1.0 / unit
+    stack.level[0], stack.end[0] = -np.inf, 0
+    top = first = 0
+    while first < entries.n:
+        end, added = end_of_point(entries, first), 0.0
+        block, level = _entry(entries, first, scale), entries.values[first]
+        for i in span(first + 1, end):
+            block = pooled(block, _entry(entries, i, scale))
+            level = _level_between(block, unit, level, entries.values[i])
+        while stack.level[top] > level:
+            before, higher, top = block_at(stack, top), stack.level[top], top - 1
+            masses = mass_of(before), mass_of(block)
+            added += _cost_of_pooling(higher, level, masses, entries.settings, scale)
+            block = pooled(block, before)
+            level = _level_between(block, unit, level, higher)
+        prefixes.level[end - 1], prefixes.added[end - 1] = level, added
+        prefixes.begin[end - 1] = simd.to_int(stack.end[top])
+        top, first = put(stack, top, block, level, end), end
+
+
+@inline
+def _entry(entries: Entries, i: int, scale: float) -> Block:
+    weight = _HEADROOM * entries.weights[i]
+    return Block(weight * (scale * entries.values[i]), 0.0, weight, 0.0)
+
+
+@inline
+def _level_between(block: Block, unit: float, a: float, b: float) -> float:
+    """The mean of a block whose two parts had these levels. Rounding must not take it past them."""
+    return _clipped(unit * mean(block) + 0.0, min(a, b), max(a, b))
+
+
+@inline
+def _cost_of_pooling(
+    high: float, low: float, masses: tuple[float, float], bounds: Settings, scale: float
+) -> float:
+    """What the squared error gains when two blocks go to one level.
+
+    With masses a and b and no bounds, it is (high - low)**2 * a * b / (a + b). Bounds can change
+    which peak is best, so they count here: each block starts from its level as they clip it, and
+    may already lie some way from its mean. All terms are positive, so none cancels.
+    """
+    top, bottom = _clipped(high, bounds.low, bounds.high), _clipped(low, bounds.low, bounds.high)
+    if top == bottom:
+        return 0.0
+    (a, b), gap = masses, scale * top - scale * bottom
+    above, below = scale * high - scale * top, scale * bottom - scale * low
+    share_a, share_b = a / (a + b), b / (a + b)
+    fall = _clipped((gap + below) * share_b - above * share_a, 0.0, gap)
+    rise = _clipped((gap + above) * share_a - below * share_b, 0.0, gap)
+    return a * fall * (fall + 2.0 * above) + b * rise * (rise + 2.0 * below)
+
+
+@inline
+def _clipped(x: float, low: float, high: float) -> float:
+    return low if x < low else high if x > high else x
+
+
+@inline
+def _best_split(entries: Entries, rising: _Prefixes, falling: _Prefixes) -> int:
+    """How many entries the rising part has. Of splits that are equally good, it is the first.
+
+    Each split is compared with the best so far, by what the points between them add to either side.
+    A large cost that both have, as from heavy weights elsewhere, then cannot hide the difference.
+    """
+    best = first = 0
+    gained = saved = 0.0
+    while first < entries.n:
+        end = end_of_point(entries, first)
+        gained += rising.added[end - 1]
+        saved += falling.added[entries.n - 1 - first]
+        if gained < (1.0 - _EQUAL) * saved:
+            best, gained, saved = end, 0.0, 0.0
+        first = end
+    return best
+
+
+@inline
+def _fill(prefixes: _Prefixes, end: int, fit: Pointer, origin: int, step: int) -> None:
+    """Write the fit of the first `end` entries. Entry i goes to fit[origin + step * i]."""
+    while end > 0:
+        begin = prefixes.begin[end - 1]
+        for i in span(begin, end):
+            fit[origin + step * i] = prefixes.level[end - 1]
+        end = begin
