@@ -1,15 +1,14 @@
 """Isotonic fits as curves, which can be applied to new x."""
 
-import math
 from collections.abc import Iterator
 from typing import Any, Literal, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._fits import groups, knots
+from ._fits import groups, knots, stored
+from ._fits.fitted import Fitted, Knots, check_sound
 from ._fits.interpolation import Interpolator
-from ._fits.knots import Fitted, Knots
 from ._fits.options import checked
 from ._inputs.arrays import Array
 from ._inputs.options import flag
@@ -32,6 +31,7 @@ def isotonic_curves(
     skipna: bool = False,
     increasing: bool | Literal["auto"] = True,
     quantile: float | None = None,
+    centered: bool = False,
     y_min: float | None = None,
     y_max: float | None = None,
     axis: int = -1,
@@ -44,6 +44,9 @@ def isotonic_curves(
     ----------
     y, x, weights, by, offsets, skipna, increasing, quantile, y_min, y_max, axis
         As in `isotonic_regression`. A Dask array is computed.
+    centered : bool
+        Replace each plateau by one knot, at the weighted mean of its x. The curve is then strictly
+        monotone from its first knot to its last.
 
     Returns
     -------
@@ -58,13 +61,15 @@ def isotonic_curves(
     >>> curves = mn.isotonic_curves([1, 0, 3, 8], x=[0, 0, 4, 4], by=["a", "b", "a", "b"])
     >>> curves([2, 2], by=["b", "a"])
     array([4., 2.])
+    >>> mn.isotonic_curves([0, 3, 1, 6], x=[1, 2, 3, 5], centered=True).knots
+    array([1. , 2.5, 5. ])
     """
     if x is None:
         raise TypeError("x must be given: a curve is a function of it")
     groups.check_one_grouping(by, offsets)
     given = {"y": y} | ({} if weights is None else {"weights": weights}) | {"x": x}
     options = checked(increasing, quantile, y_min, y_max, skipna, check_finite=True)
-    return _holding(knots.fit(given, by, offsets, options, axis))
+    return _holding(knots.fit(given, by, offsets, options, flag(centered, "centered"), axis))
 
 
 class IsotonicCurves:
@@ -113,11 +118,76 @@ class IsotonicCurves:
         """
         return self._interpolator(x_new, by, flag(skipna, "skipna"))
 
+    @keeps_subnormals
+    def inverse(self, levels: ArrayLike, *, by: Any = None, skipna: bool = False) -> Any:
+        """The least x, from the first knot on, at which the curves have these levels.
+
+        Parameters
+        ----------
+        levels : array_like
+            Shaped as `x_new` may be in a call.
+        by, skipna
+            As in a call.
+
+        Returns
+        -------
+        ndarray
+            float64, with NaN where a curve never has the level; or times, with NaT. If x was
+            ordered categories, it is the first category at which the curve reaches the level.
+
+        Examples
+        --------
+        >>> curve = mn.isotonic_curves([100, 60, 20, 0], x=[1, 2, 3, 4], increasing=False)
+        >>> curve.inverse([50, 200])
+        array([2.25,  nan])
+        """
+        return self._interpolator.inverse(levels, by, flag(skipna, "skipna"))
+
+    @keeps_subnormals
+    def to_dict(self) -> dict[str, Any]:
+        """The curves as strict JSON, in a format that every later release will read.
+
+        Raises
+        ------
+        TypeError
+            If a label or a category is an object that the format has no type for.
+
+        Examples
+        --------
+        >>> mn.isotonic_curves([0, 3, 1], x=[1, 2, 3]).to_dict()["levels"]
+        {'type': 'float64', 'values': [0.0, 2.0, 2.0]}
+        """
+        return stored.to_dict(self._fitted)
+
+    @staticmethod
+    @keeps_subnormals
+    def from_dict(data: dict[str, Any]) -> "IsotonicCurves":
+        """The curves that `to_dict` stored, bit for bit.
+
+        Raises
+        ------
+        ValueError
+            If the data are damaged, are something else, or come from a later version of the format.
+
+        Examples
+        --------
+        >>> import json
+        >>> text = json.dumps(mn.isotonic_curves([0, 3, 1], x=[1, 2, 3]).to_dict())
+        >>> mn.IsotonicCurves.from_dict(json.loads(text))([1.5])
+        array([1.])
+        """
+        return _holding(stored.from_dict(data))
+
     @property
     def knots(self) -> Array:
-        """The x at which the curves bend or end, in rising order, one curve after another."""
+        """The x at which the curves bend or end, in rising order, one curve after another.
+
+        A centred knot may lie between two categories, so it counts them from 0 instead.
+        """
         x, categories = self._fitted.knots.x, self._fitted.categories
-        return x.view() if categories is None else _frozen(categories[x.astype(np.int64)])
+        if categories is None or self._fitted.centered:
+            return x.view()
+        return _frozen(categories[x.astype(np.int64)])
 
     @property
     def levels(self) -> Array:
@@ -195,6 +265,7 @@ class IsotonicCurves:
         fields["origins"] = [*map(tuple, self._fitted.origins)]
         return {"version": _VERSION, **fields.pop("knots")._asdict(), **fields}
 
+    @keeps_subnormals
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["version"] > _VERSION:
             raise ValueError(
@@ -203,16 +274,14 @@ class IsotonicCurves:
         if state["version"] == 1:  # it kept only the unit of x
             origins = [Origin(unit=state["unit"]), *[Origin()] * len(state["labels"])]
             state = state | {"origins": origins, "names": ()}
-        stored = Knots(*(state[name] for name in Knots._fields))
-        fitted = Fitted(stored, *(state[name] for name in Fitted._fields[1:]))
+        state = {"centered": False} | state
+        kept = Knots(*(state[name] for name in Knots._fields))
+        fitted = Fitted(kept, *(state[name] for name in Fitted._fields[1:]))
         self._hold(fitted._replace(origins=tuple(Origin(*x) for x in fitted.origins)))
-        # The kernel trusts the offsets, and would read beyond the arrays.
-        x, levels, offsets = self._fitted.knots
-        is_whole = offsets.shape == (math.prod(self.shape) + 1,) and offsets[0] == 0
-        if not (
-            is_whole and offsets[-1] == len(x) == len(levels) and (np.diff(offsets) >= 0).all()
-        ):
-            raise ValueError("the stored curves are damaged: their offsets do not fit their knots")
+        try:
+            check_sound(self._fitted)
+        except ValueError as error:
+            raise ValueError(f"the stored curves are damaged: {error}") from None
 
     def _hold(self, fitted: Fitted) -> None:
         arrays, labels = Knots(*map(_frozen, fitted.knots)), tuple(map(_frozen, fitted.labels))

@@ -39,7 +39,7 @@ def test_docstring(name):
     assert run_doctest(item.__doc__, np=np, mn=mn) or is_record
 
 
-@pytest.mark.parametrize("framework", ["torch", "jax"])
+@pytest.mark.parametrize("framework", ["torch", "jax", "sklearn"])
 def test_framework_docstrings(framework):
     pytest.importorskip(framework, reason="PyTorch is not installed")
     module = importlib.import_module(f"mesoc_numba.{framework}")

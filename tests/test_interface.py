@@ -20,7 +20,9 @@ SIGNATURES = {
     "project_monotone_nonneg": f"(v, *, dual=False, {OPTIONS})",
     "isotonic_regression": f"(y, *, x=None, {GROUPS}, {LOSS}, y_min=None, y_max=None, {OPTIONS})",
     "unimodal_regression": f"(y, *, x=None, {GROUPS}, y_min=None, y_max=None, {OPTIONS})",
-    "isotonic_curves": f"(y, *, x, {GROUPS}, {LOSS}, centered=False, y_min=None, y_max=None, axis=-1)",
+    "isotonic_curves": (
+        f"(y, *, x, {GROUPS}, {LOSS}, centered=False, y_min=None, y_max=None, axis=-1)"
+    ),
     "IsotonicCurves": None,
     "precompile": "(*names)",
     "mesoc_case": "(v, p, *, axis=-1)",
@@ -116,16 +118,17 @@ def test_framework_signatures(name, array, axis):
     }
 
 
-@pytest.mark.parametrize("name", ["torch", "jax"])
+@pytest.mark.parametrize("name", ["torch", "jax", "sklearn"])
 def test_a_missing_extra_is_named(name, monkeypatch):
     monkeypatch.setitem(sys.modules, name, None)
+    monkeypatch.delitem(sys.modules, f"{name}.base", raising=False)
     monkeypatch.delitem(sys.modules, f"mesoc_numba.{name}", raising=False)
     with pytest.raises(ImportError, match=rf"mesoc-numba\[{name}\]"):
         importlib.import_module(f"mesoc_numba.{name}")
 
 
 def test_no_framework_is_imported():
-    script = "import sys, mesoc_numba; print({'torch', 'jax'} & set(sys.modules))"
+    script = "import sys, mesoc_numba; print({'torch', 'jax', 'sklearn'} & set(sys.modules))"
     assert python("-c", script).strip() == "set()"
 
 

@@ -1,6 +1,7 @@
-"""Apply fitted curves: read the new x and their labels, line them up, and run the kernel."""
+"""Apply curves or their inverses: read the new x or levels and their labels, and line them up."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -11,14 +12,17 @@ from .._calls.route import run
 from .._core.curves.interpolate import CHUNK, Sizes, interpolation
 from .._inputs import by as by_columns
 from .._inputs import labels, origins, positions, shapes
+from .._inputs.arrays import real_array
 from .._inputs.by import Given
 from .._inputs.column import Array, spread
 from .._inputs.errors import batch_index, index_text
 from .._inputs.foreign import is_table
 from .._inputs.reading import read
 from .._runtime.memo import memoized
-from .knots import Fitted, Knots
+from .fitted import Fitted, Knots
+from .inverse import Inverter, categories_at
 from .lookup import OR_NAN, UNKNOWN, Lookup
+from .one_request import OneRequest
 
 _HOW_TO_PICK = (
     "groups are picked one at a time, by label, as in curves[label]. curves.labels lists them, "
@@ -54,12 +58,23 @@ class Interpolator:
 
     @cached_property
     def _labels(self) -> Lookup:
-        return Lookup(self.fitted.labels, "by", "group")
+        return Lookup(self.fitted.labels, self.fitted.origins[1:], "by", "group")
 
     @cached_property
     def _categories(self) -> Lookup:
         assert self.fitted.categories is not None
-        return Lookup((self.fitted.categories,), "x_new", "category")
+        return Lookup((self.fitted.categories,), self.fitted.origins[:1], "x_new", "category")
+
+    @cached_property
+    def _one_request(self) -> OneRequest:
+        labels = self._labels if self.fitted.labels else None
+        categories = None if self.fitted.categories is None else self._categories
+        return OneRequest(self.fitted, self._searched, labels, categories)
+
+    @cached_property
+    def _inverter(self) -> Inverter:
+        x, dtype = self._searched.x, self.fitted.knots.x.dtype
+        return Inverter(self._searched._replace(x=x.view(dtype) if dtype.kind in "mM" else x))
 
     def firsts(self, index: Any) -> Array:
         """The numbers of the curves, or of their first groups', in a part of the batch."""
@@ -100,12 +115,12 @@ class Interpolator:
                 origins.check_column(origin, given.column, "by", "by", known)
         return columns
 
-    def _groups_of(self, by: Any, x_new: Any, x: Array, skipna: bool) -> Array:
+    def _groups_of(self, by: Any, source: dict[str, Any], x: Array, skipna: bool) -> Array:
         if (number := self._labels.number(by)) != UNKNOWN:
             return np.array(number)
         given = self._read_by(by)
-        for source, _, _ in given:
-            labels.check_along(source, "by", {"x_new": x_new}, self.fitted.axis)
+        for own, _, _ in given:
+            labels.check_along(own, "by", source, self.fitted.axis)
         columns = [column for _, _, column in given]
         if x.ndim and {column.values.shape for column in columns} == {x.shape[:1], (len(x), 1)}:
             columns = [column.rearranged(np.ravel) for column in columns]
@@ -126,24 +141,47 @@ class Interpolator:
         return shapes.columns_as_vectors(given, self.fitted.axis)
 
     def __call__(self, x_new: Any, by: Any, skipna: bool) -> Any:
-        given = self._read(x_new, skipna)
+        if not self.fitted.batch and (value := self._one_request(x_new, by)) is not None:
+            return value
+        return self._apply(self._interpolate, self._read(x_new, skipna), x_new, "x_new", by, skipna)
+
+    def inverse(self, levels: Any, by: Any, skipna: bool) -> Any:
+        """Levels are rounded to the curves' dtype, so that 0.7 finds a float32 plateau at 0.7."""
+        wanted = real_array(levels, "levels", gaps=True)
+        origins.check_names(self.fitted.names, levels, "levels")
+        with np.errstate(over="ignore", under="ignore"):
+            wanted = wanted.astype(self.fitted.knots.levels.dtype).astype(np.float64, copy=False)
+        if not skipna and (gaps := np.isnan(wanted)).any():
+            raise ValueError(f"levels is missing at {shapes.first_place(gaps)}; {OR_NAN}")
+        return self._apply(self._invert, {"x": wanted}, levels, "levels", by, skipna)
+
+    def _apply(
+        self,
+        evaluate: Callable[[Array, dict[str, Array], tuple[int, ...]], Array],
+        given: dict[str, Array],
+        source: Any,
+        name: str,
+        by: Any,
+        skipna: bool,
+    ) -> Any:
+        """`given` is what was read from the argument `source`. Its `x` may be levels."""
         if self.fitted.labels or by is not None:
-            given["groups"] = self._groups_of(by, x_new, given["x"], skipna)
+            given["groups"] = self._groups_of(by, {name: source}, given["x"], skipna)
             if given["x"].ndim + given["groups"].ndim == 3:
-                given = self._paired(given, is_table(x_new))
+                given = self._paired(given, is_table(source))
         gaps = [given.pop("gaps")] if "gaps" in given else []
         if skipna and "groups" in given:
             gaps.append(np.asarray(given["groups"] == UNKNOWN))
             given["groups"] = np.asarray(np.maximum(given["groups"], 0))
 
-        lined_up = {name: self._axis_last(x) for name, x in given.items()}
-        shape = self._shape_of_result(lined_up, given)
+        lined_up = {key: self._axis_last(x) for key, x in given.items()}
+        shape = self._shape_of_result(lined_up, given, name)
         curves = np.broadcast_to(self.curves[..., None], (*shape[:-1], 1))
         if not skipna and 0 not in shape:
             self._check_points(curves, lined_up.get("groups", 0))
-        result = self._interpolate(curves, lined_up, shape)
+        result = evaluate(curves, lined_up, shape)
         for gap in filter(np.any, gaps):
-            np.copyto(result, np.nan, where=self._axis_last(gap))
+            np.copyto(result, np.array(None, result.dtype), where=self._axis_last(gap))
         if all(x.ndim == 0 for x in given.values()):
             return result[..., 0][()]
         return result if self.fitted.axis == -1 else np.moveaxis(result, -1, self.fitted.axis)
@@ -154,7 +192,7 @@ class Interpolator:
         kept = knots if known is None else known
         origins.check_column(self.fitted.origins[0], column, "x_new", "x", kept)
         if self.fitted.names:
-            origins.check_names(self.fitted.names, x_new)
+            origins.check_names(self.fitted.names, x_new, "x_new")
         gaps = column.gaps()
         has_gaps = bool(np.count_nonzero(gaps))
         if has_gaps and not skipna:
@@ -180,7 +218,7 @@ class Interpolator:
         return np.moveaxis(x.reshape((1,) * (-axis - x.ndim) + x.shape), axis, -1)
 
     def _shape_of_result(
-        self, lined_up: dict[str, Array], given: dict[str, Array]
+        self, lined_up: dict[str, Array], given: dict[str, Array], name: str
     ) -> tuple[int, ...]:
         try:
             return np.broadcast_shapes(
@@ -189,7 +227,7 @@ class Interpolator:
         except ValueError:
             by = f" and by of shape {given['groups'].shape}" if "groups" in given else ""
             raise ValueError(
-                f"x_new of shape {given['x'].shape}{by} cannot be broadcast to a batch of curves "
+                f"{name} of shape {given['x'].shape}{by} cannot be broadcast to a batch of curves "
                 f"of shape {self.fitted.batch}, with vectors along axis {self.fitted.axis}"
             ) from None
 
@@ -224,6 +262,18 @@ class Interpolator:
         options = (Sizes(total, m, chunk, *strides),)
         chunks: Array = run(_description(*arrays), options, -1, False, None, *arrays.values())
         return chunks.reshape(-1)[:total].reshape(shape)
+
+    def _invert(self, curves: Array, given: dict[str, Array], shape: tuple[int, ...]) -> Array:
+        numbers = curves + given.get("groups", 0)
+        flat = (np.broadcast_to(x, shape).reshape(-1) for x in (numbers, given["x"]))
+        found = self._inverter(*flat).reshape(shape)
+        if self.fitted.categories is None:
+            return found
+        # Between two categories the later one reaches the level, unless the earlier has it too.
+        earlier = np.floor(found)
+        values = self._interpolate(curves, given | {"x": np.nan_to_num(earlier)}, shape)
+        found = np.where(values == given["x"], earlier, np.ceil(found))
+        return categories_at(found, self.fitted.categories)
 
 
 def _picks_several(index: Any) -> bool:

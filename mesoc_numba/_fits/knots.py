@@ -1,8 +1,7 @@
 """From a fit's arguments to the knots of its curves."""
 
-import math
 from contextlib import nullcontext, suppress
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -16,52 +15,17 @@ from .._inputs.column import Column
 from .._inputs.foreign import is_interval, is_labelled
 from .._inputs.offsets import offsets_array
 from .._inputs.ordinals import on_one_line, ordinals_of
-from .._inputs.origins import Names, Origin, names_of, origin_of
+from .._inputs.origins import Origin, names_of, origin_of
 from .._inputs.reading import read
 from . import groups, tables
+from .centres import centred_knots
+from .fitted import Fitted, Knots, ranges
 from .options import Options
 
 
-class Knots(NamedTuple):
-    """Curves, end to end. Those of a batch come in C order, each vector's groups together."""
-
-    x: Array
-    levels: Array
-    offsets: Array
-
-    def take(self, curves: Array) -> "Knots":
-        starts = self.offsets[curves]
-        index, offsets = _ranges(starts, self.offsets[curves + 1] - starts)
-        return Knots(self.x[index], self.levels[index], offsets)
-
-    def first_out_of_order(self) -> int | None:
-        """The first knot that does not lie beyond the one before it in its curve, if any."""
-        is_behind = np.append(False, ~(self.x[1:] > self.x[:-1]))[: len(self.x)]
-        is_behind[self.offsets[self.offsets < len(is_behind)]] = False
-        return int(is_behind.argmax()) if is_behind.any() else None
-
-
-class Fitted(NamedTuple):
-    """All that is kept of a fit. Pickles hold these fields by name."""
-
-    knots: Knots
-    batch: tuple[int, ...]
-    axis: int  # of the vectors, counted from the end
-    labels: tuple[Array, ...]  # of the groups: an array for each column, and none without groups
-    categories: Array | None  # of x, whose positions are then their numbers
-    origins: tuple[Origin, ...]  # of x, and then of each column of labels
-    names: Names
-
-    @property
-    def groups(self) -> int:
-        return len(self.labels[0]) if self.labels else 1
-
-    def first_curves(self) -> Array:
-        """For each vector of the batch, the number of its curve, or of its first group's."""
-        return (np.arange(math.prod(self.batch)) * self.groups).reshape(self.batch)
-
-
-def fit(inputs: dict[str, Any], by: Any, offsets: Any, options: Options, axis: Any) -> Fitted:
+def fit(
+    inputs: dict[str, Any], by: Any, offsets: Any, options: Options, centered: bool, axis: Any
+) -> Fitted:
     """`inputs` has y and x, and may have weights."""
     columns = [] if by is None else by_columns.read_columns(by, "by")
     table = None if by is None else tables.table_of(columns, inputs, options.skipna, axis)
@@ -90,10 +54,10 @@ def fit(inputs: dict[str, Any], by: Any, offsets: Any, options: Options, axis: A
     entries = arrays.pop("entries", arrays["x"])
 
     with nullcontext() if table is None else table.naming_faults(arrays, options):
-        knots = _knots_of(arrays, entries, offsets, options)
+        knots = _knots_of(arrays, entries, offsets, options, centered)
     batch, axis = shape[:position] + shape[position + 1 :], position - len(shape)
     names = names_of([value for value in named if getattr(value, "ndim", 2) > 1], axis)
-    fitted = Fitted(knots, batch, axis, distinct, categories, tuple(origins), names)
+    fitted = Fitted(knots, batch, axis, distinct, categories, tuple(origins), names, centered)
     return fitted if table is None else _in_order_of_labels(fitted)
 
 
@@ -112,7 +76,11 @@ def _order_and_entries(x: Column, gaps: bool) -> tuple[Array, Array | None, Arra
 
 
 def _knots_of(
-    arrays: dict[str, Array], entries: Array, offsets: Array | None, options: Options
+    arrays: dict[str, Array],
+    entries: Array,
+    offsets: Array | None,
+    options: Options,
+    centered: bool,
 ) -> Knots:
     """The arrays have their vectors along the last axis."""
     marks = groups.marks_of(arrays["x"], offsets, options)
@@ -121,25 +89,27 @@ def _knots_of(
 
     n = fits.shape[-1]
     offsets = np.array([0, n]) if offsets is None else offsets.astype(np.int64, copy=False)
-    found, counts = run(_knot_search, (), -1, False, None, fits, marks, offsets)
-    in_each_row = counts.sum(-1).reshape(-1)
-    rows = np.arange(len(in_each_row)) * n
-    index = found.reshape(-1)[_ranges(rows, in_each_row)[0]] + rows.repeat(in_each_row)
-    x = np.broadcast_to(entries, fits.shape).flat[index]
-    levels = fits.reshape(-1)[index] + 0.0  # a -0 in y would give one level two signs
-    knots = Knots(positions.positions_of(x, "x"), levels, np.append(0, counts.cumsum()))
+    if centered:
+        knots = centred_knots(fits, given, entries, offsets, options)
+    else:
+        knots = _ends_of_plateaus(fits, marks, entries, offsets)
     if (k := knots.first_out_of_order()) is not None:
         raise ValueError(
-            f"x has {x[k - 1]!r} and {x[k]!r}, which are too close for 64 bits to tell apart; "
+            f"x has two values near {knots.x[k]}, which are too close for 64 bits to tell apart; "
             "measure x from a nearer origin"
         )
     return knots
 
 
-def _ranges(starts: Array, counts: Array) -> tuple[Array, Array]:
-    """The integers of several ranges, end to end; and their offsets."""
-    offsets = np.append(0, counts.cumsum())
-    return np.arange(offsets[-1]) + (starts - offsets[:-1]).repeat(counts), offsets
+def _ends_of_plateaus(fits: Array, marks: Array, entries: Array, offsets: Array) -> Knots:
+    n = fits.shape[-1]
+    found, counts = run(_knot_search, (), -1, False, None, fits, marks, offsets)
+    in_each_row = counts.sum(-1).reshape(-1)
+    rows = np.arange(len(in_each_row)) * n
+    index = found.reshape(-1)[ranges(rows, in_each_row)[0]] + rows.repeat(in_each_row)
+    x = np.broadcast_to(entries, fits.shape).flat[index]
+    levels = fits.reshape(-1)[index] + 0.0  # a -0 in y would give one level two signs
+    return Knots(positions.positions_of(x, "x"), levels, np.append(0, counts.cumsum()))
 
 
 def _in_order_of_labels(fitted: Fitted) -> Fitted:

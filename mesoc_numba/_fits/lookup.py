@@ -7,6 +7,7 @@ import numpy as np
 from .._inputs import by, shapes
 from .._inputs.column import Array, Column
 from .._inputs.errors import warn
+from .._inputs.origins import Origin
 from . import tables
 
 UNKNOWN = -1  # the number of a label that is missing, or that no curve has
@@ -16,16 +17,22 @@ OR_NAN = "with skipna=True it gives NaN"
 class Lookup:
     """The numbers of some labels."""
 
-    def __init__(self, known: tuple[Array, ...], name: str, noun: str) -> None:
+    def __init__(
+        self, known: tuple[Array, ...], origins: Sequence[Origin], name: str, noun: str
+    ) -> None:
         keys = by.hashable(known)
         self._numbers: dict[Hashable, int] = dict(zip(keys, range(len(keys)), strict=True))
         self._types = [*map(by.types_of, known)]
+        self._zoned = [origin.zoned for origin in origins]
         self._name, self._noun = name, noun
 
     def number(self, label: object) -> int:
-        """For one plain string or integer, which need not be read. Anything else is UNKNOWN."""
-        is_plain = type(label) in (str, int, np.int64, np.str_)
-        return self._numbers.get(label, UNKNOWN) if is_plain else UNKNOWN
+        """For one plain label, or a tuple of one for each column. Anything else is UNKNOWN."""
+        if len(self._zoned) == 1:
+            return self._numbers.get(by.key_of(label, self._zoned[0]), UNKNOWN)
+        if type(label) is not tuple or len(label) != len(self._zoned):
+            return UNKNOWN
+        return self._numbers.get(tuple(map(by.key_of, label, self._zoned)), UNKNOWN)
 
     def numbers(self, columns: Sequence[Column], skipna: bool) -> Array:
         """For labels in these columns. Each that differs is looked up once."""

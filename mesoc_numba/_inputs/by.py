@@ -1,6 +1,6 @@
 """Columns as `by`: a label for each entry, in one column or in several."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from numbers import Number
 from typing import Any, NamedTuple
 
@@ -11,6 +11,13 @@ from .adapters import objects
 from .column import Array, Column, Table, Wrapped
 from .reading import describe, is_nested, read
 from .scalars import null_types
+
+# The types of the single labels that need no reading, each with Python's own type for it.
+_PLAIN: dict[type, Callable[[Any], Hashable]] = {
+    **dict.fromkeys([str, np.str_], str),
+    **dict.fromkeys([float, np.float64, np.float32, np.float16], float),
+    **dict.fromkeys([int, bool, np.bool_, *(np.dtype(x).type for x in "bhilqBHILQ")], int),
+}
 
 
 class Given(NamedTuple):
@@ -119,11 +126,27 @@ def hashable(labels: Sequence[Array]) -> list[Hashable]:
     def keys(column: Array) -> list[Any]:
         if column.dtype.kind not in "mM":
             return list(column.tolist())
-        measure, size = times.unit_of(column.dtype)
-        size = int(size * 10**18)  # attoseconds, which are the finest unit
+        measure, size = times.tick_of(column.dtype)
         return [(measure, ticks * size) for ticks in column.astype(np.int64).tolist()]
 
     return keys(labels[0]) if len(labels) == 1 else [*zip(*map(keys, labels), strict=True)]
+
+
+def key_of(label: Any, zoned: bool | None) -> Hashable:
+    """The same for one string, number or time, which need not be read as a column for that.
+
+    It is None for anything else, for what is missing, and for a time that would get a warning
+    beside times that were `zoned` or not.
+    """
+    if (plain := _PLAIN.get(type(label))) is not None:
+        return plain(label) if label == label else None
+    if not isinstance(label, times.TYPES) or label != label:
+        return None
+    if zoned is not None and zoned != times.is_zoned(label):
+        return None
+    time = times.evenly(np.array(times.as_numpy(label)))
+    measure, size = times.tick_of(time.dtype)
+    return measure, time.view(np.int64).item() * size
 
 
 def text_of(labels: Sequence[Array], k: int) -> str:

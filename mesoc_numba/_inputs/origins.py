@@ -67,12 +67,12 @@ def names_of(inputs: Sequence[Any], axis: int) -> Names:
     return tuple(names)
 
 
-def check_names(names: Names, x_new: Any) -> None:
-    given = dict(_named_axes(x_new))
+def check_names(names: Names, value: Any, name: str) -> None:
+    given = dict(_named_axes(value))
     for k, labels in names:
         if is_reordered(labels, given.get(k)):
             noun = "dimensions" if k is None else f"labels along axis {k}"
-            return _warn_of_order("x_new", noun, labels, given[k])
+            return _warn_of_order(name, noun, labels, given[k])
 
 
 def _named_axes(value: Any) -> list[tuple[int | None, Any]]:

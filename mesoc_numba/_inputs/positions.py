@@ -56,6 +56,32 @@ def _within_float64(x: Array) -> Array:
     return np.where(abs(x) == np.inf, x, np.clip(x, -LARGEST, LARGEST))
 
 
+def finer(ticks: Array) -> Array:
+    """Times in microseconds, if that is finer and holds them, so that there are some in between."""
+    measure, size = times.tick_of(ticks.dtype)
+    wanted = np.dtype(f"{ticks.dtype.kind}8[us]")
+    own_measure, microsecond = times.tick_of(wanted)
+    has_unit = measure == own_measure and np.datetime_data(ticks.dtype)[0] != "generic"
+    if not has_unit or size <= microsecond or size % microsecond:
+        return ticks
+    largest = int(np.abs(ticks.view(np.int64)).max(initial=0))
+    return ticks.astype(wanted) if largest * size < 2**63 * microsecond else ticks
+
+
+def distances(first: Array, second: Array) -> Array:
+    """From 64-bit integers or times to later ones. The difference is exact until it is rounded."""
+    found: Array = (second.view(np.uint64) - first.view(np.uint64)).astype(np.float64)
+    return found
+
+
+def moved(first: Array, distance: Array, limit: Array) -> Array:
+    """The inverse of `distances`, to the nearest whole unit, and no further than the limit."""
+    steps = np.rint(np.minimum(distance, np.nextafter(2.0**64, 0))).astype(np.uint64)
+    start = first.view(np.uint64)
+    found: Array = (start + np.minimum(steps, limit.view(np.uint64) - start)).view(first.dtype)
+    return found
+
+
 def for_the_kernel(knots: Array) -> Array:
     """Floats, if those hold the knots exactly and a new x has no other unit; or else integers."""
     if knots.dtype.kind in "mM":

@@ -3,6 +3,7 @@
 import datetime
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from . import foreign
 from .column import Array
 from .errors import warn
 
-_TYPES = datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64
+TYPES = datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64
 _SECONDS = {"W": 604_800, "D": 86_400, "h": 3600, "m": 60, "s": 1, "generic": 1} | {
     prefix + "s": Fraction(1, 1000**power) for power, prefix in enumerate("munpfa", 1)
 }
@@ -20,7 +21,7 @@ _MOST_DAYS = 2**63 // (86_400 * 10**6)  # that microseconds can count, as NumPy 
 
 
 def is_time(entry: object) -> bool:
-    return isinstance(entry, _TYPES) or foreign.is_instance(entry, "pandas", "Period")
+    return isinstance(entry, TYPES) or foreign.is_instance(entry, "pandas", "Period")
 
 
 def is_zoned(entry: object) -> bool:
@@ -40,7 +41,7 @@ def warn_if_mixed(zoned: set[bool], name: str) -> None:
 
 def from_objects(entries: list[Any], name: str) -> Array:
     """In the finest of their units. Those with a zone count in UTC, and a period is its start."""
-    times = [*map(_as_numpy, entries)]
+    times = [*map(as_numpy, entries)]
     if len(set(map(type, times))) > 1:
         raise TypeError(f"{name} holds both dates and durations")
     warn_if_mixed(set(map(is_zoned, entries)), name)
@@ -48,7 +49,7 @@ def from_objects(entries: list[Any], name: str) -> Array:
     return np.array(times)
 
 
-def _as_numpy(entry: Any) -> Any:
+def as_numpy(entry: Any) -> Any:
     entry = getattr(entry, "start_time", entry)
     if hasattr(entry, "to_numpy"):  # pandas' own have nanoseconds
         return entry.to_numpy()
@@ -89,3 +90,10 @@ def unit_of(dtype: np.dtype) -> tuple[str, Any]:
     if unit in _MONTHS:
         return "durations in months", count * _MONTHS[unit]
     return "dates" if dtype.kind == "M" else "durations", count * _SECONDS[unit]
+
+
+@lru_cache(64)
+def tick_of(dtype: np.dtype) -> tuple[str, int]:
+    """The same, with the size as a whole number: of attoseconds, which are the finest unit."""
+    measure, size = unit_of(dtype)
+    return measure, int(size * 10**18)

@@ -13,6 +13,7 @@ import numpy as np
 
 from .._core.curves.interpolate import Sizes, interpolation
 from .._core.curves.knots import knot_search
+from .._core.curves.locate import locating
 from .._core.groups.by_label import counting, numbering
 from .._core.groups.methods.driver import DIRECTION, QUANTILE, UNIMODAL, Method, each_group
 from .._core.groups.methods.entries import Settings
@@ -121,6 +122,7 @@ def _curves() -> Iterator[Operation]:
     yield from _grouped_fits()
     yield from (knot_search(1, 1, dtype) for dtype in _FLOATS)
     yield from _interpolations()
+    yield locating()
 
 
 def _sorted(kernel: Kernel, roles: str, samples: Iterable[Sequence[np.dtype]]) -> Needs:
@@ -183,7 +185,7 @@ CATALOGUE: dict[str, Needs] = {
     "mesoc_case": _cases,
     "isotonic_regression": _fit,
     "unimodal_regression": partial(_methods, UNIMODAL),
-    **dict.fromkeys(["isotonic_curves", "IsotonicCurves"], _curves),
+    **dict.fromkeys(["isotonic_curves", "IsotonicCurves", "sklearn.IsotonicRegression"], _curves),
     "prox_sorted_l1": _sorted(prox_rows, "vw", _PAIRS),
     "project_permutahedron": _sorted(
         permutahedron_rows, "vw", [*_PAIRS, *((x, FLOAT64) for x in _LONG_INTEGERS)]

@@ -269,7 +269,7 @@ run()
 threading.stack_size(128 * 1024)
 threading.Thread(target=run).start()
 """
-    usual, small = python("-c", script).splitlines()
+    usual, small = python("-c", script, NUMBA_NUM_THREADS="1").splitlines()
     assert small == usual
 
 

@@ -50,7 +50,7 @@ def _prefixes_in(work: Pointer, n: int) -> _Prefixes:
 
 @helper
 def _fit_prefixes(entries: Entries, unit: float, prefixes: _Prefixes, work: Pointer) -> None:
-    """Sums and costs count y in a power of two, `unit`. Levels do not, so that they keep its bits."""
+    """Sums and costs count y in `unit`, a power of two. Levels do not, so as to keep its bits."""
     stack, scale = stack_in(work, entries.n + 1, entries.weights), 1.0 / unit
     stack.level[0], stack.end[0] = -np.inf, 0
     top = first = 0
