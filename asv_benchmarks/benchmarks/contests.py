@@ -239,6 +239,20 @@ def fit_option(name: str, length: int, entries: int) -> Contest:
     return Contest(ours, partial(fit, weights=rng.uniform(1, 2, y.shape)), agree=False)
 
 
+def shaped_fit(name: str, length: int, entries: int) -> Contest:
+    """The rivals get few of the vectors."""
+    fewer = {"quantile": 600, "unimodal": 20}[name]
+    rows = entries // 12 // length // fewer + 1
+    y = fits.noisy("rising" if name == "quantile" else "peaked", fewer * rows, length)
+    if name == "quantile":
+        ours = partial(mn.isotonic_regression, y, quantile=0.3)
+        theirs = partial(fits.quantiles_by_model_diagnostics, y[:rows], 0.3)
+    else:
+        ours, theirs = partial(mn.unimodal_regression, y), partial(fits.peaks_by_matcouply, y[:rows])
+    theirs()  # a rival that is not installed is skipped
+    return Contest(ours, theirs, agree=False, fewer=fewer)
+
+
 def sorted_job(job: str, length: int, entries: int) -> Contest:
     ways = sorted_jobs.calls(job, length, entries)
     return Contest(ways["mesoc-numba"], ways["NumPy"])
@@ -316,6 +330,7 @@ SECTIONS = {
     "CurvesOverScikitLearn": _cases(curves, [200, 10_000, 2_000_000]),
     "LabelsOverSorting": _cases(labelled, ["integer", "string"], [100, 100_000]),
     "OptionsOverWeights": _cases(fit_option, ["x", "tied x", "skipna"], [16, 100, 1000]),
+    "ShapesOverPeers": _cases(shaped_fit, ["quantile", "unimodal"], [30, 1000]),
     "SortedOverNumPy": _cases(sorted_job, sorted_jobs.WAYS, sorted_jobs.LENGTHS),
     "UnsortedOverArgsort": _cases(unsorted_x, sorted_jobs.LENGTHS),
     "PatternsOverNoise": _cases(sort_pattern, sorted_jobs.PATTERNS, [30, 1000, 1_000_000]),

@@ -26,6 +26,26 @@ def calibrate_by_scikit_learn(y: np.ndarray, x: np.ndarray, new: np.ndarray) -> 
     return np.array([model.fit(x[k], y[k]).predict(new[k]) for k in range(len(y))])
 
 
+def noisy(shape: str, rows: int, n: int) -> np.ndarray:
+    """Vectors that are "rising" or "peaked" but for noise, or else "falling" with none."""
+    noise, grid = np.random.default_rng(0).standard_normal((rows, n)), np.linspace(-2, 2, n)
+    if shape == "peaked":
+        return 3 * np.exp(-(grid**2)) + 0.3 * noise
+    return grid + noise if shape == "rising" else np.tile(-grid, (rows, 1))
+
+
+def quantiles_by_model_diagnostics(y: np.ndarray, quantile: float) -> np.ndarray:
+    from model_diagnostics._utils.isotonic import isotonic_regression
+
+    return np.array([isotonic_regression(row, functional="quantile", level=quantile)[0] for row in y])
+
+
+def peaks_by_matcouply(y: np.ndarray) -> np.ndarray:
+    from matcouply._unimodal_regression import unimodal_regression
+
+    return unimodal_regression(y.T).T
+
+
 def shuffled_table(kind: str, labels: int, rows: int) -> Any:
     import pandas as pd
 

@@ -2,12 +2,14 @@
 
 import tracemalloc
 from functools import partial
+from typing import ClassVar
 
 import numba
 import numpy as np
 
 import mesoc_numba as mn
 
+from . import fits
 from .inputs import HARD_KINDS, SHAPES, make
 
 ENTRIES = 8_000_000
@@ -53,6 +55,42 @@ class OneLongVector(_Timed):
 
     def setup(self, kind: str, n: int) -> None:
         self.prepare(mn.project_monotone, make(kind, n, entries=n))
+
+
+class Fits(_Timed):
+    """Ten times the length should take little more than ten times as long."""
+
+    methods: ClassVar = {
+        "quantile": partial(mn.isotonic_regression, quantile=0.3),
+        "auto": partial(mn.isotonic_regression, increasing="auto"),
+        "unimodal": mn.unimodal_regression,
+    }
+    params = list(methods), ["rising", "peaked", "falling"], [100, 200_000, 2_000_000]
+    param_names = "method", "data", "length"
+
+    def setup(self, method: str, data: str, n: int) -> None:
+        self.prepare(self.methods[method], fits.noisy(data, max(200_000 // n, 1), n))
+
+
+class Requests:
+    """One request to curves that are being served."""
+
+    def setup(self) -> None:
+        y, x, _ = fits.scores(1, 20_000)
+        self.one = mn.isotonic_curves(y[0], x=x[0])
+        self.labelled = mn.isotonic_curves(y[0], x=x[0], by=(np.arange(20_000) % 100).astype(str))
+        self.time_one_x()
+        self.time_one_x_and_label()
+        self.time_inverse()
+
+    def time_one_x(self) -> None:
+        self.one(0.3)
+
+    def time_one_x_and_label(self) -> None:
+        self.labelled(0.3, by="7")
+
+    def time_inverse(self) -> None:
+        self.one.inverse(0.5)
 
 
 class Latency:

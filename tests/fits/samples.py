@@ -1,4 +1,4 @@
-"""Curves on every kind of x and label. `tests/curves_1.json` holds them as version 1 stored them."""
+"""Curves on every kind of x and label. `tests/curves_1.json` holds what `to_dict` first gave."""
 
 import datetime
 import uuid

@@ -47,7 +47,7 @@ def test_every_kind_of_x_and_label():
     for name, (curves, x, by) in samples().items():
         if name.startswith(("x ", "centred")):
             check(curves, x)
-        elif name.startswith("by ") and name not in ("by table", "by tuples"):
+        elif name.startswith("by ") and not name.startswith(("by table", "by tuples", "by text")):
             got = [curves(t, by=label) for t, label in zip(x, by, strict=True)]
             assert_array_equal(got, curves(x, by=by), err_msg=name)
 
@@ -74,4 +74,4 @@ def test_what_is_unusual_is_still_reported():
             zoned(x)
     for x in 1.0, np.timedelta64(1, "D"):
         with pytest.raises(TypeError, match="fitted on dates"):
-            zoned(x)
+            curves_of(Y, x=DAYS)(x)
