@@ -32,6 +32,7 @@ DIRECTION = Method(direction.find_direction, direction.WORK)
 
 _CHUNK = 1 << 10  # entries. Short groups are ranked, and claimed by threads, so many at a time
 _COST = 32  # of an entry, in entries projected
+_NO_WEIGHT = 2.0**960  # of each entry, if none are given. It needs no scaling
 _NO_ROOM = simd.pointer(np.empty(0))
 
 
@@ -164,8 +165,8 @@ def _fit_group(
     flags = REFUSED if kept < (0 if job.skipna else n) else 0
     if kept > 0 and not flags:
         entries = simd.replaced(entries, "n", kept)
-        scale = weight_scale(entries.weights, kept)
-        for i in span(kept):
+        scale = weight_scale(entries.weights, kept) if weights.code else 1.0
+        for i in span(kept if weights.code else 0):
             entries.weights[i] *= scale
         flags = invoke(job.method[0], entries, 0, 1, at(work, 3 * room)) if scale else REFUSED
 
@@ -188,7 +189,7 @@ def _gather(
         mark = marks[i] if has_marks else 2 * i
         index, tied = compiled_index_in(mark), tied & mark
         value = simd.number_at(y, index)
-        weight = simd.number_at(weights, index) if weights.code else 1.0
+        weight = simd.number_at(weights, index) if weights.code else _NO_WEIGHT
         is_present = value == value and not mark & MISSING
         if abs(value) == np.inf or weight < 0.0 or weight == np.inf:
             return -1

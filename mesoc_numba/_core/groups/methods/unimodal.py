@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._simd import Pointer, at, helper, inline, simd, span
+from ...._simd import Pointer, at, inline, simd, span
 from ...magnitude import max_abs
-from ...plain.blocks import FIELDS, Block, block_at, mass_of, mean, pooled, put, stack_in
+from ...plain.blocks import FIELDS, Block, Stack, block_at, mass_of, mean, pooled, put, stack_in
 from .entries import Entries, Settings, end_of_point, reverse
 
 WORK = 6 + FIELDS  # float64 of scratch for each entry, and for one more
@@ -26,49 +26,88 @@ class _Prefixes(NamedTuple):
 
     level: Pointer  # of its last block
     begin: Pointer  # where that block starts. Before it lies the fit of a shorter prefix
-    added: Pointer  # its cost, less that of the prefix with one point fewer
+
+
+class _Costs(NamedTuple):
+    """For the same prefixes."""
+
+    whole: Pointer
+    added: Pointer  # by the last point. As a difference of two `whole` costs it would cancel
+
+
+class _Pava(NamedTuple):
+    """Sums and costs count y in `unit`, a power of two. Levels do not, so as to keep its bits."""
+
+    entries: Entries
+    stack: Stack
+    unit: float
+    scale: float  # 1 / unit
 
 
 def fit_unimodal(entries: Entries, start: int, stop: int, work: Pointer) -> int:
     n = entries.n
-    rising, falling, stack = _prefixes_in(work, n), _prefixes_in(at(work, 3 * n), n), 6 * n
-    exponent = min(max(math.frexp(max_abs(entries.values, n))[1], -1022), 1022)
-    unit = math.ldexp(1.0, exponent)
-    for side in falling, rising:
-        reverse(entries)
-        _fit_prefixes(entries, unit, side, at(work, stack))
-    split = _best_split(entries, rising, falling)
-    _fill(rising, split, entries.values, 0, 1)
-    _fill(falling, n - split, entries.values, n - 1, -1)
+    rising, falling = _prefixes_in(work, n), _prefixes_in(at(work, 2 * n), n)
+    costs, stack = _Costs(at(work, 4 * n), at(work, 5 * n)), stack_in(at(work, 6 * n), n + 1, work)
+    stack.level[0], stack.end[0] = -np.inf, 0
+    unit = math.ldexp(1.0, min(max(math.frexp(max_abs(entries.values, n))[1], -1022), 1022))
+    pava = _Pava(entries, stack, unit, 1.0 / unit)
+
+    _fit_rising_parts(pava, rising, costs)
+    reverse(entries)
+    length = _best_falling_part(pava, falling, costs)
+    _fill(falling, length, entries.values, 0, 1)
+    _fill(rising, n - length, entries.values, n - 1, -1)
     return 0
 
 
 @inline
 def _prefixes_in(work: Pointer, n: int) -> _Prefixes:
-    return _Prefixes(work, simd.view_as(at(work, n), np.int64), at(work, 2 * n))
+    return _Prefixes(work, simd.view_as(at(work, n), np.int64))
 
 
-@helper
-def _fit_prefixes(entries: Entries, unit: float, prefixes: _Prefixes, work: Pointer) -> None:
-    """Sums and costs count y in `unit`, a power of two. Levels do not, so as to keep its bits."""
-    stack, scale = stack_in(work, entries.n + 1, entries.weights), 1.0 / unit
-    stack.level[0], stack.end[0] = -np.inf, 0
-    top = first = 0
-    while first < entries.n:
-        end, added = end_of_point(entries, first), 0.0
-        block, level = _entry(entries, first, scale), entries.values[first]
-        for i in span(first + 1, end):
-            block = pooled(block, _entry(entries, i, scale))
-            level = _level_between(block, unit, level, entries.values[i])
-        while stack.level[top] > level:
-            before, higher, top = block_at(stack, top), stack.level[top], top - 1
-            masses = mass_of(before), mass_of(block)
-            added += _cost_of_pooling(higher, level, masses, entries.settings, scale)
-            block = pooled(block, before)
-            level = _level_between(block, unit, level, higher)
-        prefixes.level[end - 1], prefixes.added[end - 1] = level, added
-        prefixes.begin[end - 1] = simd.to_int(stack.end[top])
-        top, first = put(stack, top, block, level, end), end
+@inline
+def _fit_rising_parts(pava: _Pava, prefixes: _Prefixes, costs: _Costs) -> None:
+    top, first, whole = 0, 0, 0.0
+    while first < pava.entries.n:
+        top, first, added = _add_point(pava, top, first, prefixes)
+        whole += added
+        costs.whole[first - 1], costs.added[first - 1] = whole, added
+
+
+@inline
+def _best_falling_part(pava: _Pava, prefixes: _Prefixes, rising: _Costs) -> int:
+    """Its length, on the reversed entries. Of those that are equally good it is the longest.
+
+    Each split is compared with the best so far, by what the points between them add to either side.
+    A large cost that both have, as from heavy weights elsewhere, then cannot hide the difference.
+    The search ends when that excess is more than the whole rising part could still give back.
+    """
+    n, top, first, best, excess = pava.entries.n, 0, 0, 0, 0.0
+    while first < n and excess <= rising.whole[n - 1 - first]:
+        saved = rising.added[n - 1 - first]
+        top, first, added = _add_point(pava, top, first, prefixes)
+        excess += (1.0 - _EQUAL) * added - saved
+        best, excess = best if excess > 0.0 else first, excess if excess > 0.0 else 0.0
+    return best
+
+
+@inline
+def _add_point(pava: _Pava, top: int, first: int, prefixes: _Prefixes) -> tuple[int, int, float]:
+    """A step of PAVA. Return the stack's new top, the next point, and what the cost has gained."""
+    entries, stack, unit, scale = pava
+    begin, end, added = first, end_of_point(entries, first), 0.0
+    block, level = _entry(entries, first, scale), entries.values[first]
+    for i in span(first + 1, end):
+        block, value = pooled(block, _entry(entries, i, scale)), entries.values[i]
+        level = _level_between(block, unit, min(level, value), max(level, value))
+    while stack.level[top] > level:
+        before, higher, top = block_at(stack, top), stack.level[top], top - 1
+        masses = mass_of(before), mass_of(block)
+        added += _cost_of_pooling(higher, level, masses, entries.settings, scale)
+        block, begin = pooled(block, before), simd.to_int(stack.end[top])
+        level = _level_between(block, unit, level, higher)
+    prefixes.level[end - 1], prefixes.begin[end - 1] = level, begin
+    return put(stack, top, block, level, end), end, added
 
 
 @inline
@@ -78,9 +117,9 @@ def _entry(entries: Entries, i: int, scale: float) -> Block:
 
 
 @inline
-def _level_between(block: Block, unit: float, a: float, b: float) -> float:
+def _level_between(block: Block, unit: float, low: float, high: float) -> float:
     """The mean of a block whose two parts had these levels. Rounding must not take it past them."""
-    return _clipped(unit * mean(block) + 0.0, min(a, b), max(a, b))
+    return _clipped(unit * mean(block) + 0.0, low, high)
 
 
 @inline
@@ -94,9 +133,11 @@ def _cost_of_pooling(
     may already lie some way from its mean. All terms are positive, so none cancels.
     """
     top, bottom = _clipped(high, bounds.low, bounds.high), _clipped(low, bounds.low, bounds.high)
+    (a, b), gap = masses, scale * top - scale * bottom
+    if top == high and bottom == low:
+        return (a if a < b else b) * gap * gap * ((b if a < b else a) / (a + b))
     if top == bottom:
         return 0.0
-    (a, b), gap = masses, scale * top - scale * bottom
     above, below = scale * high - scale * top, scale * bottom - scale * low
     share_a, share_b = a / (a + b), b / (a + b)
     fall = _clipped((gap + below) * share_b - above * share_a, 0.0, gap)
@@ -107,25 +148,6 @@ def _cost_of_pooling(
 @inline
 def _clipped(x: float, low: float, high: float) -> float:
     return low if x < low else high if x > high else x
-
-
-@inline
-def _best_split(entries: Entries, rising: _Prefixes, falling: _Prefixes) -> int:
-    """How many entries the rising part has. Of splits that are equally good, it is the first.
-
-    Each split is compared with the best so far, by what the points between them add to either side.
-    A large cost that both have, as from heavy weights elsewhere, then cannot hide the difference.
-    """
-    best = first = 0
-    gained = saved = 0.0
-    while first < entries.n:
-        end = end_of_point(entries, first)
-        gained += rising.added[end - 1]
-        saved += falling.added[entries.n - 1 - first]
-        if gained < (1.0 - _EQUAL) * saved:
-            best, gained, saved = end, 0.0, 0.0
-        first = end
-    return best
 
 
 @inline
