@@ -147,7 +147,8 @@ def _cost_of_pooling(
 
 @inline
 def _clipped(x: float, low: float, high: float) -> float:
-    return low if x < low else high if x > high else x
+    x = low if x < low else x
+    return high if x > high else x
 
 
 @inline
