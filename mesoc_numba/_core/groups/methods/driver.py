@@ -18,12 +18,12 @@ from ..offsets import first_from, length_of, start_of, untyped_group_of
 from ..operations import Cuts
 from ..ranking import MISSING, NO_RANKER, Ranker, compiled_index_in, rank, rank_work, ranker_for
 from . import direction, quantile, unimodal
-from .entries import Entries, Settings
+from .entries import Entries, Settings, clipped
 
 
 class Method(NamedTuple):
     kernel: Kernel  # its job is `Entries`
-    work: int  # float64 of scratch for each entry
+    work: int  # float64 of scratch for each entry; at least 2
 
 
 QUANTILE = Method(quantile.fit_quantile, quantile.WORK)
@@ -158,51 +158,49 @@ def _fit_group(
     room = n + WIDTH
     order = simd.view_as(at(work, 2 * room), np.int64)
     entries = Entries(job.settings, job.sort, n, work, at(work, room), order)
-    y = untyped_group_of(job.y, offsets, row, k)
-    weights = untyped_group_of(job.weights, offsets, row, k)
-    kept = _gather(y, weights, marks, (job.x.code | job.marks.code) != 0, entries)
+    rest = at(work, 3 * room)  # the method's scratch. Before and after that it holds plain copies
+    simd.read_doubles(untyped_group_of(job.y, offsets, row, k), n, rest, simd.AHEAD)
+    if job.weights.code:
+        weights = untyped_group_of(job.weights, offsets, row, k)
+        simd.read_doubles(weights, n, at(rest, room), simd.AHEAD)
+    kept = _gather(job, rest, at(rest, room), marks, entries)
 
     flags = REFUSED if kept < (0 if job.skipna else n) else 0
     if kept > 0 and not flags:
         entries = simd.replaced(entries, "n", kept)
-        scale = weight_scale(entries.weights, kept) if weights.code else 1.0
-        for i in span(kept if weights.code else 0):
+        scale = weight_scale(entries.weights, kept) if job.weights.code else 1.0
+        for i in span(kept if job.weights.code else 0):
             entries.weights[i] *= scale
-        flags = invoke(job.method[0], entries, 0, 1, at(work, 3 * room)) if scale else REFUSED
+        flags = invoke(job.method[0], entries, 0, 1, rest) if scale else REFUSED
 
-    out = untyped_group_of(job.out, offsets, row, k)
     for i in span(n if flags or kept < n else 0):
-        _write(out, i, np.nan)
+        rest[i] = np.nan
     for i in span(0 if flags else kept):
-        value, low, high = entries.values[i], job.settings.low, job.settings.high
-        _write(out, order[i] >> 1, low if value < low else high if value > high else value)
+        rest[order[i] >> 1] = clipped(entries.values[i], job.settings.low, job.settings.high)
+    simd.write_doubles(rest, n, untyped_group_of(job.out, offsets, row, k), simd.AHEAD)
     return flags
 
 
 @inline
-def _gather(
-    y: simd.Untyped, weights: simd.Untyped, marks: Pointer, has_marks: bool, into: Entries
-) -> int:
+def _gather(job: EachGroup, y: Pointer, weights: Pointer, marks: Pointer, into: Entries) -> int:
     """Copy the entries that are no gaps, in order of x. Return their number; -1 if any is bad."""
     kept = tied = 0  # `tied` says whether an entry of this point has been kept
     for i in span(into.n):
-        mark = marks[i] if has_marks else 2 * i
+        mark = marks[i] if job.x.code | job.marks.code else 2 * i
         index, tied = compiled_index_in(mark), tied & mark
-        value = simd.number_at(y, index)
-        weight = simd.number_at(weights, index) if weights.code else _NO_WEIGHT
-        is_present = value == value and not mark & MISSING
-        if abs(value) == np.inf or weight < 0.0 or weight == np.inf:
-            return -1
-        if is_present and weight != 0.0:  # `weight_scale` refuses a NaN
-            into.values[kept], into.weights[kept] = value, weight
+        value, weight = y[index], weights[index] if job.weights.code else _NO_WEIGHT
+        if abs(value) < np.inf and weight > 0.0 and not mark & MISSING:
+            into.values[kept], into.weights[kept] = value, weight  # `weight_scale` refuses infinity
             into.order[kept] = 2 * index + tied
             kept, tied = kept + 1, TIED
+        elif _is_bad(value, weight, (mark & MISSING) != 0):
+            return -1
     return kept
 
 
 @inline
-def _write(out: simd.Untyped, i: int, value: float) -> None:
-    if simd.is_float64(out):
-        simd.as_float64(out)[i] = value
-    else:
-        simd.as_float32(out)[i] = value
+def _is_bad(value: float, weight: float, lacks_x: bool) -> bool:
+    """Whether an entry that cannot be fitted is worse than a gap."""
+    needs_weight = value == value and not lacks_x
+    is_wrong = weight < 0.0 or weight == np.inf or (needs_weight and weight != weight)
+    return is_wrong or abs(value) == np.inf

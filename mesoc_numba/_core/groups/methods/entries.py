@@ -51,3 +51,9 @@ def reverse(entries: Entries) -> None:
         values[i], values[j] = values[j], values[i]
         weights[i], weights[j] = weights[j], weights[i]
         order[i], order[j] = order[j], order[i]
+
+
+@inline
+def clipped(x: float, low: float, high: float) -> float:
+    x = low if x < low else x
+    return high if x > high else x

@@ -13,7 +13,7 @@ import numpy as np
 from ...._simd import Pointer, at, inline, simd, span
 from ...magnitude import max_abs
 from ...plain.blocks import FIELDS, Block, Stack, block_at, mass_of, mean, pooled, put, stack_in
-from .entries import Entries, Settings, end_of_point, reverse
+from .entries import Entries, Settings, clipped, end_of_point, reverse
 
 WORK = 6 + FIELDS  # float64 of scratch for each entry, and for one more
 
@@ -100,12 +100,16 @@ def _add_point(pava: _Pava, top: int, first: int, prefixes: _Prefixes) -> tuple[
     for i in span(first + 1, end):
         block, value = pooled(block, _entry(entries, i, scale)), entries.values[i]
         level = _level_between(block, unit, min(level, value), max(level, value))
-    while stack.level[top] > level:
+    is_violated = stack.level[top] > level
+    while is_violated:
         before, higher, top = block_at(stack, top), stack.level[top], top - 1
         masses = mass_of(before), mass_of(block)
         added += _cost_of_pooling(higher, level, masses, entries.settings, scale)
         block, begin = pooled(block, before), simd.to_int(stack.end[top])
         level = _level_between(block, unit, level, higher)
+        # This test is hard to predict, so it does not wait for the division that gives the level.
+        is_violated = scale * stack.level[top] * mass_of(block) > block.total + block.total_error
+    level = stack.level[top] if stack.level[top] > level else level  # they differ by rounding
     prefixes.level[end - 1], prefixes.begin[end - 1] = level, begin
     return put(stack, top, block, level, end), end, added
 
@@ -119,7 +123,7 @@ def _entry(entries: Entries, i: int, scale: float) -> Block:
 @inline
 def _level_between(block: Block, unit: float, low: float, high: float) -> float:
     """The mean of a block whose two parts had these levels. Rounding must not take it past them."""
-    return _clipped(unit * mean(block) + 0.0, low, high)
+    return clipped(unit * mean(block) + 0.0, low, high)
 
 
 @inline
@@ -128,27 +132,23 @@ def _cost_of_pooling(
 ) -> float:
     """What the squared error gains when two blocks go to one level.
 
-    With masses a and b and no bounds, it is (high - low)**2 * a * b / (a + b). Bounds can change
+    With masses a and b, within the bounds, it is (high - low)**2 * a * b / (a + b). Bounds change
     which peak is best, so they count here: each block starts from its level as they clip it, and
     may already lie some way from its mean. All terms are positive, so none cancels.
     """
-    top, bottom = _clipped(high, bounds.low, bounds.high), _clipped(low, bounds.low, bounds.high)
-    (a, b), gap = masses, scale * top - scale * bottom
-    if top == high and bottom == low:
-        return (a if a < b else b) * gap * gap * ((b if a < b else a) / (a + b))
-    if top == bottom:
+    a, b = masses
+    if bounds.low <= low and high <= bounds.high:
+        gap = scale * high - scale * low
+        return (a if a < b else b) * gap * gap * ((a if a > b else b) / (a + b))
+    top, bottom = clipped(high, bounds.low, bounds.high), clipped(low, bounds.low, bounds.high)
+    if top <= bottom:
         return 0.0
+    gap = scale * top - scale * bottom
     above, below = scale * high - scale * top, scale * bottom - scale * low
     share_a, share_b = a / (a + b), b / (a + b)
-    fall = _clipped((gap + below) * share_b - above * share_a, 0.0, gap)
-    rise = _clipped((gap + above) * share_a - below * share_b, 0.0, gap)
+    fall = clipped((gap + below) * share_b - above * share_a, 0.0, gap)
+    rise = clipped((gap + above) * share_a - below * share_b, 0.0, gap)
     return a * fall * (fall + 2.0 * above) + b * rise * (rise + 2.0 * below)
-
-
-@inline
-def _clipped(x: float, low: float, high: float) -> float:
-    x = low if x < low else x
-    return high if x > high else x
 
 
 @inline
