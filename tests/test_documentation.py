@@ -122,6 +122,13 @@ def test_calibration(tmp_path):
     assert (tmp_path / "calibration.png").stat().st_size
 
 
+def test_dose_response(tmp_path):
+    rows = re.findall(r"(?m)^[A-F] +(\S+) +(\S+) +\S+$", example("dose_response", tmp_path))
+    truth, found = np.array(rows, float).T
+    np.testing.assert_allclose(found, [*truth[:5], np.nan], rtol=0.2)
+    assert (tmp_path / "dose_response.png").stat().st_size
+
+
 def test_slope_path(tmp_path):
     output = example("slope_path", tmp_path)
     assert float(re.search(r"fixed points to (\S+)", output)[1]) <= 1e-10

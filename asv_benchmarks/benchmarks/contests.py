@@ -248,7 +248,10 @@ def shaped_fit(name: str, length: int, entries: int) -> Contest:
         ours = partial(mn.isotonic_regression, y, quantile=0.3)
         theirs = partial(fits.quantiles_by_model_diagnostics, y[:rows], 0.3)
     else:
-        ours, theirs = partial(mn.unimodal_regression, y), partial(fits.peaks_by_matcouply, y[:rows])
+        ours, theirs = (
+            partial(mn.unimodal_regression, y),
+            partial(fits.peaks_by_matcouply, y[:rows]),
+        )
     theirs()  # a rival that is not installed is skipped
     return Contest(ours, theirs, agree=False, fewer=fewer)
 

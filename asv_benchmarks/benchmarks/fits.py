@@ -37,7 +37,9 @@ def noisy(shape: str, rows: int, n: int) -> np.ndarray:
 def quantiles_by_model_diagnostics(y: np.ndarray, quantile: float) -> np.ndarray:
     from model_diagnostics._utils.isotonic import isotonic_regression
 
-    return np.array([isotonic_regression(row, functional="quantile", level=quantile)[0] for row in y])
+    return np.array(
+        [isotonic_regression(row, functional="quantile", level=quantile)[0] for row in y]
+    )
 
 
 def peaks_by_matcouply(y: np.ndarray) -> np.ndarray:
