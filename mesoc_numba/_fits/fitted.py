@@ -101,8 +101,9 @@ def _check_levels(levels: Array, offsets: Array) -> None:
     if levels.dtype not in (np.float64, np.float32):
         raise ValueError(f"the levels cannot be of type {levels.dtype}")
     curve = np.arange(len(offsets) - 1).repeat(np.diff(offsets))
-    if not np.isfinite(levels).all():
-        raise ValueError(f"level {np.isfinite(levels).argmin()} is not finite")
+    # A bound beyond the range of float32 makes a fit of that dtype infinite.
+    if (is_wrong := np.isnan(levels) if levels.dtype == np.float32 else ~np.isfinite(levels)).any():
+        raise ValueError(f"level {is_wrong.argmax()} is not finite")
     is_inside = curve[1:] == curve[:-1]
     steps = levels[1:] > levels[:-1], levels[1:] < levels[:-1]
     if (both := np.intersect1d(*(curve[1:][step & is_inside] for step in steps))).size:

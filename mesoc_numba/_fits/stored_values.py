@@ -32,6 +32,7 @@ _NOT_FINITE = "inf", "-inf", "nan"
 _AS_TEXT: dict[str, tuple[type, Callable[[Any], str], Callable[[str], Any]]] = {
     "bytes": (bytes, bytes.hex, bytes.fromhex),
     "decimal": (Decimal, str, Decimal),
+    "longdouble": (np.longdouble, str, np.longdouble),
     "fraction": (Fraction, lambda x: f"{x.numerator}/{x.denominator}", lambda x: _fraction(x)),
     "uuid": (UUID, str, UUID),
     "datetime": (datetime.datetime, lambda x: x.isoformat(), datetime.datetime.fromisoformat),
@@ -100,13 +101,11 @@ def write_object(entry: Any) -> Any:
 def _typed(entry: Any) -> tuple[str, Any]:
     if isinstance(entry, np.generic) and _DTYPES.fullmatch(str(entry.dtype)):
         return str(entry.dtype), write_array(np.array([entry]))["values"][0]
-    if isinstance(entry, np.longdouble) and np.isfinite(entry):  # its size depends on the platform
-        return _typed(Fraction(*entry.as_integer_ratio()))
     if isinstance(entry, bool):
         return "boolean", entry
     if isinstance(entry, int):
         return "integer", _integer(int(entry))
-    if isinstance(entry, float | np.longdouble):
+    if isinstance(entry, float):
         return "float", _float(float(entry))
     if isinstance(entry, tuple):
         return "tuple", [*map(write_object, entry)]

@@ -70,6 +70,11 @@ def test_labels_that_json_cannot_hold():
     assert through_text(named)(0).tolist() == [1, 2]
 
 
+def test_long_doubles_as_labels():
+    labels = np.array([1, 2], np.longdouble) / 3
+    assert through_text(mn.isotonic_curves([1, 2], x=[0, 0], by=labels))(0, by=labels[1]) == 2
+
+
 def changed(data, path, value):
     data = copy.deepcopy(data)
     parent = reduce(getitem, path[:-1], data)
