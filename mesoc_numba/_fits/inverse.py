@@ -30,13 +30,13 @@ class Inverter:
         a, b = self._x[left], self._x[right]
         if a.dtype.kind in "mM":
             distance = np.nan_to_num(fraction) * positions.distances(a, b)
-            found: Array = np.where(fraction < 1, positions.moved(a, distance, b), b)
-            return np.where(np.isnan(fraction), np.array(None, a.dtype), found)
+            times = np.where(fraction < 1, positions.moved(a, distance, b), b)
+            return np.where(np.isnan(fraction), np.array(None, a.dtype), times)
 
         with np.errstate(all="ignore"):
             scale = np.where(b - a < np.inf, 1.0, 0.5)
             line = (scale * a + fraction * (scale * b - scale * a)) / scale
-        found = np.select([fraction == 0, fraction == 1], [a, b], np.clip(line, a, b))
+        found: Array = np.select([fraction == 0, fraction == 1], [a, b], np.clip(line, a, b))
         if (k := np.flatnonzero((a < b) & (np.isinf(a) | np.isinf(b)))).size:
             levels = self._levels[left[k]], self._levels[right[k]]
             found[k] = self._beside_infinity(a[k], b[k], *levels, wanted[k])

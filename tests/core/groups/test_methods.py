@@ -7,6 +7,8 @@ from itertools import pairwise, product
 import dask.array as da
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, stats
 
@@ -14,9 +16,9 @@ import mesoc_numba as mn
 from mesoc_numba._runtime import threads
 
 from ...support import assert_same_bits, python
+from ...test_curves import FINITE, LARGEST
 
 fit, nan, inf = mn.isotonic_regression, np.nan, np.inf
-LARGEST = np.finfo(float).max
 METHODS = {
     "quantile": partial(fit, quantile=0.3),
     "falling quantile": partial(fit, quantile=0.8, increasing=False),
@@ -131,6 +133,16 @@ def test_peaks_with_weights_of_any_size(rng, decades):
         assert_allclose(got, best_of_every_peak(y, x, w, -limit, limit), atol=1e-14 * size, rtol=0)
 
 
+@given(st.lists(st.tuples(FINITE, st.integers(0, 9), st.floats(1e-150, 1e150)), min_size=1))
+def test_any_floats_give_exactly_one_peak(entries):
+    y, x, weights = np.array(sorted(entries, key=lambda entry: entry[1])).T
+    got = mn.unimodal_regression(y, x=x, weights=weights)
+    peak = got.argmax()
+    assert [*got] == [*sorted(got[:peak]), *sorted(got[peak:], reverse=True)]
+    assert y.min() <= got.min() <= got.max() <= y.max()
+    assert len({*zip(x, got, strict=True)}) == len({*x})
+
+
 def test_nothing_large_hides_the_peak():
     peaked = mn.unimodal_regression
     small, want = [1, 3, 2, 6, 0], [1, 2.5, 2.5, 6, 0]
@@ -157,11 +169,11 @@ def test_a_long_unimodal_fit_joins_two_monotone_ones(rng):
 def test_the_direction_is_the_sign_of_spearmans_correlation(rng, n, quantile):
     y, tied = rng.integers(-2, 3, (2, 60, n)) * rng.choice([-1.0, 1.0], (2, 60, n))
     for x, weights in product([None, tied], [None, rng.uniform(0.1, 9, n)]):
-        given = {"x": x, "weights": weights, "quantile": quantile, "y_max": 0.5}
+        options = {"x": x, "weights": weights, "quantile": quantile, "y_max": 0.5}
         pairs = zip(np.broadcast_to(np.arange(n) if x is None else x, y.shape), y, strict=True)
         falls = np.array([[stats.spearmanr(*pair)[0] < 0] for pair in pairs])
-        want = np.where(falls, fit(y, increasing=False, **given), fit(y, **given))
-        assert_array_equal(fit(y, increasing="auto", **given), want)
+        want = np.where(falls, fit(y, increasing=False, **options), fit(y, **options))
+        assert_array_equal(fit(y, increasing="auto", **options), want)
 
 
 def test_the_direction_is_exact_where_the_sum_of_ranks_overflows():
