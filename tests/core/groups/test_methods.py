@@ -289,7 +289,7 @@ def test_without_the_jit():
     script = """
 import mesoc_numba as mn
 print(*mn.isotonic_regression([0, 9, 1, 2], x=[4, 3, 2, 1], quantile=0.5, increasing="auto"))
-print(*mn.unimodal_regression([7, 3, 1, 6, 0], offsets=[0, 1, 5]))
+print(*mn.unimodal_regression([7, 3, 1, 6] + [0] * 5000, offsets=[0, 1, 5, 5004])[:5])
 """
     found = python("-c", script, NUMBA_DISABLE_JIT="1").split()
     assert [*map(float, found)] == [0, 1, 1, 2, 7, 2, 2, 6, 0]

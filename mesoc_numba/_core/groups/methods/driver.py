@@ -11,7 +11,7 @@ from ...._runtime import lazy
 from ...._runtime.jobs import NO_WORDS, Kernel, invoke
 from ...._runtime.operation import FAILED, REFUSED, Operation, Output
 from ...._runtime.team import share
-from ...._simd import WIDTH, Pointer, Rows, at, helper, inline, simd, span
+from ...._simd import JIT, WIDTH, Pointer, Rows, at, helper, inline, simd, span
 from ...plain.scaling import weight_scale
 from ...sorting.argsort import TIED, sort_slots
 from ..offsets import first_from, length_of, start_of, untyped_group_of
@@ -95,7 +95,7 @@ def each_group(
     work = for_ranking + (3 + method.work) * (longest + WIDTH)
     inputs, outputs = tuple(dtypes.values()), (Output(result, n),)
     operation = Operation(fit_rows, job, inputs, outputs, _COST * n, work)
-    if groups < 2 or n < 4 * _CHUNK:
+    if groups < 2 or n < 4 * _CHUNK or not JIT:  # only compiled code has a team of threads
         return operation
     few_rows = operation._replace(kernel=share_rows, job=shared_job, work=0, team_work=work)
     return operation._replace(for_few_rows=few_rows)
