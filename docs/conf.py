@@ -16,5 +16,7 @@ default_role = "literal"
 napoleon_use_rtype, napoleon_use_ivar = False, True
 autodoc_typehints = "none"  # each docstring gives its types in words
 autodoc_default_options = {"members": True, "member-order": "bysource"}
+# scikit-learn writes these two methods, whose docstrings refer to its own manual.
+autodoc_default_options["exclude-members"] = "set_fit_request, set_score_request"
 autodoc_mock_imports = [name for name in ("jax", "sklearn", "torch") if not find_spec(name)]
 templates_path = ["_templates"]

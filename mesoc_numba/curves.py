@@ -1,5 +1,7 @@
 """Isotonic fits as curves, which can be applied to new x."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from typing import Any, Literal, NoReturn
 
@@ -35,7 +37,7 @@ def isotonic_curves(
     y_min: float | None = None,
     y_max: float | None = None,
     axis: int = -1,
-) -> "IsotonicCurves":
+) -> IsotonicCurves:
     """Fit a monotone curve to each vector, or to each group of one, to be applied to new x.
 
     A curve joins the points of `isotonic_regression` by straight lines, and is level beyond them.
@@ -161,7 +163,7 @@ class IsotonicCurves:
 
     @staticmethod
     @keeps_subnormals
-    def from_dict(data: dict[str, Any]) -> "IsotonicCurves":
+    def from_dict(data: dict[str, Any]) -> IsotonicCurves:
         """The curves that `to_dict` stored, bit for bit.
 
         Raises
@@ -224,17 +226,17 @@ class IsotonicCurves:
         return True
 
     @keeps_subnormals
-    def __getitem__(self, index: Any) -> "IsotonicCurves":
+    def __getitem__(self, index: Any) -> IsotonicCurves:
         if self._fitted.batch:
             return self._from_batch(self._interpolator.firsts(index))
         if not self._fitted.labels:
             raise TypeError("one curve cannot be indexed")
         return self._of_group(self._interpolator.group(index))
 
-    def __iter__(self) -> Iterator["IsotonicCurves"]:
+    def __iter__(self) -> Iterator[IsotonicCurves]:
         return map(self.__getitem__ if self._fitted.batch else self._of_group, range(len(self)))
 
-    def _from_batch(self, firsts: Array) -> "IsotonicCurves":
+    def _from_batch(self, firsts: Array) -> IsotonicCurves:
         fitted = self._fitted
         chosen = fitted.knots.take((firsts[..., None] + np.arange(fitted.groups)).reshape(-1))
         axis = max(fitted.axis, -firsts.ndim - 1)
@@ -243,7 +245,7 @@ class IsotonicCurves:
             names = tuple((k, x[firsts // fitted.groups] if k else x) for k, x in fitted.names)
         return _holding(fitted._replace(knots=chosen, batch=firsts.shape, axis=axis, names=names))
 
-    def _of_group(self, group: int) -> "IsotonicCurves":
+    def _of_group(self, group: int) -> IsotonicCurves:
         chosen = self._fitted.knots.take(np.array([group]))
         return _holding(
             self._fitted._replace(knots=chosen, labels=(), origins=self._fitted.origins[:1])

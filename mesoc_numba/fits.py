@@ -1,5 +1,7 @@
 """Fits of a given shape, monotone or with one peak, as functions of an array."""
 
+from __future__ import annotations
+
 from typing import Any, Literal
 
 from numpy.typing import ArrayLike

@@ -1,5 +1,7 @@
 """An estimator that can replace scikit-learn's `IsotonicRegression`."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any, ClassVar, Literal
 
@@ -92,7 +94,7 @@ class IsotonicRegression(RegressorMixin, TransformerMixin, BaseEstimator):
 
     def fit(
         self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None
-    ) -> "IsotonicRegression":
+    ) -> IsotonicRegression:
         """Fit the curve. X has shape (n,) or (n, 1). A sample needs a positive weight to count."""
         increasing = self._checked_direction()
         x = _feature(X, "X", [np.float64, np.float32])
