@@ -1,5 +1,7 @@
 """The cones, as immutable objects with one interface."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
@@ -230,8 +232,9 @@ class Cone(ABC):
 
 @dataclass(frozen=True)
 class MESOC(Cone):
-    """The monotone extended second-order cone, ``x[0] >= ... >= x[p-1] >= |u|``.
+    """The monotone extended second-order cone.
 
+    It holds the ``(x, u)`` with ``x[0] >= ... >= x[p-1] >= |u|``.
     p = 1 is the second-order cone, and q = 0 the monotone nonnegative cone.
 
     Parameters
@@ -291,7 +294,7 @@ class ESOC(Cone):
 
 @dataclass(frozen=True)
 class MonotoneCone(Cone):
-    """The monotone cone, ``x[0] >= ... >= x[p-1]``.
+    """The monotone cone, whose vectors never rise from one entry to the next.
 
     Parameters
     ----------
@@ -316,7 +319,7 @@ class MonotoneCone(Cone):
 
 @dataclass(frozen=True)
 class MonotoneNonnegCone(Cone):
-    """The monotone nonnegative cone, ``x[0] >= ... >= x[p-1] >= 0``.
+    """The monotone nonnegative cone, whose vectors never rise and have no negative entry.
 
     Parameters
     ----------

@@ -1,5 +1,7 @@
 """Projections, isotonic regression and the functions that sort as JAX primitives, on the CPU."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any

@@ -7,6 +7,8 @@ They are as accurate as the batch functions, and give a block the same bits. One
 another method, so its last bits may differ from those that it would get in a block.
 """
 
+from __future__ import annotations
+
 from typing import Any
 
 import numba
@@ -141,7 +143,7 @@ def jvp(cone: Cone, v: Array, dv: Array, out: Array, work: Array) -> bool:
 
 @_public
 def project_mesoc(v: Array, p: int, out: Array, work: Array, dual: bool = False) -> bool:
-    """Project onto the cone ``x[0] >= ... >= x[p-1] >= |u|``, or onto its dual.
+    """Project onto the monotone extended second-order cone, or onto its dual.
 
     Parameters
     ----------
@@ -170,7 +172,7 @@ def project_mesoc(v: Array, p: int, out: Array, work: Array, dual: bool = False)
 
 @_public
 def project_monotone(v: Array, out: Array, work: Array, dual: bool = False) -> bool:
-    """Project onto the cone ``x[0] >= ... >= x[-1]``, or onto its dual.
+    """Project onto the cone of vectors that never rise, or onto its dual.
 
     Parameters
     ----------
@@ -193,7 +195,7 @@ def project_monotone(v: Array, out: Array, work: Array, dual: bool = False) -> b
 
 @_public
 def project_monotone_nonneg(v: Array, out: Array, work: Array, dual: bool = False) -> bool:
-    """Project onto the cone ``x[0] >= ... >= x[-1] >= 0``, or onto its dual.
+    """Project onto the cone of nonnegative vectors that never rise, or onto its dual.
 
     Parameters
     ----------

@@ -1,5 +1,7 @@
 """The portfolio model of Ferreira, Gao and Németh."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import Any

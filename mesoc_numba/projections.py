@@ -1,5 +1,7 @@
 """The projections, as functions of an array."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

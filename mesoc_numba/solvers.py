@@ -1,5 +1,7 @@
 """Least squares over a cone; and projections and linear programs on a cone cut by a hyperplane."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any, Literal

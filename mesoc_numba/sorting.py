@@ -1,5 +1,7 @@
 """The functions that sort each vector before they pool it."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Projections, isotonic regression and the functions that sort, as PyTorch operators on the CPU."""
 
+from __future__ import annotations
+
 import inspect
 from collections.abc import Callable
 from functools import partial

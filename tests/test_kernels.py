@@ -228,6 +228,11 @@ def test_an_error_can_be_caught_in_compiled_code():
     assert [fails(np.ones(3), p) for p in (2, 4)] == [False, True]
 
 
+def test_a_direction_cannot_be_chosen_in_compiled_code():
+    with pytest.raises(numba.TypingError, match='not text like "auto"'):
+        kernels.isotonic_regression(np.ones(2), np.ones(2), kernels.workspace(2), None, "auto")
+
+
 def test_a_read_only_out_and_complex_input():
     v, work = np.ones(3), kernels.workspace(3)
     for given, out in (v, np.broadcast_to(v, 3)), (1j * v, v.copy()):

@@ -140,5 +140,5 @@ def test_every_listed_kernel_compiles_and_needs_nothing_of_numba():
     python("-m", "mesoc_numba", "compile", timeout=3000)
     for variant in variants_for([]):
         symbols = store.read(store.file_name(variant)).symbols
-        allowed = r"Py\w+|madvise|mem(set|cpy|move)"
+        allowed = r"Py\w+|madvise|mem(set|cpy|move)|sqrt|log2|frexp|ldexp|fma"
         assert variant.parallel or all(re.fullmatch(allowed, x) for x in symbols), variant.name

@@ -79,3 +79,17 @@ input_words, output_words = _words_of(is_written=False), _words_of(is_written=Tr
 def as_array(a: Any) -> Any:
     """With the JIT off a tuple has no stack to lie on, so the caller must hold an array of it."""
     return None if a is None else np.asarray(a)
+
+
+@intrinsic
+def _refuse_text(_: Any, option: Any) -> Any:
+    if isinstance(types.unliteral(option), types.UnicodeType):
+        raise TypingError(
+            'the options of `kernels` are numbers, True or False; not text like "auto"'
+        )
+    return types.none(option), lambda context, *_: context.get_dummy_value()
+
+
+@compiled_as(_refuse_text)
+def refuse_text(option: Any) -> None:
+    """Uncompiled, turning the option into a float does that."""

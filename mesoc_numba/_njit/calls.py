@@ -11,7 +11,7 @@ from .._runtime.jobs import invoke
 from .._runtime.operation import FAILED
 from .._simd import Pointer, helper, inline, simd, span
 from . import frozen
-from .arrays import as_array, input_words, output_words
+from .arrays import as_array, input_words, output_words, refuse_text
 from .cone_type import table_of
 from .frozen import Call, Options, ShapeError
 from .one_vector import DECLINED, project_one_vector
@@ -34,6 +34,7 @@ def options(
 
 @inline
 def _number_or(x: float | None, default: float) -> float:
+    refuse_text(x)
     return default if x is None else np.float64(x * 1)  # the product takes it out of an Optional
 
 

@@ -1,6 +1,7 @@
 """Every operation of the vector layer, in one namespace."""
 
 from .atomics import *
+from .exponents import *
 from .jit import *
 from .memory import *
 from .records import *

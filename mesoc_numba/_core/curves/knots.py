@@ -7,7 +7,7 @@ import numpy as np
 from ..._runtime.operation import Operation, Output
 from ..._simd import Pointer, Rows, Strided, at, inline, row_of, simd, span
 from ..groups.operations import MARKS
-from ..groups.ranking import compiled_index_in
+from ..groups.ranking import index_in
 from ..sorting.argsort import GATHER_AHEAD, TIED
 
 
@@ -47,8 +47,8 @@ def _knots_of_group(fit: Strided, marks: Strided, begin: int, end: int, entries:
     is_new_point = False
     for i in span(begin, end):
         if i + GATHER_AHEAD < end:
-            simd.prefetch(simd.address(fit, begin + compiled_index_in(marks[i + GATHER_AHEAD])))
-        entry = begin + compiled_index_in(marks[i])
+            simd.prefetch(simd.address(fit, begin + index_in(marks[i + GATHER_AHEAD])))
+        entry = begin + index_in(marks[i])
         is_new_point |= not marks[i] & TIED
         if fit[entry] == level:
             last, is_new_point = entry if is_new_point else last, False

@@ -12,7 +12,7 @@ from ..._simd import Pointer, Rows, at, inline, simd, span
 from ..pooling.runs import CHUNK
 from .condense import BAD, HAS_TIES, OVERFLOWS, Group, condense, mark_all_absent, spread
 from .offsets import first_from, group_of, length_of, untyped_group_of
-from .points import compiled_points_work, points_at, points_in
+from .points import points_at, points_in, points_work
 from .ragged import EDGES_WORK, MOST_GROUPS, Pooling, chunk_in, fit_chunk
 from .ranking import Ranker, rank
 
@@ -106,7 +106,7 @@ def fit_condensed(
     count, room = _groups_in_chunk(job, offsets, first, last), CHUNK + job.longest
     chunk, ranked = chunk_in(work, count, 0), simd.view_as(at(work, EDGES_WORK), np.int64)
     points = points_in(at(work, EDGES_WORK + room), room)
-    rest = at(work, EDGES_WORK + room + compiled_points_work(room))
+    rest = at(work, EDGES_WORK + room + points_work(room))
 
     flags = rank_groups(job, offsets, row, first, count, ranked, rest)
     entry = chunk.edges[0] = 0

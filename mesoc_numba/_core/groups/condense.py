@@ -16,7 +16,7 @@ from ..pooling.table import is_on
 from ..sorting import argsort
 from .points import Points, points_at
 from .ragged import doubles_at
-from .ranking import IN_ORDER, MISSING, compiled_index_in
+from .ranking import IN_ORDER, MISSING, index_in
 from .ties import LONGEST_TIE, LONGEST_WEIGHTED_TIE, pool_short_ties, pool_ties_plainly
 
 # What condensing may find: entries of equal x, input to refuse, or a point whose mass overflows.
@@ -179,11 +179,11 @@ def _take(source: simd.Untyped | None, marks: Pointer | None, n: int, into: Poin
         doubles = simd.as_float64(source)
         for i in span(n):
             simd.prefetch(simd.address(doubles, i + simd.AHEAD))
-            into[i] = doubles[compiled_index_in(marks[i])]
+            into[i] = doubles[index_in(marks[i])]
     else:
         for i in span(n):
             simd.prefetch(simd.address_in(source, i + simd.AHEAD))
-            into[i] = simd.number_at(source, compiled_index_in(marks[i]))
+            into[i] = simd.number_at(source, index_in(marks[i]))
 
 
 @inline
@@ -263,8 +263,8 @@ def _put(fitted: Pointer, marks: Pointer | None, n: int, out: simd.Untyped) -> N
 def _scatter(fitted: Pointer, marks: Pointer, n: int, out: Strided) -> None:
     """Put each fit at its entry's index. Loads go four ahead of the stores, or they would stall."""
     for i in span(0, n - 3, 4):
-        a, b = compiled_index_in(marks[i]), compiled_index_in(marks[i + 1])
-        c, d = compiled_index_in(marks[i + 2]), compiled_index_in(marks[i + 3])
+        a, b = index_in(marks[i]), index_in(marks[i + 1])
+        c, d = index_in(marks[i + 2]), index_in(marks[i + 3])
         out[a], out[b], out[c], out[d] = fitted[i], fitted[i + 1], fitted[i + 2], fitted[i + 3]
     for i in span(n - n % 4, n):
-        out[compiled_index_in(marks[i])] = fitted[i]
+        out[index_in(marks[i])] = fitted[i]

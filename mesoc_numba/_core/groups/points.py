@@ -17,11 +17,9 @@ class Points(NamedTuple):
     present: Pointer  # whether the entry takes part
 
 
+@inline
 def points_work(n: int) -> int:
     return 2 * (n + WIDTH) + 2 * (n // 8 + 1)
-
-
-compiled_points_work = inline(points_work)
 
 
 @inline

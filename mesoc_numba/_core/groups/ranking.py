@@ -60,11 +60,9 @@ def ranker_for(dtype: np.dtype, dates: bool) -> Ranker:
     return Ranker(lazy.slots_on(job, mark_groups), sort_slots(np.int64), dates)
 
 
+@inline
 def index_in(mark: Any) -> Any:
     return (mark & IN_ORDER - 1) >> 1
-
-
-compiled_index_in = inline(index_in)
 
 
 def rank_work(n: int) -> int:

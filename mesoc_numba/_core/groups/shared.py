@@ -18,7 +18,7 @@ from ..pooling.table import HAVE_A_TEAM, is_on
 from .chunks import Groups, group_at, lies_as_doubles, rank_groups
 from .condense import BAD, HAS_TIES, OVERFLOWS, Group, condense, mark_all_absent, point_from, spread
 from .offsets import length_of, untyped_group_of
-from .points import Points, compiled_points_work, points_at, points_in, points_work
+from .points import Points, points_at, points_in, points_work
 from .ragged import doubles_at, fit_rows, weighting
 from .ranking import rank_work
 
@@ -173,7 +173,7 @@ def _lay_out(shared: Shared) -> tuple[Group, _Room, int]:
     count = (n + CHUNK - 1) // CHUNK
     ranked = at(shared.room, _NUMBERS * (count + 1))
     points, entries = at(ranked, n if job.x.code else 0), n + count * WIDTH
-    rest = at(points, compiled_points_work(entries))
+    rest = at(points, points_work(entries))
     room = _Room(
         simd.view_as(shared.room, np.int64),
         simd.view_as(ranked, np.int64),

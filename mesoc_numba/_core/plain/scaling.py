@@ -34,7 +34,7 @@ def scaled(v: Strided, low: Pointer | None, weights: Strided | None, spec: Spec)
     scale, weight_factor = safe_scale(largest), 1.0
     if weights is not None:  # they need all of the range, so the entries go to about 1
         weight_factor = weight_scale(weights, spec.p)
-        scale = _power_of_two(-math.frexp(largest)[1])
+        scale = _power_of_two(-simd.exponent_of(largest))
     if largest == np.inf or weight_factor == 0.0:
         scale = 0.0
     elif scale < 1.0 and _is_in_order(v, spec):
@@ -83,9 +83,9 @@ def weight_scale(weights: Strided, p: int) -> float:
         lightest, heaviest = min(lightest, weight), max(heaviest, weight)
     if math.log2(heaviest) + math.log2(p) - math.log2(lightest) > WEIGHT_RANGE:
         return 0.0
-    return _power_of_two(1022 - math.frexp(heaviest)[1] - math.frexp(float(p))[1])
+    return _power_of_two(1022 - simd.exponent_of(heaviest) - simd.exponent_of(float(p)))
 
 
 @inline
 def _power_of_two(exponent: int) -> float:
-    return math.ldexp(1.0, exponent if exponent < 1023 else 1023)
+    return simd.ldexp(1.0, exponent if exponent < 1023 else 1023)

@@ -64,20 +64,20 @@ def intersect_plainly(job: Intersection, row: int, stop: int, work: Pointer) -> 
         problem.cone, work, at(work, n), at(work, 2 * n),
         rest, at(rest, n), at(rest, 2 * n), at(rest, 3 * n),
     )  # fmt: skip
-    a_exponent, largest = math.frexp(max_abs(a, n))[1], max_abs(v, n)
-    exponent = math.frexp(b)[1] - a_exponent
-    if largest > 0.0 and (b == 0.0 or math.frexp(largest)[1] > exponent):
-        exponent = math.frexp(largest)[1]
+    a_exponent, largest = simd.exponent_of(max_abs(a, n)), max_abs(v, n)
+    exponent = simd.exponent_of(b) - a_exponent
+    if largest > 0.0 and (b == 0.0 or simd.exponent_of(largest) > exponent):
+        exponent = simd.exponent_of(largest)
     exponent -= _TOP
     _rescale(a, plane.a, n, -a_exponent)
     _rescale(v, plane.v, n, -exponent)
-    level = math.ldexp(b, -exponent - a_exponent)
+    level = simd.ldexp(b, -exponent - a_exponent)
     if job.is_face:
         _flatten(plane)
 
     solved, row_of(problem.iterations, row)[0] = _iterate(job, plane, level)
     _rescale(plane.x, x, n, exponent)
-    residual = math.ldexp(abs(dot(plane.a, plane.x, n)[0] - level), exponent + a_exponent)
+    residual = simd.ldexp(abs(dot(plane.a, plane.x, n)[0] - level), exponent + a_exponent)
     length = max_abs(x, n)
     if length == np.inf or (b != 0.0 and (length < 2.0**-1022 or abs(level) < 2.0**-960)):
         solved = False  # float64 cannot hold the solution
@@ -90,7 +90,7 @@ def intersect_plainly(job: Intersection, row: int, stop: int, work: Pointer) -> 
 @inline
 def _rescale(x: Strided, out: Strided, n: int, exponent: int) -> None:
     """out = x * 2**exponent, in three factors since fewer may not be representable."""
-    third, rest = math.ldexp(1.0, exponent // 3), math.ldexp(1.0, exponent - exponent // 3 * 2)
+    third, rest = simd.ldexp(1.0, exponent // 3), simd.ldexp(1.0, exponent - exponent // 3 * 2)
     for i in span(n):
         out[i] = x[i] * third * third * rest
 

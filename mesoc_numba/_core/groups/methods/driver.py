@@ -16,7 +16,7 @@ from ...plain.scaling import weight_scale
 from ...sorting.argsort import TIED, sort_slots
 from ..offsets import first_from, length_of, start_of, untyped_group_of
 from ..operations import Cuts
-from ..ranking import MISSING, NO_RANKER, Ranker, compiled_index_in, rank, rank_work, ranker_for
+from ..ranking import MISSING, NO_RANKER, Ranker, index_in, rank, rank_work, ranker_for
 from . import direction, quantile, unimodal
 from .entries import Entries, Settings, clipped
 
@@ -187,7 +187,7 @@ def _gather(job: EachGroup, y: Pointer, weights: Pointer, marks: Pointer, into: 
     kept = tied = 0  # `tied` says whether an entry of this point has been kept
     for i in span(into.n):
         mark = marks[i] if job.x.code | job.marks.code else 2 * i
-        index, tied = compiled_index_in(mark), tied & mark
+        index, tied = index_in(mark), tied & mark
         value, weight = y[index], weights[index] if job.weights.code else _NO_WEIGHT
         if abs(value) < np.inf and weight > 0.0 and not mark & MISSING:
             into.values[kept], into.weights[kept] = value, weight  # `weight_scale` refuses infinity

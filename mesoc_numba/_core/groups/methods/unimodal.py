@@ -5,7 +5,6 @@ This is prefix isotonic regression (Stout, "Unimodal regression via prefix isoto
 through the falling fits of all suffixes. The fit joins the pair whose costs have the least sum.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -49,7 +48,7 @@ def fit_unimodal(entries: Entries, start: int, stop: int, work: Pointer) -> int:
     rising, falling = _prefixes_in(work, n), _prefixes_in(at(work, 2 * n), n)
     costs, stack = _Costs(at(work, 4 * n), at(work, 5 * n)), stack_in(at(work, 6 * n), n + 1, work)
     stack.level[0], stack.end[0] = -np.inf, 0
-    unit = math.ldexp(1.0, min(max(math.frexp(max_abs(entries.values, n))[1], -1022), 1022))
+    unit = simd.ldexp(1.0, min(max(simd.exponent_of(max_abs(entries.values, n)), -1022), 1022))
     pava = _Pava(entries, stack, unit, 1.0 / unit)
 
     _fit_rising_parts(pava, rising, costs)
