@@ -66,7 +66,7 @@ class Cone(ABC):
         return sum([times * factor.n for times, factor in read_text(self._text)])
 
     @cached_property
-    def dual(self) -> "Cone":
+    def dual(self) -> Cone:
         """The dual cone ``K* = {y : y @ x >= 0 for all x in K}``."""
         return _Dual(self)
 

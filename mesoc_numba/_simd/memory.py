@@ -88,7 +88,8 @@ def adjacent(a: Any) -> Any:
 def view_as(a: Strided | int, dtype: Any) -> Pointer:
     """The memory at a pointer or an address, as entries of a type, or of another pointer's."""
     if isinstance(a, int | np.integer):  # nothing is known of its length, so NumPy checks nothing
-        a = pointer(np.frombuffer(memoryview(_ANY_BYTES.from_address(int(a))), np.uint8))
+        place = int(a) or 8  # NumPy takes no null pointer, and neither is ever read
+        a = pointer(np.frombuffer(memoryview(_ANY_BYTES.from_address(place)), np.uint8))
     return pointer(cast(Any, a).view(dtype.dtype if isinstance(dtype, np.ndarray) else dtype))
 
 

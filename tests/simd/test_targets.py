@@ -21,7 +21,9 @@ def test_other_targets(target):
     chosen = "(test_every_length and not weights) or (no_access and float64) or (bits and mesoc)"
     if target != "generic":
         files += ["tests/core/pooling/test_rounding.py", "tests/core/test_properties.py"]
+        files += ["tests/test_basic_cones.py", "tests/test_kernels.py"]
         chosen = "(test_every_length and float64) or heavy or small_dual or any_spread"
+        chosen += " or (entry_by_entry and float64) or one_vector_is_exact"
     assert count_passes(files, chosen, **TARGETS[target]) >= LEAST[target]
 
 
@@ -34,6 +36,7 @@ def test_without_the_jit():
         "test_portfolio",
         "test_cones",
         "test_kernels",
+        "test_kernels_on_cones",
         "test_sorting",
         "core/groups/test_fits",
         "core/pooling/test_long",
@@ -43,6 +46,7 @@ def test_without_the_jit():
         " or (every_magnitude and mesoc) or degenerate or labels or (its_blocks and 1-float64)"
         " or strides_dtypes or known_fits or ties_at_any or (several_chunks and walk)"
         " or (exact_arithmetic and (9-rank or 129-prox or 33-permutahedron)) or convert_and_check"
+        " or one_point_or or tuples_and or (test_bounds and shape0)"
     )
     files = [f"tests/{name}.py" for name in tests]
     assert count_passes(files, chosen, NUMBA_DISABLE_JIT="1") >= 1
