@@ -117,7 +117,6 @@ def count_passes(files, chosen="", **environment):
     output = python("-m", "pytest", "-q", "-m", "", *files, "-k", chosen, **environment)
     summary = re.fullmatch(r"(\d+) passed(, \d+ deselected)? in .*", output.splitlines()[-1])
     assert summary, output
-    print(summary[0])
     return int(summary[1])
 
 

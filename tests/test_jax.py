@@ -168,7 +168,7 @@ def test_bad_arguments_are_refused_while_tracing(call, error, message):
 @pytest.mark.slow
 def test_on_two_devices():
     flags = "--xla_force_host_platform_device_count=2"
-    assert count_passes(["tests/on_two_devices.py"], XLA_FLAGS=flags) >= 1
+    assert count_passes(["tests/on_two_devices.py"], XLA_FLAGS=flags) >= 126
 
 
 def test_another_platform_is_named(monkeypatch):

@@ -369,6 +369,21 @@ def test_a_failure_to_compile_is_raised_and_can_be_retried(monkeypatch):
     assert_array_equal(mn.project_monotone([1e300, 3e300]), 2e300)
 
 
+def test_a_failure_to_compile_reaches_a_compiled_caller_with_its_cause():
+    script = """
+import numpy as np, pytest, mesoc_numba as mn
+from mesoc_numba._runtime import lazy
+
+v, work, usual = np.array([1e300, 3e300]), mn.kernels.workspace(2), lazy.address_of
+lazy.address_of = lambda variant: 1 / 0
+with pytest.raises(lazy.CompileError, match="ZeroDivisionError"):
+    mn.kernels.project_monotone(v, v, work)
+lazy.address_of = usual
+print(mn.kernels.project_monotone(v, v, work), *v)
+"""
+    assert python("-c", script).split() == ["True", "2e+300", "2e+300"]
+
+
 def test_overlap_is_judged_entry_by_entry(rng):
     """Every pair of views of one table, against NumPy's exact test."""
     table, work, outcomes = np.ones((12, 12)), kernels.workspace(3), set()

@@ -187,7 +187,7 @@ def _act_on(
 ) -> None:
     if flags & FAILED:
         error = CompileError()
-        raise error.__cause__ or error
+        raise error.latest or error
     if flags & OUT_OF_MEMORY:
         raise MemoryError("there is no room for the blocks of a long vector")
     if flags & REFUSED:

@@ -83,9 +83,12 @@ class CompileError(RuntimeError):
     Users' caches hold this class's name and module, so neither may change.
     """
 
+    latest: BaseException | None = None  # kept, because Numba makes an exception twice to raise it
+
     def __init__(self) -> None:
-        super().__init__("a kernel was not compiled, so the result is incomplete")
-        self.__cause__ = _failures.pop() if _failures else None
+        if _failures:
+            CompileError.latest = _failures.pop()
+        super().__init__(f"a kernel was not compiled, so the result is incomplete: {self.latest!r}")
 
 
 def slots(variants: Sequence[Variant | None]) -> Pointer:

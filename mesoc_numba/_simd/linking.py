@@ -5,6 +5,7 @@ only ever runs as part of a kernel or of a user's function, where all that is do
 """
 
 from collections.abc import Iterator
+from functools import lru_cache, partial
 from itertools import pairwise
 from types import ModuleType, SimpleNamespace
 from typing import Any
@@ -19,8 +20,10 @@ from numba.core.ir_utils import build_definitions
 from numba.core.registry import CPUDispatcher
 from numba.core.untyped_passes import TranslateByteCode
 
-# Passes for array expressions, closures and reference counts, which kernels do not have.
+# Passes for array expressions, closures and reference counts, which kernels do not have, and the
+# pass that keeps each function's IR for `inspect_types`.
 _UNUSED = {
+    "AnnotateTypes",
     "IRLegalization",
     "InlineClosureLikes",
     "InlineInlinables",
@@ -65,6 +68,8 @@ class _ForLinking(Compiler):
     def __init__(self, typing: Any, target: Any, _: Any, *others: Any) -> None:
         typing = self._typing or _RememberingCalls(typing)
         super().__init__(typing, target, _Unfinished(target.codegen(), "private"), *others)
+        own = self.state.targetctx  # a copy, for this function alone
+        own.get_abi_sizeof = partial(_size_of, target)
 
     def compile_extra(self, function: Any) -> Any:
         outer, _ForLinking._typing = self._typing, self.state.typingctx
@@ -79,6 +84,12 @@ class _ForLinking(Compiler):
         pipeline.add_pass_after(_FoldNamespaces, TranslateByteCode)
         pipeline.finalize()
         return [pipeline]
+
+
+@lru_cache(256)
+def _size_of(target: Any, kind: Any) -> Any:
+    """Numba asks this for each variable, and LLVM parses a new module to answer."""
+    return target.get_abi_sizeof(kind)
 
 
 class _RememberingCalls:

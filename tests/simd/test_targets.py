@@ -12,7 +12,7 @@ TARGETS = {
     "generic": {"NUMBA_CPU_NAME": "generic"},
     "the other width": {"MESOC_NUMBA_WIDTH": str(12 - WIDTH)},
 }
-LEAST = {"generic": 1, "the other width": 1}  # tests that each must pass
+LEAST = {"generic": 14, "the other width": 81}  # tests that each must pass
 
 
 @pytest.mark.parametrize("target", TARGETS)
@@ -49,4 +49,4 @@ def test_without_the_jit():
         " or one_point_or or tuples_and or (test_bounds and shape0)"
     )
     files = [f"tests/{name}.py" for name in tests]
-    assert count_passes(files, chosen, NUMBA_DISABLE_JIT="1") >= 1
+    assert count_passes(files, chosen, NUMBA_DISABLE_JIT="1") >= 125

@@ -111,4 +111,4 @@ def test_the_public_interface_is_right_on_the_definition_alone():
     names = "projections", "cones", "solvers", "core/test_numbers", "core/test_derivative"
     files = [f"tests/{name if '/' in name else 'test_' + name}.py" for name in names]
     chosen = "not float32 and not f4 and not millions"
-    assert count_passes(files, chosen, MESOC_NUMBA_WITHOUT="all") >= 1
+    assert count_passes(files, chosen, MESOC_NUMBA_WITHOUT="all") >= 732
