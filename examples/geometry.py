@@ -13,9 +13,9 @@ import mesoc_numba as mn
 X1, EDGE = 9.0, 2.0
 # For each case: its meaning, where to say so, a point, and a colour.
 CASES = [
-    ("case 1\nu = 0", (-1.45, -0.45), (-1.5, 0.6), "#c6dbef"),
-    ("case 2\nu = w\n(the cone)", (1.45, -0.45), (1.45, 0.4), "#c7e9c0"),
-    ("case 3\nw shrinks", (0, -1.4), (0.1, 1.7), "#fdd0a2"),
+    ("case 1:\nu becomes 0", (-1.45, -0.45), (-1.5, 0.6), "#c6dbef"),
+    ("case 2:\nu stays\n(the cone)", (1.45, -0.45), (1.45, 0.4), "#c7e9c0"),
+    ("case 3:\nu shrinks", (0, -1.4), (0.1, 1.7), "#fdd0a2"),
 ]
 
 z, w = np.meshgrid(*[np.linspace(-EDGE, EDGE, 900)] * 2)
@@ -33,7 +33,7 @@ for meaning, place, point, _ in CASES:
     if (projection != point).any():
         arrow = {"arrowstyle": "-|>", "color": "black", "shrinkA": 7, "shrinkB": 4}
         axes.annotate("", projection, point, arrowprops=arrow)
-axes.set(xlabel="$z_2$, and $x_2$", ylabel="$w$, and $u$", xticks=[-2, 0, 2], yticks=[-2, 0, 2])
-axes.set_title("Points (hollow) and their projections (solid)\nonto L(2, 1), where $z_1$ is large")
+axes.set(xlabel="$x_2$", ylabel="$u$, the tail", xticks=[-2, 0, 2], yticks=[-2, 0, 2])
+axes.set_title("Points (hollow) and their projections (solid)\nonto $x_1 ≥ x_2 ≥ |u|$, with $x_1$ large")
 figure.savefig("geometry.png", dpi=90)
 print("Saved geometry.png")

@@ -464,7 +464,7 @@ class SecondOrderCone(Cone):
 
 @dataclass(frozen=True, init=False, repr=False)
 class ProductCone(Cone):
-    """The product ``K1 x K2 x ...``: a vector is a block for each cone, end to end.
+    """The product ``K1 x K2 x ...``: a vector has a part for each cone, end to end.
 
     Equal cones that stand next to each other are projected as one batch.
 
