@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pytest
 
 import mesoc_numba as mn
 from mesoc_numba._core.pooling import largest_means, sweeps
@@ -154,6 +155,8 @@ def clarabel(objective, constraints):
     """Minimise, and return the solved problem."""
     import cvxpy as cp
 
+    if sys.platform == "win32":
+        pytest.importorskip("clarabel", reason="Clarabel does not load under Wine")
     problem = cp.Problem(cp.Minimize(objective), constraints)
     problem.solve(cp.CLARABEL, tol_gap_abs=1e-10, tol_gap_rel=1e-10, tol_feas=1e-10)
     return problem
