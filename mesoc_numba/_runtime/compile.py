@@ -71,6 +71,12 @@ def _compile(variant: Variant) -> ObjectCode:
     return compiled
 
 
+# CPython keeps its frames in chunks of 16 kB, and unmaps a chunk as soon as it is empty. Numba's
+# deep calls cross the end of one 10,000 times for each kernel. A frame that claims 512 kB gets a
+# chunk of twice that size, and all of Numba's frames fit in the other half.
+_compile.__code__ = _compile.__code__.replace(co_stacksize=1 << 16)
+
+
 @contextmanager
 def _collector_paused() -> Iterator[None]:
     """Numba makes millions of objects, and looking for cycles among them is a tenth of its time."""
