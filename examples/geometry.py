@@ -34,6 +34,8 @@ for meaning, place, point, _ in CASES:
         arrow = {"arrowstyle": "-|>", "color": "black", "shrinkA": 7, "shrinkB": 4}
         axes.annotate("", projection, point, arrowprops=arrow)
 axes.set(xlabel="$x_2$", ylabel="$u$, the tail", xticks=[-2, 0, 2], yticks=[-2, 0, 2])
-axes.set_title("Points (hollow) and their projections (solid)\nonto $x_1 ≥ x_2 ≥ |u|$, with $x_1$ large")
+axes.set_title(
+    "Points (hollow) and their projections (solid)\nonto $x_1 ≥ x_2 ≥ |u|$, with $x_1$ large"
+)
 figure.savefig("geometry.png", dpi=90)
 print("Saved geometry.png")
