@@ -88,7 +88,7 @@ IN_A_SOLVER = [
     ("Unrelated vectors, one at a time, p = 1", "scalar code", "Kernels", r"\(1, "),
     ("The same, p = 4 and 8", "scalar code", "Kernels", r"\([48], "),
     ("The same, p from 32 to 10,000", "scalar code", "Kernels", r"\((?![148], )"),
-    ("A block, p from 4 to 32", "one vector at a time", "BlocksOverRows", ""),
+    ("A batch, p from 4 to 32", "one vector at a time", "BlocksOverRows", ""),
 ]
 FROM_PYTHON = [
     (
@@ -104,10 +104,10 @@ COSTS = [
     ("Another axis, order or stride", "C-ordered rows", "LayoutsOverRows", ""),
     ("`contains`, `distance`, `mesoc_case`", *_OPERATIONS, "contains|distance|case"),
     ("Duals, products, `decompose`, `jvp`", *_OPERATIONS, "dual|product|decompose|jvp"),
-    ("`ZeroCone`, `NonnegCone`", "streaming the array", "EntrywiseOverStreaming", ""),
+    ("`ZeroCone`, `NonnegCone`", "the memory limit", "EntrywiseOverStreaming", ""),
     ("`minimize_linear`", *_OPERATIONS, "linear"),
     ("`project_intersection`", *_OPERATIONS, "intersection"),
-    ("`kernels` on a block", "the batch function on one thread", "BlocksOverBatch", ""),
+    ("`kernels` on a batch", "the batch function on one thread", "BlocksOverBatch", ""),
     ("300,000 groups of 8 to 24 entries", "a batch of equal lengths", "Groups", "even"),
     ("A shared `x`, or `skipna`", "a weighted fit", "OptionsOverWeights", "^x|skipna"),
     ("A shared `x` with ties", "a weighted fit", "OptionsOverWeights", "tied"),
@@ -282,7 +282,7 @@ def sorting(run: Run) -> list[str]:
         "How many times as fast, by the length of a vector:",
         table(["Task", "Against", *(f"{n:,}" for n in lengths)], rows, 2),
         f"Against the ways by hand, the geometric mean is {number(geometric_mean(every))} and the"
-        f" worst is {number(min(every))}.\nBoth leave out the extended cone, since we project onto"
+        f" worst is {number(min(every))}.\nThose two figures leave out the extended cone, since we project onto"
         " it without sorting.",
     ]
 
