@@ -1,10 +1,10 @@
 """Projections and proxes to call from your own ``@njit`` code, also inside ``prange``.
 
-Each function takes one vector, or a block with a vector in each row, and runs on the calling
+Each function takes one vector, or a 2-D batch with a vector in each row, and runs on the calling
 thread. None of them allocates: make a `workspace` once for each thread, and pass it to every call.
 
-They are as accurate as the batch functions, and give a block the same bits. One vector is pooled by
-another method, so its last bits may differ from those that it would get in a block.
+They are as accurate as the Python functions, and give a batch the same bits. One vector is pooled
+by another method, so its last bits may differ from those that it would get in a batch.
 """
 
 from __future__ import annotations
@@ -81,7 +81,7 @@ def project(cone: Cone, v: Array, out: Array, work: Array) -> bool:
         Make it in Python, and pass it to your function. All cones have one Numba type, so your
         function is compiled once for all of them. It can read ``cone.dim``.
     v : ndarray
-        One vector of ``cone.dim`` entries, or a 2-D block with a vector in each row. It may have
+        One vector of ``cone.dim`` entries, or a 2-D batch with a vector in each row. It may have
         any real dtype in native byte order, and any strides.
     out : ndarray
         float64 or float32, in the shape of `v`. It may be `v`; one vector may also overlap it.
@@ -118,8 +118,8 @@ def jvp(cone: Cone, v: Array, dv: Array, out: Array, work: Array) -> bool:
     cone, work
         As in `project`.
     v, dv : ndarray
-        Points and directions: one vector each, or blocks of one shape. If only one of them is a
-        block, the other serves for all of its rows. So an identity matrix gives the Jacobian.
+        Points and directions: one vector each, or batches of one shape. If only one of them is a
+        batch, the other serves for all of its rows. So an identity matrix gives the Jacobian.
     out : ndarray
         float64 or float32, in the shape of the larger input. It may be that input.
 

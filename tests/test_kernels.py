@@ -288,11 +288,11 @@ def test_a_solver_allocates_nothing_and_can_be_cached(tmp_path):
 def test_the_words_that_users_caches_hold_stay_in_place():
     v, out, table = np.empty(1), np.empty(1), np.empty(1, np.int64)
     spec = Spec(n=3, p=2, sign=-1.0, out_sign=1.0, floor=0.0, ceiling=9.0, dual=True)
-    block = frozen.Block(
+    checked = frozen.Checked(
         table=table, variant=4, is_one_vector=False, spec=spec[:7], v=Rows(v, 5, 6),
         out=Rows(out, 7, 8), weights=None,
     )  # fmt: skip
-    jobs.flatten(block, fields := [])
+    jobs.flatten(checked, fields := [])
     words = np.frombuffer(jobs.pack(fields), np.int64)
     assert words[5:9].view(float).tolist() == [-1, 1, 0, 9]
     assert [*words[:5], *words[9:]] == [
@@ -322,7 +322,7 @@ def test_the_words_of_a_call_stay_in_place():
 
 def test_the_words_of_a_sorted_job_stay_in_place():
     a = np.empty(1)
-    job = frozen.SortedBlock(
+    job = frozen.CheckedSorted(
         table=a, which=1, is_one_vector=False, n=2,
         v=Rows(a, 3, 4), w=Rows(a, 5, 6), out=Rows(a, 7, 8),
     )  # fmt: skip

@@ -9,14 +9,14 @@ from .._runtime.jobs import invoke
 from .._simd import Pointer, at
 from . import slots
 from .entry import call_of, sorted_job
-from .frozen import Block, SortedBlock
+from .frozen import Checked, CheckedSorted
 
 _LONGEST = longest_for("single_vector")
 _LONGEST_WEIGHTED = min(_LONGEST, LONGEST_WEIGHTED)
 
 
-def enter_block(block: Block, start: int, stop: int, work: Pointer) -> int:
-    table, variant, is_one_vector, fields, v, out, weights = block
+def enter_checked(checked: Checked, start: int, stop: int, work: Pointer) -> int:
+    table, variant, is_one_vector, fields, v, out, weights = checked
     call, spec = (
         call_of(table, variant, is_one_vector),
         Spec(*fields, True),
@@ -30,7 +30,7 @@ def enter_block(block: Block, start: int, stop: int, work: Pointer) -> int:
     return flags
 
 
-def enter_sorted(given: SortedBlock, start: int, stop: int, work: Pointer) -> int:
+def enter_sorted(given: CheckedSorted, start: int, stop: int, work: Pointer) -> int:
     table = at(given.table, -slots.CHECKED_SORTED)
     job = sorted_job(table, given.n, given.is_one_vector, 1.0, given.v, given.w, given.out)
     floats = enter_ieee()

@@ -115,7 +115,7 @@ def may_clash(call: Call) -> bool:
 
 
 def find_overlap(call: Call, start: int, stop: int, work: Pointer) -> int:
-    """1 if an entry of the block `out` really lies on one of such an input, and otherwise 0."""
+    """1 if an entry of the batch `out` really lies on one of such an input, and otherwise 0."""
     v_may_be_out, other_may_be_out = _may_be_overwritten(call)
     if not v_may_be_out and _overlap(call.v, call.out):
         return 1
@@ -152,7 +152,7 @@ def _extent(a: ArrayWords) -> tuple[int, int]:
 
 @helper
 def _overlap(a: ArrayWords, b: ArrayWords) -> bool:
-    """Whether any entry of `a` lies on one of the block b."""
+    """Whether any entry of `a` lies on one of the batch b."""
     if not _extents_meet(a, b):
         return False
     a_size, b_size, b_low = simd.size_of(a.code), simd.size_of(b.code), _extent(b)[0]
@@ -174,7 +174,7 @@ def _overlap(a: ArrayWords, b: ArrayWords) -> bool:
 
 @inline
 def _has_entry_between(b: ArrayWords, low: int, high: int) -> bool:
-    """Whether an entry of the block starts from `low` to `high` bytes after its lowest one."""
+    """Whether an entry of the batch starts from `low` to `high` bytes after its lowest one."""
     down, across = (max(abs(b.stride), 1), b.rows), (max(abs(b.step), 1), b.n)
     (far, lines), (near, length) = (across, down) if across[0] > down[0] else (down, across)
     reach = (length - 1) * near

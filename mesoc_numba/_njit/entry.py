@@ -42,15 +42,15 @@ def enter_call(call: Call, start: int, stop: int, work: Pointer) -> int:
 
 @inline
 def _check_and_run(call: Call, work: Pointer) -> int:
-    rows, n, is_block = call.out.rows, call.out.n, call.out.ndim == 2
+    rows, n, is_batch = call.out.rows, call.out.n, call.out.ndim == 2
     fault = fault_in(call)
     if fault:
         return invoke(call.table[slots.FILL_WITH_NAN], call, 0, rows, work) & FAILED or fault
     if rows == 0 or n == 0:
         return 0
-    # One vector is staged if writing it could destroy an input. A block may be too large for that.
+    # One vector is staged if writing it could destroy an input. A batch may be too large for that.
     must_be_staged = may_clash(call)
-    if must_be_staged and is_block:
+    if must_be_staged and is_batch:
         found = invoke(call.table[slots.FIND_OVERLAP], call, 0, rows, work)
         if found:
             return found & FAILED or OVERLAP
@@ -73,7 +73,7 @@ def keeps_integers(call: Call) -> bool:
 
 @inline
 def _can_run_in_place(call: Call) -> bool:
-    """Only a block that is not sorted has kernels for float32."""
+    """Only a batch that is not sorted has kernels for float32."""
     v, other, out, is_sorted = call.v, call.other, call.out, call.function >= PROX
     takes_float32 = JIT and out.ndim == 2 and not is_sorted
     code = out.code if takes_float32 else simd.FLOAT64_CODE

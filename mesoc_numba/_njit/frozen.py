@@ -14,8 +14,8 @@ from numba import types
 
 from .._simd import WIDTH, Pointer, Rows, inline
 
-# The symbols by which the code finds its slots. In the first table, six slots take a `Block`, and
-# the one after them a `Call`. Only functions from before version 0.4 use the second table.
+# The symbols by which the code finds its slots. In the first table, six slots take a `Checked`,
+# and the one after them a `Call`. Only functions from before version 0.4 use the second table.
 TABLE, SORTED_TABLE, ENTRY = "mesoc_numba_blocks_1", "mesoc_numba_sorted_1", 6
 
 # The functions of `kernels`. From PROX on, they sort.
@@ -62,7 +62,7 @@ class Call(NamedTuple):
     options: Options
 
 
-class Block(NamedTuple):
+class Checked(NamedTuple):
     """Rows that have been checked, and that a kernel can take as they lie."""
 
     table: Pointer
@@ -74,7 +74,7 @@ class Block(NamedTuple):
     weights: Rows | None
 
 
-class SortedBlock(NamedTuple):
+class CheckedSorted(NamedTuple):
     """The same for the first slot of SORTED_TABLE. All its rows are float64."""
 
     table: Pointer
@@ -115,7 +115,7 @@ class ShapeError(ValueError):
         found = f"v has shape {v} and out {out}"
         if function in (PROJECT, JVP) and {v[-1:], out[-1:]} != {(dim,)}:
             return f"{found}; each vector must be as long as the cone's dim, {dim}"
-        message = "they must be one vector each, or 2-D blocks of one shape"
+        message = "they must be one vector each, or 2-D arrays of one shape"
         if other is None:
             return f"{found}; {message}, so out must be as long as the vector"
         name = {FIT: "weights", JVP: "dv"}.get(function, "the penalties or the vertex")

@@ -10,7 +10,7 @@ from .._core.pooling.table import longest_for
 from .._runtime.jobs import invoke
 from .._simd import Pointer, Rows, at, inline, simd
 from .checks import fault_in, may_clash, spec_of
-from .frozen import PROJECT, ArrayWords, Block, Call, staging_room
+from .frozen import PROJECT, ArrayWords, Call, Checked, staging_room
 from .slots import FLOAT64_WEIGHTS
 
 DECLINED = -1  # in place of a kernel's flags
@@ -34,8 +34,8 @@ def project_one_vector(call: Call, weights: Pointer | None, work: Pointer) -> in
         v = out if outcome == short_vector.CANCELLED else v
     variant = 0 if weights is None else FLOAT64_WEIGHTS
     given = simd.if_given(weights, Rows(_doubles(call.other), 0, 1))
-    block = Block(call.table, variant, True, spec[:7], Rows(v, 0, 1), Rows(out, 0, 1), given)
-    return invoke(block.table[variant], block, 0, 1, at(work, 2 * staging_room(spec.n)))
+    checked = Checked(call.table, variant, True, spec[:7], Rows(v, 0, 1), Rows(out, 0, 1), given)
+    return invoke(checked.table[variant], checked, 0, 1, at(work, 2 * staging_room(spec.n)))
 
 
 @inline

@@ -17,9 +17,9 @@ from .._runtime.jobs import NO_WORDS, Variant
 from .._simd import Rows, simd
 from . import checks, frozen, slots
 from .arrays import NO_ARRAY
-from .checked_entries import enter_block, enter_sorted
+from .checked_entries import enter_checked, enter_sorted
 from .entry import enter_call
-from .frozen import Block, Call, Options, SortedBlock
+from .frozen import Call, Checked, CheckedSorted, Options
 from .staging import stage
 
 Section = dict[int, Variant | None]  # by slot
@@ -40,9 +40,9 @@ def _entries() -> Section:
     section: Section = {slot: Variant(kernel, call) for slot, kernel in kernels.items()}
     for variant in range(slots.DIRECTIONS):
         weights = _DOUBLES if "weights" in slots.VARIANTS[variant][1] else None
-        block = Block(NO_WORDS, 0, False, Spec(n=0, p=0)[:7], _DOUBLES, _DOUBLES, weights)
-        section[variant] = Variant(enter_block, block)
-    old = SortedBlock(NO_WORDS, 0, False, 0, _DOUBLES, _DOUBLES, _DOUBLES)
+        checked = Checked(NO_WORDS, 0, False, Spec(n=0, p=0)[:7], _DOUBLES, _DOUBLES, weights)
+        section[variant] = Variant(enter_checked, checked)
+    old = CheckedSorted(NO_WORDS, 0, False, 0, _DOUBLES, _DOUBLES, _DOUBLES)
     return section | {slots.CHECKED_SORTED: Variant(enter_sorted, old)}
 
 
