@@ -282,8 +282,8 @@ def sorting(run: Run) -> list[str]:
         "How many times as fast, by the length of a vector:",
         table(["Task", "Against", *(f"{n:,}" for n in lengths)], rows, 2),
         f"Against the ways by hand, the geometric mean is {number(geometric_mean(every))} and the"
-        f" worst is {number(min(every))}.\nThose two figures leave out the extended cone, since we project onto"
-        " it without sorting.",
+        f" worst is {number(min(every))}.\nThose two figures leave out the extended cone,"
+        " since we project onto it without sorting.",
     ]
 
 
