@@ -8,7 +8,7 @@ from numpy.linalg import norm
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.linalg import toeplitz
-from scipy.optimize import nnls
+from scipy.optimize import lsq_linear, nnls
 
 import mesoc_numba as mn
 from mesoc_numba._calls import route
@@ -243,13 +243,25 @@ def test_memory_does_not_grow_with_the_batch_and_the_design_is_not_kept(kind, rn
     assert spare[2] < spare[1] + 400_000
 
 
+def nonneg_fit(a, b):
+    """The fitted values by `nnls`, or by SciPy's BVLS where `nnls` goes wrong.
+
+    On a wide design, and with some BLAS kernels, SciPy 1.17's `nnls` can return an x that is not
+    optimal. It then reports a residual that its x does not have.
+    """
+    x, reported = nnls(a, b, maxiter=10_000)
+    if abs(norm(a @ x - b) - reported) > 1e-9 * norm(b):
+        x = lsq_linear(a, b, (0, np.inf), method="bvls", tol=1e-14).x
+    return a @ x
+
+
 def one_by_one(cone, design, y, weights):
     """The fitted values of each series, from `nnls` on the rows that it has."""
     rays, fits = np.triu(np.ones((cone.dim,) * 2)), []
     for a, b, w in zip(*np.broadcast_arrays(design, y[..., None], weights[..., None]), strict=True):
         kept = np.isfinite(a + b).all(axis=1) & (w[:, 0] > 0)
         a, b = (np.sqrt(w[kept]) * x[kept] for x in (a, b))
-        fits.append((a, b[:, 0], a @ rays @ nnls(a @ rays, b[:, 0], maxiter=10_000)[0]))
+        fits.append((a, b[:, 0], nonneg_fit(a @ rays, b[:, 0])))
     return fits
 
 
