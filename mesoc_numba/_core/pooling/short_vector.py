@@ -21,7 +21,6 @@ DONE, CANCELLED, DECLINED = range(3)  # a cancelled dual result must be projecte
 _ROOM = LONGEST + 1
 _LEAST, _MOST = (int(np.float64(x).view(np.int64)) for x in (2.0**-200, 2.0**200))
 _BELOW_ANY_LEVEL = 2.0**-300  # stands in for a tail of zeros, which must not be divided by
-_MAGNITUDE = 2**63 - 1
 
 
 @inline
@@ -94,12 +93,17 @@ def _fill(
 
 @inline
 def _are_ordinary(v: Pointer, n: int) -> bool:
-    """Compared as integers, a NaN raises no flag, and a subnormal number is never taken for 0."""
+    """Whether the magnitude of every entry is 0, or lies from _LEAST to _MOST.
+
+    Compared as integers, a NaN raises no flag, and a subnormal number is never taken for 0.
+    Doubling drops the sign bit, and taking 1 from a zero wraps it round to the top. So the loop
+    needs no branch, which would cost a fifth of a solver's step.
+    """
+    one, least, most = np.uint64(1), np.uint64(2 * _MOST), np.uint64(0)
     for i in span(n):
-        size = simd.view_as(v, np.int64)[i] & _MAGNITUDE
-        if ((size < _LEAST) | (size > _MOST)) & (size != 0):
-            return False
-    return True
+        doubled = simd.view_as(v, np.uint64)[i] << one
+        least, most = min(least, doubled - one), max(most, doubled)
+    return (least >= np.uint64(2 * _LEAST - 1)) & (most <= np.uint64(2 * _MOST))
 
 
 @inline
