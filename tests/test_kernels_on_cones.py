@@ -46,6 +46,49 @@ def test_vectors_and_blocks_agree_with_the_batch(cone, rng):
     assert len(each.signatures) == 2
 
 
+FACTORS = [
+    mn.ZeroCone(2),
+    mn.NonnegCone(12),
+    *[mn.SecondOrderCone(3)] * 4,
+    mn.MESOC(6, 3).dual,
+    mn.MonotoneCone(40),
+    mn.MESOC(300, 2).dual,
+    mn.FreeCone(1),
+]
+
+
+def test_the_factors_of_one_vector_are_projected_as_if_alone(rng):
+    cone = mn.ProductCone(FACTORS)
+    work = kernels.workspace(cone.dim)
+    for _ in range(50):
+        parts = [rng.standard_normal(factor.dim) for factor in FACTORS]
+        if rng.random() < 0.5:  # almost in the polar cone, so that a dual result cancels
+            parts = [1e-13 * v - f.dual.project(v) for f, v in zip(FACTORS, parts, strict=True)]
+        parts = [v * rng.choice([1, 1, 0, 1e300, 1e-300, 2.0**200, 2.0**-200]) for v in parts]
+        whole = np.concatenate(parts)
+        out = np.empty_like(whole)
+        assert kernels.project(cone, whole, out, work)
+        assert kernels.project(cone, whole, whole, work)
+        for factor, v in zip(FACTORS, parts, strict=True):
+            want, size = factor.project(v), np.abs(v).max()
+            assert kernels.project(factor, v, v, work)
+            assert_allclose(v, want, rtol=0, atol=1e-13 * size)
+        assert_same_bits(out, np.concatenate(parts))
+        assert_same_bits(whole, out)
+
+
+@pytest.mark.parametrize("bad", [np.nan, -np.inf])
+@pytest.mark.parametrize("in_place", [False, True])
+def test_one_bad_factor_makes_the_whole_vector_nan(bad, in_place, rng):
+    cone = mn.ProductCone(FACTORS)
+    for end in np.cumsum([factor.dim for factor in FACTORS]):
+        v = rng.standard_normal(cone.dim)
+        v[end - 1] = bad
+        out = v if in_place else np.ones_like(v)
+        assert not kernels.project(cone, v, out, kernels.workspace(cone.dim))
+        assert np.isnan(out).all()
+
+
 @pytest.mark.parametrize("cone", [small_cones()[-1], mn.ESOC(3, 2), LARGE], ids=repr)
 def test_any_layout_and_dtype(cone):
     v, work = mixed(37, cone.dim), kernels.workspace(cone.dim)

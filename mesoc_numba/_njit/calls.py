@@ -71,7 +71,8 @@ def call(
         work=scratch.n if is_plain else -1,
         options=given,
     )
-    flags = _run(words, simd.if_given(other, True), simd.view_as(scratch.address, np.float64))
+    has_cone, has_other = simd.if_given(cone, True), simd.if_given(other, True)
+    flags = _run(words, has_cone, has_other, simd.view_as(scratch.address, np.float64))
     if out.ndim > 2:
         _fill_with_nan(v, out)
     dim = 0 if cone is None else words.cone[2]
@@ -87,9 +88,9 @@ def checked(outcome: Outcome) -> bool:
 
 
 @inline
-def _run(words: Call, has_other: bool | None, work: Pointer) -> int:
+def _run(words: Call, has_cone: bool | None, has_other: bool | None, work: Pointer) -> int:
     weights = simd.if_given(has_other, simd.view_as(words.other.address, np.float64))
-    flags = project_one_vector(words, weights, work)
+    flags = project_one_vector(words, has_cone, weights, work)
     return invoke(words.table[frozen.ENTRY], words, 0, 1, work) if flags == DECLINED else flags
 
 

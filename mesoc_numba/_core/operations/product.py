@@ -19,7 +19,7 @@ from ..pooling.table import ALONE, HAVE_A_TEAM, IN_A_BATCH, slot_of
 from ..spec import Factors, Repeat, repeat_at
 
 _CACHED = 1 << 13  # entries; this many go through all the repeats before the next are read
-_WORTH_A_TILE = 3  # fewer equal factors of one vector are sooner done one at a time
+WORTH_A_TILE = 3  # fewer equal factors of one vector are sooner done one at a time
 
 
 class Product(NamedTuple):
@@ -144,7 +144,7 @@ def _do_repeat(product: Product, k: int, first: int, count: int, work: Pointer) 
 @inline
 def _kernel_for(product: Product, repeat: Repeat) -> Any:
     traits = product.traits | (HAVE_A_TEAM if repeat.spec.p >= product.shared_from else 0)
-    if repeat.times >= _WORTH_A_TILE:
+    if repeat.times >= WORTH_A_TILE:
         traits = traits & ~ALONE | IN_A_BATCH
     return product.job.kernels[slot_of(repeat.spec, traits)]
 

@@ -103,7 +103,7 @@ def _are_ordinary(v: Pointer, n: int) -> bool:
     for i in span(n):
         doubled = simd.view_as(v, np.uint64)[i] << one
         least, most = min(least, doubled - one), max(most, doubled)
-    return (least >= np.uint64(2 * _LEAST - 1)) & (most <= np.uint64(2 * _MOST))
+    return bool((least >= np.uint64(2 * _LEAST - 1)) & (most <= np.uint64(2 * _MOST)))
 
 
 @inline
