@@ -317,7 +317,7 @@ SECTIONS = {
     "Jobs": _cases(job, ["gaussian", *JOBS, *HARD_KINDS], LENGTHS),
     "Weighted": _cases(weighted, JOBS, [24, 256, 10_000]),
     "Kernels": _cases(kernel, KINDS[:2], [(1, 2), (4, 4), *FEW_SHAPES, (10_000, 8)]),
-    "Solve": _cases(solve, [(1, 2), (4, 2), *FEW_SHAPES[:2], (100, 8), (256, 16)]),
+    "Solve": _cases(solve, [(1, 2), (4, 2), (8, 8), (20, 4), (32, 8), (100, 8), (256, 16)]),
     "ProductInASolver": _cases(product_in_a_solver, PRODUCTS),
     "EntrywiseOverStreaming": _cases(entrywise, ["ZeroCone", "NonnegCone"], [3, 1000, 10**6]),
     "SolveInColumns": _cases(solve_in_columns, [(4, 2), *FEW_SHAPES[:2], (100, 8), (256, 16)]),
