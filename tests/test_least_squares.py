@@ -58,6 +58,18 @@ def assert_no_dearer(design, y, x, other):
     assert (ours <= theirs + 1e-8 * norm(y, axis=1) ** 2).all()
 
 
+def by_nnls(a, b):
+    """The best x >= 0 by `nnls`, or by SciPy's BVLS where `nnls` goes wrong.
+
+    On a wide design, and with some BLAS kernels, SciPy 1.17's `nnls` can return an x that is not
+    optimal. It then reports a residual that its x does not have.
+    """
+    x, reported = nnls(a, b, maxiter=10_000)
+    if abs(norm(a @ x - b) - reported) > 1e-9 * norm(b):
+        x = lsq_linear(a, b, (0, np.inf), method="bvls", tol=1e-14).x
+    return x
+
+
 def by_clarabel(cone, design, y):
     x, target = cp.Variable(cone.dim), cp.Parameter(len(design))
     problem, solutions = None, []
@@ -76,7 +88,7 @@ def test_against_nnls(kind, n, rng):
     y, rays = observations(rng, cone, design, 15), np.triu(np.ones((n, n)))
     result = least_squares(cone, design, y)
     assert_optimal(cone, design, y, result)
-    steps = np.array([nnls(design @ rays, row, maxiter=10_000)[0] for row in y])
+    steps = np.array([by_nnls(design @ rays, row) for row in y])
     assert_no_dearer(design, y, result.x, steps @ rays.T)
 
 
@@ -243,25 +255,13 @@ def test_memory_does_not_grow_with_the_batch_and_the_design_is_not_kept(kind, rn
     assert spare[2] < spare[1] + 400_000
 
 
-def nonneg_fit(a, b):
-    """The fitted values by `nnls`, or by SciPy's BVLS where `nnls` goes wrong.
-
-    On a wide design, and with some BLAS kernels, SciPy 1.17's `nnls` can return an x that is not
-    optimal. It then reports a residual that its x does not have.
-    """
-    x, reported = nnls(a, b, maxiter=10_000)
-    if abs(norm(a @ x - b) - reported) > 1e-9 * norm(b):
-        x = lsq_linear(a, b, (0, np.inf), method="bvls", tol=1e-14).x
-    return a @ x
-
-
 def one_by_one(cone, design, y, weights):
     """The fitted values of each series, from `nnls` on the rows that it has."""
     rays, fits = np.triu(np.ones((cone.dim,) * 2)), []
     for a, b, w in zip(*np.broadcast_arrays(design, y[..., None], weights[..., None]), strict=True):
         kept = np.isfinite(a + b).all(axis=1) & (w[:, 0] > 0)
         a, b = (np.sqrt(w[kept]) * x[kept] for x in (a, b))
-        fits.append((a, b[:, 0], nonneg_fit(a @ rays, b[:, 0])))
+        fits.append((a, b[:, 0], a @ rays @ by_nnls(a @ rays, b[:, 0])))
     return fits
 
 
