@@ -5,8 +5,8 @@ from inspect import isfunction
 from typing import TYPE_CHECKING, Any
 
 from ._inputs.errors import BadVectorError
+from ._njit import hints as _hints
 from ._njit.frozen import stand_in_for_moved_modules
-from ._njit.hints import refuse_in_compiled_code
 from ._precompile import precompile
 from .cones import (
     ESOC,
@@ -79,6 +79,6 @@ __all__ = [
 ]
 
 stand_in_for_moved_modules()
-refuse_in_compiled_code(
-    [x for name, x in globals().items() if name in __all__ and isfunction(x)], Cone
-)
+_hints.refuse_calls(*[x for name, x in globals().items() if name in __all__ and isfunction(x)])
+_hints.refuse_cones(Cone, *Cone.__subclasses__())
+_hints.refuse_curves(IsotonicCurves)

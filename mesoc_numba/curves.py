@@ -14,7 +14,7 @@ from ._fits.interpolation import Interpolator
 from ._fits.options import checked
 from ._inputs.arrays import Array
 from ._inputs.options import flag
-from ._inputs.origins import Names, Origin
+from ._inputs.origins import Origin, names_after
 from ._runtime.subnormals import keeps_subnormals
 
 __all__ = ["IsotonicCurves", "isotonic_curves"]
@@ -124,6 +124,8 @@ class IsotonicCurves:
     def inverse(self, levels: ArrayLike, *, by: Any = None, skipna: bool = False) -> Any:
         """The least x, from the first knot on, at which the curves have these levels.
 
+        A level that differs from a plateau's only by rounding counts as on that plateau.
+
         Parameters
         ----------
         levels : array_like
@@ -228,21 +230,27 @@ class IsotonicCurves:
     @keeps_subnormals
     def __getitem__(self, index: Any) -> IsotonicCurves:
         if self._fitted.batch:
-            return self._from_batch(self._interpolator.firsts(index))
+            return self._from_batch(index)
         if not self._fitted.labels:
             raise TypeError("one curve cannot be indexed")
         return self._of_group(self._interpolator.group(index))
 
+    def __contains__(self, label: Any) -> bool:
+        """Whether the curves were fitted in groups, and one of those has this label."""
+        try:
+            self._interpolator.group(label)
+        except (KeyError, TypeError, ValueError):
+            return False
+        return True
+
     def __iter__(self) -> Iterator[IsotonicCurves]:
         return map(self.__getitem__ if self._fitted.batch else self._of_group, range(len(self)))
 
-    def _from_batch(self, firsts: Array) -> IsotonicCurves:
-        fitted = self._fitted
+    def _from_batch(self, index: Any) -> IsotonicCurves:
+        fitted, firsts = self._fitted, self._interpolator.firsts(index)
         chosen = fitted.knots.take((firsts[..., None] + np.arange(fitted.groups)).reshape(-1))
         axis = max(fitted.axis, -firsts.ndim - 1)
-        names: Names = ()
-        if len(fitted.batch) == firsts.ndim == 1:  # otherwise the axes may have moved
-            names = tuple((k, x[firsts // fitted.groups] if k else x) for k, x in fitted.names)
+        names = names_after(fitted.names, fitted.axis, fitted.axes_kept_by(index), axis)
         return _holding(fitted._replace(knots=chosen, batch=firsts.shape, axis=axis, names=names))
 
     def _of_group(self, group: int) -> IsotonicCurves:

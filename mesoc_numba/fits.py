@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from typing import Any, Literal
 
+from numpy import ndarray
 from numpy.typing import ArrayLike
 
 from ._calls.route import run
 from ._fits import groups, tables
 from ._fits.options import Options, checked
 from ._fits.vectors import plan_fit, plan_weighted_fit
-from ._inputs import shapes
+from ._inputs import labels, shapes
 from ._inputs.arrays import Array
 from ._inputs.options import bounds, flag
 from ._runtime.subnormals import is_flushing, keeps_subnormals, unflushed
@@ -108,6 +109,8 @@ def isotonic_regression(
     low, high = bounds(y_min, y_max)
     if weights is None:
         return run(plan_fit, (increasing, low, high), axis, check_finite, out, y)
+    if type(y) is not ndarray:
+        labels.check_vary_along({"y": y, "weights": weights}, axis)
     return run(plan_weighted_fit, (increasing, low, high), axis, check_finite, out, y, weights)
 
 
@@ -158,6 +161,8 @@ def _fit_groups(
 ) -> Array:
     groups.check_one_grouping(by, offsets)
     given = {"y": y} | {k: v for k, v in (("weights", weights), ("x", x)) if v is not None}
+    if type(y) is not ndarray:
+        labels.check_vary_along(given, axis)
     if by is None:
         fit = groups.fit(given, offsets, options, axis, out)
     else:

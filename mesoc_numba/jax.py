@@ -25,10 +25,10 @@ from ._frameworks.frontend import Frontend
 from ._frameworks.operators import OPERATORS, Operator
 from ._inputs import labels
 from ._inputs.arrays import Array, real_array, result_dtype
-from ._inputs.errors import warn_of_rounded_ranks
+from ._inputs.errors import first_place, warn_of_rounded_ranks
 from ._inputs.options import vector_axis
 from ._inputs.scores import from_nearest_zero, score_array
-from ._inputs.shapes import first_place, warn_if_column
+from ._inputs.shapes import warn_if_column
 from ._runtime.subnormals import keeps_subnormals, unflushed
 from .cones import Cone, _check_cone
 

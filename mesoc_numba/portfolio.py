@@ -14,6 +14,7 @@ from ._inputs.arrays import Array, real_array, result_dtype
 from ._inputs.errors import BadVectorError, warn
 from ._inputs.foreign import is_instance
 from ._inputs.options import integer, positive
+from ._njit.hints import refuse_calls
 from ._runtime.operation import FLOAT64
 from ._runtime.subnormals import keeps_subnormals
 from .solvers import SolverWarning
@@ -215,3 +216,6 @@ def _labelled(weights: Array, returns: Any) -> Any:
     import pandas as pd
 
     return pd.Series(weights, index=returns.columns, name="weight")
+
+
+refuse_calls(optimize)

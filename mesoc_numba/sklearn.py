@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any, ClassVar, Literal
 
 try:
@@ -111,6 +110,7 @@ class IsotonicRegression(RegressorMixin, TransformerMixin, BaseEstimator):
             if not (kept := weights > 0).any():
                 raise ValueError("sample_weight must hold at least one weight above zero")
             x, target, weights = x[kept], target[kept], weights[kept]
+        self.__dict__.pop("f_", None)
         self.curve_ = isotonic_curves(
             target,
             x=x,
@@ -149,28 +149,50 @@ class IsotonicRegression(RegressorMixin, TransformerMixin, BaseEstimator):
 
     def _values_at(self, T: ArrayLike) -> Array:
         check_is_fitted(self)
-        x = _feature(T, "T", self.X_thresholds_.dtype)
-        values: Array = self.curve_(x) if self.out_of_bounds == "clip" else self._within_range(x)
-        return values
+        dtype = getattr(getattr(self, "X_thresholds_", None), "dtype", np.float64)
+        x = _feature(T, "T", dtype)
+        if self.out_of_bounds == "clip":
+            if "f_" not in vars(self):
+                return np.asarray(self.curve_(x))
+            x = np.clip(x, *self._range())
+        return np.asarray(self.f_(x), dtype)
 
-    @property
-    def f_(self) -> Callable[[ArrayLike], Array]:
-        check_is_fitted(self)
-        return self._within_range
+    # `fit` stores `curve_`, and not `f_`. But programs that keep a model without pickling it
+    # restore scikit-learn's attributes one by one. So `f_` can be set, and both can be derived.
+    def __getattr__(self, name: str) -> Any:
+        if name == "f_":
+            check_is_fitted(self)
+            return self._within_range
+        if name == "curve_" and {"X_thresholds_", "y_thresholds_"} <= vars(self).keys():
+            x, y = self.X_thresholds_, self.y_thresholds_
+            return isotonic_curves(y, x=x, increasing=bool(y[0] <= y[-1]))
+        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+
+    def _range(self) -> tuple[Any, Any]:
+        if {"X_min_", "X_max_"} <= vars(self).keys():
+            return self.X_min_, self.X_max_
+        return self.X_thresholds_[0], self.X_thresholds_[-1]
 
     def _within_range(self, x_new: ArrayLike) -> Array:
         """As in scikit-learn, a fit on a single X is a constant, which has no range."""
-        x = np.asarray(x_new)
-        outside = ((x < self.X_min_) | (x > self.X_max_)) & (self.X_min_ < self.X_max_)
+        x, (low, high) = np.asarray(x_new), self._range()
+        outside = ((x < low) | (x > high)) & (low < high)
         if self.out_of_bounds == "raise" and outside.any():
-            side = "below" if (first := x[outside][0]) < self.X_min_ else "above"
+            side = "below" if (first := x[outside][0]) < low else "above"
             raise ValueError(
                 f"A value ({first}) in x_new is {side} the interpolation range, which is from "
-                f"{self.X_min_} to {self.X_max_}; out_of_bounds='clip' would accept it"
+                f"{low} to {high}; out_of_bounds='clip' would accept it"
             )
         values = np.asarray(self.curve_(x, skipna=True))
         values[outside] = np.nan
         return values
+
+    def __getstate__(self) -> dict[str, Any]:
+        """As in scikit-learn, an `f_` that was set is left out, and the thresholds stand for it."""
+        state = dict(super().__getstate__())
+        if {"X_thresholds_", "y_thresholds_"} <= state.keys():
+            state.pop("f_", None)
+        return state
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """The name of the one feature that `transform` gives."""

@@ -13,6 +13,7 @@ from ._calls.least_squares import solve
 from ._calls.request import OperationAndInputs, Planner, Request, planner
 from ._calls.route import run
 from ._core.least_squares.series import Options
+from ._core.least_squares.verdict import ADVICE
 from ._core.solvers import problem
 from ._core.solvers.hyperplane import intersection
 from ._core.solvers.linear import linear
@@ -22,6 +23,7 @@ from ._inputs.design import read_series
 from ._inputs.errors import BadVectorError, index_text, warn
 from ._inputs.foreign import is_table
 from ._inputs.options import flag, integer, positive
+from ._njit.hints import refuse_calls
 from ._runtime.operation import Operation
 from ._runtime.subnormals import keeps_subnormals, unflushed
 from .cones import Cone, _check_cone
@@ -100,8 +102,9 @@ def least_squares(
         minimise sum(weights * (A @ x - y)**2)  subject to  x in K
 
     SOLVED means that the fitted values ``A @ x`` are within ``tol * |y|`` of the true ones, in the
-    weighted norm, or as near as rounding allows. If no tail of the cone is longer than one entry,
-    every design is solved. On other cones, a very hard series may end as MAX_ITER.
+    weighted norm, or as near as rounding allows, which is never worse than ``1e-4 * |y|``. A series
+    ends as MAX_ITER if its design is too ill-conditioned for that. On a cone with a tail of two
+    or more entries, a very hard series may too. The warning says what to do.
 
     Parameters
     ----------
@@ -155,7 +158,8 @@ def least_squares(
     flags = flag(skipna, "skipna"), flag(check_finite, "check_finite")
     options = Options(*_limits(tol, max_iter), *flags)
     inputs = read_series(cone.dim, design, weights, y, x0, options.skipna)
-    return _result(*solve(cone._text, inputs, options))
+    x, status, iterations, residual = solve(cone._text, inputs, options)
+    return _result(x, status, iterations, residual, ADVICE)
 
 
 def project_intersection(
@@ -294,10 +298,15 @@ def _levels(b: Any) -> Array:
     return levels[:, 0] if levels.shape[1:] == (1,) and is_table(b) else levels
 
 
-def _result(x: Array, status: Any, iterations: Any, residual: Any) -> Result:
+def _result(
+    x: Array, status: Any, iterations: Any, residual: Any, advice: dict[int, str] | None = None
+) -> Result:
+    """A status that no `Status` has is a reason for MAX_ITER. `advice` says what to do about it."""
     single = x.ndim == 1
     if status if single else status.any():
-        _warn(np.asarray(status))
+        reasons = [text for code, text in (advice or {}).items() if (status == code).any()]
+        status = np.where(status > Status.SKIPPED, np.int8(Status.MAX_ITER), status)
+        _warn(status, reasons)
     return Result(x, _STATUSES[status] if single else status, iterations, residual)
 
 
@@ -322,7 +331,9 @@ def _linear(c: Array, a: Array, b: Array, axis: int, dim: int, cone: str) -> Ope
 
 
 def _with_inputs(operation: Operation, dim: int, b: Array, **vectors: Array) -> OperationAndInputs:
-    inputs = {name: shapes.vectors(x, name, -1, dim) for name, x in vectors.items()}
+    inputs = {
+        name: shapes.vectors(x, name, -1, dim, takes_axis=False) for name, x in vectors.items()
+    }
     return operation, inputs | {"b": b[..., np.newaxis]}
 
 
@@ -330,7 +341,7 @@ def _have_failed(status: Array) -> Any:
     return (status != Status.SOLVED) & (status != Status.SKIPPED)
 
 
-def _warn(status: Array) -> None:
+def _warn(status: Array, advice: list[str]) -> None:
     first = faults.first_vector(status[..., np.newaxis], _have_failed)
     if first is None:
         return
@@ -338,4 +349,7 @@ def _warn(status: Array) -> None:
     kinds = ", ".join(f"{count} {Status(kind).name}" for kind, count in enumerate(counts) if count)
     where = f"; the first is at index {index_text(first)}" if first else ""
     message = f"{counts.sum()} of {status.size} vectors were not solved ({kinds}){where}"
-    warn(message, SolverWarning)
+    warn(". ".join([message, *advice]), SolverWarning)
+
+
+refuse_calls(least_squares, minimize_linear, project_intersection)

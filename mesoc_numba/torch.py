@@ -23,6 +23,7 @@ from ._frameworks import operators
 from ._frameworks.derivatives import Framework, pull_back, push_forward
 from ._frameworks.frontend import Frontend
 from ._frameworks.operators import OPERATORS, Operator
+from ._inputs.adapters.wrappers import check_dense
 from ._inputs.arrays import Array, real_array
 from ._inputs.errors import warn_of_rounded_ranks
 from ._inputs.options import vector_axis
@@ -309,8 +310,8 @@ def _check(tensor: Any, name: str) -> None:
         )
     if tensor.dtype not in _FLOATS:
         raise TypeError(f"{name} must be float16, bfloat16, float32 or float64, not {tensor.dtype}")
-    if tensor.layout != torch.strided:
-        raise TypeError(f"{name} must be dense, not {tensor.layout}; pass {name}.to_dense()")
+    if tensor.is_nested or tensor.layout != torch.strided:
+        check_dense(tensor, name)
 
 
 def _as_tensor(number: float) -> torch.Tensor:

@@ -291,3 +291,13 @@ def test_damaged_and_later_pickles_are_refused():
     for change, fault in ({"version": 3}, "later"), ({"offsets": np.array([0, 9])}, "damaged"):
         with pytest.raises(ValueError, match=fault):
             object.__new__(mn.IsotonicCurves).__setstate__(state | change)
+
+
+def test_a_label_is_in_the_curves_if_it_picks_one():
+    curves = mn.isotonic_curves([1, 2, 3], x=[0, 0, 0], by=["a", "b", "a"])
+    assert [x in curves for x in ("a", "c", 0, None, ["a"], ("a", 1), slice(1))] == [1, *[0] * 6]
+    pairs = mn.isotonic_curves([[1, 2]] * 3, x=[0, 0], by=(["a", "b"], [1, 2]))
+    assert [x in pairs[0] for x in (("a", 1), ("a", 2), "a")] == [True, False, False]
+    assert ("b", 2) in pairs
+    assert 1 in mn.isotonic_curves([1, 2], x=[0, 0], offsets=[0, 1, 2])
+    assert "a" not in curves["a"]

@@ -41,7 +41,7 @@ def test_docstring(name):
 
 @pytest.mark.parametrize("framework", ["torch", "jax", "sklearn"])
 def test_framework_docstrings(framework):
-    pytest.importorskip(framework, reason="PyTorch is not installed")
+    pytest.importorskip(framework, reason=f"{framework} is not installed")
     module = importlib.import_module(f"mesoc_numba.{framework}")
     for name in module.__all__:
         assert run_doctest(getattr(module, name).__doc__, mn=mn)
@@ -50,8 +50,8 @@ def test_framework_docstrings(framework):
 @pytest.mark.parametrize("name", BLOCKS)
 def test_manual(name, tmp_path, monkeypatch):
     language, code = BLOCKS[name]
-    if "import torch" in code:
-        pytest.importorskip("torch", reason="PyTorch is not installed")
+    for framework in re.findall(r"import (torch|jax)\b", code):
+        pytest.importorskip(framework, reason=f"{framework} is not installed")
     monkeypatch.chdir(tmp_path)
     if language == "pycon":
         assert run_doctest(code)

@@ -106,7 +106,7 @@ def test_names_and_signatures():
     ("name", "array", "axis"), [("torch", "tensor", "dim"), ("jax", "v", "axis")]
 )
 def test_framework_signatures(name, array, axis):
-    pytest.importorskip(name, reason="PyTorch is not installed")
+    pytest.importorskip(name, reason=f"{name} is not installed")
     module = importlib.import_module(f"mesoc_numba.{name}")
     assert {item: signature(getattr(module, item)) for item in module.__all__} == {
         "project": f"(cone, {array}, *, {axis}=-1)",

@@ -1,18 +1,18 @@
 from functools import partial
 from unittest.mock import Mock
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
-from jax.test_util import check_grads
 
 import mesoc_numba as mn
-import mesoc_numba.jax as ours
-from mesoc_numba.jax import isotonic_regression as fit
-from mesoc_numba.jax import project
 
 from .support import SIZES, assert_same_bits, count_passes, mixed, small_cones
+
+jax = pytest.importorskip("jax", reason="JAX is not installed")
+jnp = pytest.importorskip("jax.numpy")
+check_grads = pytest.importorskip("jax.test_util").check_grads
+ours = pytest.importorskip("mesoc_numba.jax")
+fit, project = ours.isotonic_regression, ours.project
 
 CONE = mn.MESOC(3, 2)
 

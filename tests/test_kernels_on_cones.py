@@ -186,9 +186,30 @@ def test_a_solvers_loop_counts_no_references():
         (lambda cone, v: mn.project_esoc(v, 2), r"kernels.project\(cone, v, out, work\)"),
         (lambda cone, v: cone.jvp(v, v), r"kernels.jvp\(cone, v, dv, out, work\)"),
         (lambda cone, v: mn.mesoc_case(v, 2), "mesoc_numba.kernels has what it can call: project"),
+        (lambda cone, v: mn.solvers.least_squares(cone, v, v), "`least_squares`.* from Python"),
+        (lambda cone, v: mn.solvers.minimize_linear(cone, v, v, 1), "from Python"),
+        (lambda cone, v: mn.portfolio.optimize(v, 1), "from Python"),
+        (lambda cone, v: mn.MESOC(2, 2), "make the cone in Python"),
+        (lambda cone, v: cone.dual, "make the cone in Python"),
     ],
 )
 def test_the_python_interface_sends_compiled_callers_to_kernels(function, advice):
     with pytest.raises(TypingError, match=advice):
         numba.njit(function)(mn.MESOC(2, 2), np.ones(4))
     assert {*IN_KERNELS, "workspace"} == {*kernels.__all__}
+
+
+def test_a_curve_sends_compiled_callers_to_interp():
+    with pytest.raises(TypingError, match=r"np\.interp\(x, knots, levels\)"):
+        numba.njit(lambda curve: curve(1.0))(mn.isotonic_curves([1, 2], x=[0, 1]))
+
+
+@pytest.mark.parametrize("cone", CONES, ids=str)
+def test_float32_gets_the_same_bits_in_any_layout(cone):
+    v, dv = (mixed(40, cone.dim, np.float32, seed) for seed in (0, 1))
+    work, unaligned = kernels.workspace(cone.dim), np.zeros(v.nbytes + 1, "u1")[1:].view("f4")
+    for out in np.empty_like(v), np.empty_like(v, order="F"), unaligned.reshape(v.shape):
+        assert kernels.project(cone, np.asfortranarray(v), out, work)
+        assert_same_bits(out.copy(), cone.project(v))
+        assert kernels.jvp(cone, np.asfortranarray(v), dv, out, work)
+        assert_same_bits(out.copy(), cone.jvp(v, dv))

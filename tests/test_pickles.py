@@ -4,6 +4,7 @@ import pickle
 from pathlib import Path
 
 import numpy as np
+import pytest
 from numpy.testing import assert_array_equal
 
 import mesoc_numba as mn
@@ -39,6 +40,7 @@ def test_portfolio():
 
 
 def test_curves():
+    pytest.importorskip("numpy._core", reason="NumPy 1.26.0 cannot read the pickles of NumPy 2")
     curves = pickle.loads(Path(__file__).with_name("curves_1.pickle").read_bytes())
     assert_array_equal(curves["batch"]([1.5, 4]), np.float32([[1, 1], [4, 1]]), strict=True)
     assert curves["labelled"](np.datetime64(48, "h"), by=(["b", "a"], 7)).tolist() == [4, 2]

@@ -82,6 +82,7 @@ def test_a_function_plans_only_kernels_that_are_listed_for_it(name, monkeypatch)
 
 
 def test_every_public_name_can_be_precompiled():
+    pytest.importorskip("jax", reason="JAX is not installed")
     modules = ["kernels", "solvers", "portfolio", "jax", "sklearn"]
     members = {x: importlib.import_module(f"mesoc_numba.{x}").__all__ for x in modules}
     names = [*mn.__all__, *(f"{module}.{x}" for module in modules for x in members[module])]

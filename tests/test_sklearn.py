@@ -1,5 +1,6 @@
 """The estimator, against scikit-learn's own."""
 
+import pickle
 import warnings
 from itertools import product
 
@@ -44,7 +45,11 @@ def test_the_fit_is_theirs(rng, increasing, dtype):
             (ours.transform(x), theirs.transform(x)),
         ]
         for got, want in pairs:
-            assert_allclose(got, want, atol=1e-5 if dtype == "f4" else 1e-12, strict=True)
+            assert_allclose(got, want, atol=1e-5 if dtype == "f4" else 1e-12)
+            assert (np.shape(got), np.asarray(got).dtype) == (
+                np.shape(want),
+                np.asarray(want).dtype,
+            )
         assert_allclose(ours.f_(new), theirs.f_(new), atol=1e-5)
 
 
@@ -121,3 +126,20 @@ def test_it_passes_the_checks_that_theirs_does():
     theirs = passed(Theirs)
     assert len(theirs) > 10
     assert theirs - passed(IsotonicRegression) == set()
+
+
+@pytest.mark.parametrize("outside", ["nan", "clip"])
+@pytest.mark.parametrize("source", [IsotonicRegression, Theirs])
+def test_a_model_is_restored_from_its_attributes(source, outside, rng):
+    x, new = rng.uniform(size=50), np.linspace(-0.5, 1.5, 21)
+    fitted = source(increasing=False, out_of_bounds=outside).fit(x, rng.uniform(size=50) - x)
+    want, knots = fitted.predict(new), (fitted.X_thresholds_, fitted.y_thresholds_)
+    model = IsotonicRegression(out_of_bounds=outside)
+    model.X_thresholds_, model.y_thresholds_ = knots
+    assert_allclose(model.predict(new), want)
+    model.X_min_, model.X_max_ = fitted.X_min_, fitted.X_max_
+    model.f_ = lambda x: 1 + np.interp(x, *knots, left=np.nan, right=np.nan)
+    assert_allclose(model.predict(new), 1 + want)
+    assert_allclose(pickle.loads(pickle.dumps(model)).predict(new), want)
+    assert model.fit([0, 1], [5, 7]).predict([0.5]) == 6
+    assert not hasattr(IsotonicRegression(), "f_")

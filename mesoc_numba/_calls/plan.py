@@ -24,7 +24,7 @@ class Plan:
     ) -> None:
         batch = shapes.batch_shape(**views)
         inputs = [layout.as_numbers(shapes.broadcast(x, batch)) for x in views.values()]
-        axis %= len(batch) + 1
+        axis = int(axis) % (len(batch) + 1)  # NumPy 1 would make a float of a uint64 here
         order = (*range(axis), len(batch), *range(axis, len(batch)))  # puts the vector axis back
 
         # How to make the results, with their vector axis last, and how to hand each one over.

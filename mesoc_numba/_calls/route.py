@@ -11,12 +11,13 @@ from numpy import empty, may_share_memory, ndarray
 from .._core.limits import HEAVY, LARGEST, LIGHT
 from .._core.operations.screen import screen
 from .._inputs import faults, shapes
-from .._inputs.arrays import Array, result_dtype
+from .._inputs.arrays import Array, holds_objects, result_dtype
 from .._inputs.foreign import is_lazy
 from .._inputs.options import flag
 from .._runtime.lazy import CompileError
 from .._runtime.operation import FAILED, OUT_OF_MEMORY, PARTLY, REFUSED
 from .._runtime.subnormals import keeps_subnormals
+from .._simd import simd
 from .arguments import call_now, call_now_or_lazily
 from .plan import Plan
 from .request import Planner, Request
@@ -96,7 +97,7 @@ def _run_on_arrays(request: Request, *arrays: Array, axis: Any, out: Array | Non
 
 @keeps_subnormals
 def _run_unplanned(key: Any, request: Request, out: Any, inputs: tuple[Array, ...]) -> Any:
-    if any(x.dtype.hasobject for x in inputs):
+    if any(map(holds_objects, inputs)):
         return _run_converted(request, out, inputs)
     if len(_plans) >= MOST_PLANS:
         _plans.clear()
@@ -169,7 +170,7 @@ def _protect(plan: Plan, request: Request, out: Array, inputs: tuple[Array, ...]
     ):
         request.explain(inputs)
     unsafe = [
-        overlaps and not (alike and (x is out or x.ctypes.data == out.ctypes.data))
+        overlaps and not (alike and (x is out or simd.start_of(x) == simd.start_of(out)))
         for x, overlaps, alike in zip(inputs, shared, plan.has_layout_of_out, strict=True)
     ]
     if True not in unsafe:

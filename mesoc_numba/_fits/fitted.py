@@ -1,7 +1,7 @@
 """What curves keep of a fit, and the checks that it must pass if it was stored."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -50,6 +50,25 @@ class Fitted(NamedTuple):
     def first_curves(self) -> Array:
         """For each vector of the batch, the number of its curve, or of its first group's."""
         return (np.arange(math.prod(self.batch)) * self.groups).reshape(self.batch)
+
+    def axes_kept_by(self, index: Any) -> dict[int, Any]:
+        """For a valid index into the batch, its part for each axis that it keeps.
+
+        Axes are counted from the end, among those of the fit. If NumPy might move, merge or add
+        some, none counts as kept.
+        """
+        parts = [*index] if isinstance(index, tuple) else [index]
+        dots = next((k for k, part in enumerate(parts) if part is ...), len(parts))
+        others = [part for part in parts if part is not ... and not isinstance(part, slice)]
+        are_integers = all(np.ndim(x) == 0 and np.asarray(x).dtype.kind in "iu" for x in others)
+        if not are_integers and (len(others) > 1 or np.ndim(others[0]) != 1):
+            return {}
+        before, after = parts[:dots], parts[dots + 1 :]
+        parts = [*before, *[slice(None)] * (len(self.batch) - len(before) - len(after)), *after]
+        axes = [k for k in range(-len(self.batch) - 1, 0) if k != self.axis]
+        return {
+            k: x for k, x in zip(axes, parts, strict=True) if isinstance(x, slice) or np.ndim(x)
+        }
 
 
 def ranges(starts: Array, counts: Array) -> tuple[Array, Array]:

@@ -10,14 +10,16 @@ import numpy as np
 from .._calls.request import OperationAndInputs, Planner, planner
 from .._calls.route import run
 from .._core.curves.interpolate import CHUNK, Sizes, interpolation
+from .._core.curves.locate import MEAN_ROUNDING
 from .._inputs import by as by_columns
 from .._inputs import labels, origins, positions, shapes
 from .._inputs.arrays import real_array
 from .._inputs.by import Given
 from .._inputs.column import Array, spread
-from .._inputs.errors import batch_index, index_text
+from .._inputs.errors import TrackedArrayError, batch_index, first_place, index_text
 from .._inputs.foreign import is_table
 from .._inputs.reading import read
+from .._inputs.text import refuse_text
 from .._runtime.memo import memoized
 from .fitted import Fitted, Knots
 from .inverse import Inverter, categories_at
@@ -143,16 +145,38 @@ class Interpolator:
     def __call__(self, x_new: Any, by: Any, skipna: bool) -> Any:
         if not self.fitted.batch and (value := self._one_request(x_new, by)) is not None:
             return value
-        return self._apply(self._interpolate, self._read(x_new, skipna), x_new, "x_new", by, skipna)
+        return self._by_name(self._values, x_new, by, skipna, "x, curve.knots, curve.levels")
 
     def inverse(self, levels: Any, by: Any, skipna: bool) -> Any:
+        return self._by_name(self._places, levels, by, skipna, "levels, curve.levels, curve.knots")
+
+    def _by_name(
+        self, call: Callable[..., Any], given: Any, by: Any, skipna: bool, for_interp: str
+    ) -> Any:
+        """Make the call with any named dimensions where the fit had them."""
+        names, axis = self.fitted.names, self.fitted.axis
+        moved = [origins.in_order_of_fit(x, names, axis) for x in (given, by)] if names else None
+        try:
+            result = call(*moved or (given, by), skipna)
+        except TrackedArrayError as error:
+            advice = {
+                "jax": f"For one curve, use jnp.interp({for_interp}); its second array must rise",
+                "torch": "mesoc_numba.torch has no curves, so detach it",
+            }[error.library]
+            raise TypeError(f"{error.cause}. {advice}") from None
+        return origins.in_order_of_call(result, (given, by), moved, axis) if moved else result
+
+    def _values(self, x_new: Any, by: Any, skipna: bool) -> Any:
+        return self._apply(self._interpolate, self._read(x_new, skipna), x_new, "x_new", by, skipna)
+
+    def _places(self, levels: Any, by: Any, skipna: bool) -> Any:
         """Levels are rounded to the curves' dtype, so that 0.7 finds a float32 plateau at 0.7."""
         wanted = real_array(levels, "levels", gaps=True)
         origins.check_names(self.fitted.names, levels, "levels")
         with np.errstate(over="ignore", under="ignore"):
             wanted = wanted.astype(self.fitted.knots.levels.dtype).astype(np.float64, copy=False)
         if not skipna and (gaps := np.isnan(wanted)).any():
-            raise ValueError(f"levels is missing at {shapes.first_place(gaps)}; {OR_NAN}")
+            raise ValueError(f"levels is missing at {first_place(gaps)}; {OR_NAN}")
         return self._apply(self._invert, {"x": wanted}, levels, "levels", by, skipna)
 
     def _apply(
@@ -196,12 +220,14 @@ class Interpolator:
         gaps = column.gaps()
         has_gaps = bool(np.count_nonzero(gaps))
         if has_gaps and not skipna:
-            raise ValueError(f"x_new is missing at {shapes.first_place(gaps)}; {OR_NAN}")
+            raise ValueError(f"x_new is missing at {first_place(gaps)}; {OR_NAN}")
         if known is not None:
             numbers = self._categories.numbers([by_columns.labels_of(column, "x_new")], skipna)
             return {"x": numbers.astype(np.float64), "gaps": np.asarray(numbers == UNKNOWN)}
 
         values = column.decoded().values
+        if values.dtype == object:
+            refuse_text(values, gaps, "x_new must hold numbers or else times")
         present = values[~gaps] if has_gaps else values.reshape(-1)
         if not present.size or not knots.size:  # then there are no types that must agree
             present = np.zeros(present.shape, knots.dtype)
@@ -272,7 +298,9 @@ class Interpolator:
         # Between two categories the later one reaches the level, unless the earlier has it too.
         earlier = np.floor(found)
         values = self._interpolate(curves, given | {"x": np.nan_to_num(earlier)}, shape)
-        found = np.where(values == given["x"], earlier, np.ceil(found))
+        rounding = MEAN_ROUNDING * np.finfo(values.dtype).eps
+        is_reached = np.isclose(values, given["x"], rtol=rounding, atol=0) & ~np.isnan(found)
+        found = np.where(is_reached, earlier, np.ceil(found))
         return categories_at(found, self.fitted.categories)
 
 

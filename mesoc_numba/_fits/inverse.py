@@ -25,7 +25,9 @@ class Inverter:
         if not len(wanted) or not len(self._x):
             return np.full(len(wanted), np.array(None, self._x.dtype))
         given = self._levels, self._offsets, curves[:, None], wanted[:, None]
-        left, fraction = run(_locating, (), -1, False, None, *given)
+        left, fraction = run(
+            _locating, (float(np.finfo(self._rounded).eps),), -1, False, None, *given
+        )
         right = left + (fraction > 0)
         a, b = self._x[left], self._x[right]
         if a.dtype.kind in "mM":
@@ -63,6 +65,6 @@ def categories_at(numbers: Array, categories: Array) -> Array:
 
 @planner("levels", "offsets", "curve", "wanted", reals=False)
 def _locating(
-    levels: Array, offsets: Array, curve: Array, wanted: Array, axis: int
+    levels: Array, offsets: Array, curve: Array, wanted: Array, axis: int, eps: float
 ) -> OperationAndInputs:
-    return locating(), {"levels": levels, "offsets": offsets, "curve": curve, "wanted": wanted}
+    return locating(eps), {"levels": levels, "offsets": offsets, "curve": curve, "wanted": wanted}

@@ -27,6 +27,7 @@ def fit(
     inputs: dict[str, Any], by: Any, offsets: Any, options: Options, centered: bool, axis: Any
 ) -> Fitted:
     """`inputs` has y and x, and may have weights."""
+    labels.check_vary_along(inputs, axis)
     columns = [] if by is None else by_columns.read_columns(by, "by")
     table = None if by is None else tables.table_of(columns, inputs, options.skipna, axis)
     lined_up = labels.lined_up(inputs, axis)

@@ -4,9 +4,9 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from .._inputs import by, shapes
+from .._inputs import by
 from .._inputs.column import Array, Column
-from .._inputs.errors import warn
+from .._inputs.errors import first_place, warn
 from .._inputs.origins import Origin
 from . import tables
 
@@ -42,7 +42,7 @@ class Lookup:
             k = found.index(UNKNOWN)
             if not skipna:
                 raise ValueError(
-                    f"{self._name} has {by.text_of(distinct, k)} at {shapes.first_place(own == k)}"
+                    f"{self._name} has {by.text_of(distinct, k)} at {first_place(own == k)}"
                     f", which is no {self._noun} of the fit"
                     f"{self.mismatch([x[k : k + 1] for x in distinct])}; {OR_NAN}"
                 )

@@ -3,7 +3,8 @@
 Users keep these dictionaries, so every version of the format must stay readable.
 """
 
-import reprlib
+import math
+import textwrap
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar
@@ -14,16 +15,27 @@ from .._inputs import by as by_columns
 from .._inputs.column import Array
 from .._inputs.origins import Origin
 from .fitted import Fitted, Knots, check_sound
-from .stored_values import field, read_array, read_object, write_array, write_object
+from .stored_values import (
+    as_integer,
+    brief,
+    field,
+    read_array,
+    read_object,
+    write_array,
+    write_object,
+)
 
 T = TypeVar("T")
 
 FORMAT, VERSION = "mesoc-numba isotonic curves", 1
 _NONE = type(None)
+_LONGEST_MESSAGE = 300  # characters; a parser's error may quote all of its input
+# Without curves, nothing in the data bounds the batch, and yet a call's result has its shape.
+_LARGEST_EMPTY_BATCH = 1 << 20
 
 
 def to_dict(fitted: Fitted) -> dict[str, Any]:
-    """Titles and names serve only for warnings, so any that JSON cannot hold are left out."""
+    """Titles and names only line up new columns, so any that JSON cannot hold are left out."""
     x, levels, offsets = fitted.knots
     names = []
     for axis, labels in fitted.names:
@@ -62,20 +74,22 @@ def from_dict(data: Any) -> Fitted:
         raise ValueError(f"stored curves are a dict, not a {type(data).__name__}{hint}")
     if type(name := data.get("format")) is not str or name != FORMAT:
         raise ValueError(
-            f"these are no stored curves: 'format' must be {FORMAT!r}, not {reprlib.repr(name)}"
+            f"these are no stored curves: 'format' must be {FORMAT!r}, not {brief(name)}"
         )
-    if type(version := data.get("version")) is int and version > VERSION:
+    if type(version := as_integer(data.get("version"))) is int and version > VERSION:
         raise ValueError(
-            f"these curves were stored by a later mesoc-numba, in version {version} of the "
+            f"these curves were stored by a later mesoc-numba, in version {brief(version)} of the "
             "format; upgrade to open them"
         )
     try:
         fitted = _read(data)
         check_sound(fitted)
+        _check_batch(fitted)
         _check_distinct(fitted.labels, "labels")
         _check_distinct(() if fitted.categories is None else (fitted.categories,), "categories")
     except ValueError as error:
-        raise ValueError(f"the stored curves are damaged: {error}") from None
+        cause = textwrap.shorten(str(error), _LONGEST_MESSAGE, placeholder=" ...")
+        raise ValueError(f"the stored curves are damaged: {cause}") from None
     return fitted
 
 
@@ -109,11 +123,18 @@ def _read_integers(values: list[Any]) -> Array:
 
 def _read_column(record: Any) -> tuple[Array, Origin]:
     unit, zoned = field(record, "unit", str, _NONE), field(record, "zoned", bool, _NONE)
-    return read_array(record), Origin(read_object(field(record, "title")), unit, zoned)
+    title = read_object(field(record, "title", str, dict, _NONE))
+    return read_array(record), Origin(title, unit, zoned)
 
 
 def _read_names(record: Any) -> tuple[int | None, Array]:
     return field(record, "axis", int, _NONE), read_array(record)
+
+
+def _check_batch(fitted: Fitted) -> None:
+    has_curves = len(fitted.knots.offsets) > 1
+    if not has_curves and math.prod(filter(None, fitted.batch)) > _LARGEST_EMPTY_BATCH:
+        raise ValueError(f"there are no curves, so the batch cannot have the shape {fitted.batch}")
 
 
 def _check_distinct(columns: tuple[Array, ...], name: str) -> None:

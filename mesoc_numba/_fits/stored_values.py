@@ -11,6 +11,7 @@ import reprlib
 from collections.abc import Callable
 from decimal import Decimal
 from fractions import Fraction
+from numbers import Integral, Real
 from typing import Any
 from uuid import UUID
 
@@ -27,6 +28,12 @@ _DTYPES = re.compile(
     r"|(datetime|timedelta)64\[([1-9]\d{0,8})?([YMWDhms]|[munpfa]s)\]|timedelta64"
 )
 _NOT_FINITE = "inf", "-inf", "nan"
+_DEEPEST = 64  # objects within objects
+_MOST_DIGITS = 4300  # of an integer, as in Python's own conversion from text
+
+_repr = reprlib.Repr()
+_repr.maxlevel = 2
+brief = _repr.repr  # of anything, for a message
 
 # The types that are stored as text: each one's class, its text, and the way back.
 _AS_TEXT: dict[str, tuple[type, Callable[[Any], str], Callable[[str], Any]]] = {
@@ -42,15 +49,30 @@ _AS_TEXT: dict[str, tuple[type, Callable[[Any], str], Callable[[str], Any]]] = {
 
 
 def field(record: Any, key: str, *kinds: type) -> Any:
-    """An entry of a dictionary, which must be of one of these types if any are given."""
+    """An entry of a dictionary, which must be of one of these types if any are given.
+
+    Some stores drop a key whose value is null, or change the type of a number.
+    """
     if not isinstance(record, dict):
-        raise ValueError(f"{reprlib.repr(record)} is no dictionary")
-    if key not in record:
+        raise ValueError(f"{brief(record)} is no dictionary")
+    if key not in record and type(None) not in kinds:
         raise ValueError(f"{key!r} is missing")
-    if kinds and type(record[key]) not in kinds:
+    value = as_integer(record.get(key)) if int in kinds else record.get(key)
+    if kinds and type(value) not in kinds:
         names = " or ".join(kind.__name__ for kind in kinds)
-        raise ValueError(f"{key!r} must be of type {names}, not {reprlib.repr(record[key])}")
-    return record[key]
+        raise ValueError(f"{key!r} must be of type {names}, not {brief(value)}")
+    return value
+
+
+def as_integer(value: Any) -> Any:
+    """An int, if it is any number that is whole and cannot have been rounded; or else itself."""
+    if isinstance(value, Decimal):
+        is_whole = value.is_finite() and value.adjusted() < _MOST_DIGITS and value == int(value)
+    elif isinstance(value, float):
+        is_whole = abs(value) < WHOLE and value.is_integer()
+    else:
+        is_whole = isinstance(value, Integral) and not isinstance(value, bool)
+    return int(value) if is_whole else value
 
 
 def write_array(array: Array) -> dict[str, Any]:
@@ -73,7 +95,7 @@ def read_array(record: Any) -> Array:
     if name == "string":
         return as_objects([_expect(value, str) for value in values])
     if not _DTYPES.fullmatch(name):
-        raise ValueError(f"the type {reprlib.repr(name)} is unknown")
+        raise ValueError(f"the type {brief(name)} is unknown")
     dtype = np.dtype(name)
     if dtype.kind == "b":
         return np.array([_expect(value, bool) for value in values], bool)
@@ -126,18 +148,24 @@ def _write_end(end: Any) -> Any:
 
 
 def read_object(record: Any) -> Any:
+    try:
+        return _read_nested(record, 0)
+    except (ArithmeticError, TypeError, ValueError) as error:
+        raise ValueError(f"{brief(record)} cannot be read: {error}") from None
+
+
+def _read_nested(record: Any, depth: int) -> Any:
     if record is None or type(record) is str:
         return record
+    if depth > _DEEPEST:
+        raise ValueError(f"it is nested more than {_DEEPEST} deep")
     name, value = field(record, "type", str), field(record, "value")
     if _DTYPES.fullmatch(name):
         return read_array({"type": name, "values": [value]})[0]
-    try:
-        return _from_typed(name, value)
-    except (ArithmeticError, TypeError, ValueError, RecursionError) as error:
-        raise ValueError(f"{reprlib.repr(record)} cannot be read: {error}") from None
+    return _from_typed(name, value, lambda part: _read_nested(part, depth + 1))
 
 
-def _from_typed(name: str, value: Any) -> Any:
+def _from_typed(name: str, value: Any, read_part: Callable[[Any], Any]) -> Any:
     if name in _AS_TEXT:
         return _AS_TEXT[name][2](_expect(value, str))
     match name, value:
@@ -150,11 +178,11 @@ def _from_typed(name: str, value: Any) -> Any:
         case "timedelta", _:
             return datetime.timedelta(microseconds=_read_integer(value))
         case "tuple", list():
-            return tuple(map(read_object, value))
+            return tuple(map(read_part, value))
         case "interval", [left, right, str(closed)]:
-            return _pandas().Interval(read_object(left), read_object(right), closed)
+            return _pandas().Interval(read_part(left), read_part(right), closed)
         case "pandas time", [time, bool(zoned)]:
-            if isinstance(time := read_object(time), np.timedelta64):
+            if isinstance(time := read_part(time), np.timedelta64):
                 return _pandas().Timedelta(time)
             return _pandas().Timestamp(_expect(time, np.datetime64), tz="UTC" if zoned else None)
     raise ValueError("the type is unknown, or the value does not suit it")
@@ -166,7 +194,7 @@ def _pandas() -> Any:
 
 def _expect(value: Any, kind: type) -> Any:
     if type(value) is not kind:
-        raise ValueError(f"{reprlib.repr(value)} is not of type {kind.__name__}")
+        raise ValueError(f"{brief(value)} is not of type {kind.__name__}")
     return value
 
 
@@ -176,10 +204,10 @@ def _integer(number: int) -> int | str:
 
 
 def _read_integer(value: Any) -> int:
-    is_whole = type(value) is float and abs(value) < WHOLE and value.is_integer()
-    if type(value) is int or is_whole or (type(value) is str and re.fullmatch("-?[0-9]+", value)):
+    is_digits = type(value) is str and re.fullmatch("-?[0-9]+", value)
+    if type(value) is int or is_digits or type(as_integer(value)) is int:
         return int(value)
-    raise ValueError(f"{reprlib.repr(value)} is no integer")
+    raise ValueError(f"{brief(value)} is no integer")
 
 
 def _float(number: float) -> float | str:
@@ -187,9 +215,14 @@ def _float(number: float) -> float | str:
 
 
 def _read_float(value: Any) -> float:
-    if type(value) in (float, int) or (type(value) is str and value in _NOT_FINITE):
+    if type(value) is float or (type(value) is str and value in _NOT_FINITE):
         return float(value)
-    raise ValueError(f"{reprlib.repr(value)} is no number")
+    is_decimal = isinstance(value, Decimal) and value.is_finite()
+    if is_decimal or (isinstance(value, Real) and not isinstance(value, bool)):
+        if math.isinf(number := float(value)) and is_decimal:
+            raise OverflowError("it is too large for a float")
+        return number
+    raise ValueError(f"{brief(value)} is no number")
 
 
 def _fraction(text: str) -> Fraction:

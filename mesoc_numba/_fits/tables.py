@@ -15,7 +15,7 @@ from .._inputs import by as by_columns
 from .._inputs import group_faults, labels, shapes
 from .._inputs.by import Given
 from .._inputs.column import Array, Column
-from .._inputs.errors import BadVectorError
+from .._inputs.errors import BadVectorError, first_place
 from . import groups
 from .options import Options
 
@@ -121,7 +121,7 @@ def numbered(columns: Sequence[Column], name: str, skipna: bool) -> Numbered:
     if missing.any():
         if not skipna:
             raise ValueError(
-                f"{name} is missing at {shapes.first_place(missing)}; "
+                f"{name} is missing at {first_place(missing)}; "
                 "a label may be missing only with skipna=True"
             )
         present = np.flatnonzero(~missing)

@@ -11,9 +11,19 @@ from .adapters import pandas
 from .column import Array, Column, may_round
 from .reading import read
 from .scalars import is_narrow, is_real, is_real_type
+from .text import refuse_text
 from .units import is_true_unit
 
-__all__ = ["Array", "Reader", "masked", "one_number", "real_array", "reals_of", "result_dtype"]
+__all__ = [
+    "Array",
+    "Reader",
+    "holds_objects",
+    "masked",
+    "one_number",
+    "real_array",
+    "reals_of",
+    "result_dtype",
+]
 
 Reader = Callable[[Any, str], Array]  # of an argument and its name
 
@@ -26,9 +36,14 @@ def result_dtype(dtype: np.dtype, name: str) -> np.dtype:
         return FLOAT32
     if dtype.kind == "f":
         raise TypeError(f"{name} is {dtype}, which would lose digits; convert it to float64")
-    what = {"c": "complex numbers", "U": "text", "S": "text", "T": "text"}.get(dtype.kind, "values")
+    what = "complex numbers" if dtype.kind == "c" else "values"
     hint = ". Dates and durations can only be x or by" if dtype.kind in "mM" else ""
     raise TypeError(f"{name} must hold real numbers, not {what} of dtype {dtype}{hint}")
+
+
+def holds_objects(array: Array) -> bool:
+    """Whether its entries must be looked at one by one. For text, that is to say what is wrong."""
+    return array.dtype.hasobject or array.dtype.kind in "SU"
 
 
 def real_array(value: Any, name: str, gaps: bool = False) -> Array:
@@ -36,7 +51,7 @@ def real_array(value: Any, name: str, gaps: bool = False) -> Array:
 
     A null becomes NaN. With `gaps`, so does a masked entry or a None.
     """
-    if type(value) is np.ndarray and not value.dtype.hasobject:
+    if type(value) is np.ndarray and not holds_objects(value):
         result_dtype(value.dtype, name)
         return value
     array = reals_of(read(value, name, partial(_unify, gaps)), name, gaps)
@@ -57,7 +72,7 @@ def reals_of(column: Column, name: str, gaps: bool) -> Array:
     if column.missing_as == "mask" and not gaps:
         raise masked(name)
     if values.dtype == object:
-        values = _from_objects(values if missing is None else np.where(missing, 0, values), name)
+        values = _from_objects(values, missing, name)
     dtype = result_dtype(values.dtype, name)
     if missing is None or not missing.any():
         return values
@@ -84,13 +99,12 @@ def masked(name: str) -> ValueError:
     return ValueError(f"{name} has masked entries; fill or drop them first")
 
 
-def _from_objects(objects: Array, name: str) -> Array:
+def _from_objects(objects: Array, missing: Array | None, name: str) -> Array:
+    objects = objects if missing is None else np.where(missing, 0, objects)
     if not all(map(is_real_type, set(map(type, objects.flat)))):
+        refuse_text(objects, missing, f"{name} must hold real numbers")
         entry = next(x for x in objects.flat if not is_real(x))
-        hint = "; pass numbers, not text" if isinstance(entry, str | bytes) else ""
-        raise TypeError(
-            f"{name} must hold real numbers, not {type(entry).__name__} {entry!r}{hint}"
-        )
+        raise TypeError(f"{name} must hold real numbers, not {type(entry).__name__} {entry!r}")
     try:
         return objects.astype(FLOAT64)
     except OverflowError as error:

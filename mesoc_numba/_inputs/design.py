@@ -40,7 +40,8 @@ def read_series(
         given = {"y": y, "weights": real_array(weights, "weights", skipna)}
         if (weights := shapes.together(given, -1)["weights"]).shape[-1] != m:
             raise ValueError(f"weights has {weights.shape[-1]} entries, but design has {m} rows")
-    x0 = np.zeros(n) if x0 is None else shapes.vectors(real_array(x0, "x0", skipna), "x0", -1, n)
+    x0 = np.zeros(n) if x0 is None else real_array(x0, "x0", skipna)
+    x0 = shapes.vectors(x0, "x0", -1, n, takes_axis=False)
     return {"design": design, "weights": weights, "y": y, "x0": x0}
 
 

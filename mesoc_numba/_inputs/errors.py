@@ -2,6 +2,7 @@
 
 import inspect
 import warnings
+from typing import Any
 
 import numpy as np
 
@@ -37,12 +38,32 @@ class BadVectorError(ValueError):
         return f"the vector at index {index_text(self.index)} of {self.argument} {self.args[2]}"
 
 
+class TrackedArrayError(TypeError):
+    """An array that JAX is tracing, or whose gradient PyTorch is recording, cannot be read.
+
+    Whoever has better advice than the usual can catch this, and add it to `cause`.
+    """
+
+    def __init__(self, cause: str, advice: str, library: str) -> None:
+        super().__init__(cause, advice, library)
+        self.cause, self.advice, self.library = cause, advice, library
+
+    def __str__(self) -> str:
+        return f"{self.cause}. {self.advice}"
+
+
 def batch_index(row: int, batch: tuple[int, ...]) -> tuple[int, ...]:
     return tuple(map(int, np.unravel_index(row, batch))) if batch else ()
 
 
 def index_text(index: tuple[int, ...]) -> str:
     return str(index[0] if len(index) == 1 else index)
+
+
+def first_place(truths: Any) -> str:
+    """Where the first is true, for a message."""
+    index = batch_index(int(truths.argmax()), truths.shape)
+    return f"entry {index_text(index or (0,))}"
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:

@@ -38,6 +38,26 @@ def _by_name(inputs: dict[str, Any], axis: Any) -> dict[str, Any]:
     return inputs
 
 
+def check_vary_along(inputs: dict[str, Any], axis: Any) -> None:
+    """For a fit, whose other inputs describe the entries of each vector of the first.
+
+    One that lacks the vectors' dimension would be broadcast along it, and make all x tie, say. The
+    caller has then surely meant another axis, unless the x that comes with it confirms this one.
+    """
+    labelled = {name: x for name, x in inputs.items() if is_labelled(x)}
+    if len(labelled) < 2:
+        return
+    lead_name, lead = max(labelled.items(), key=lambda item: item[1].ndim)
+    if type(axis) is bool or axis not in range(-lead.ndim, lead.ndim):
+        return  # it is refused later
+    along = lead.dims[axis]
+    if "x" in labelled and labelled["x"].dims == (along,):
+        return
+    for name, x in [*labelled.items()][1:]:  # `lined_up` checks the first
+        if x.ndim and set(x.dims) <= set(lead.dims) - {along}:
+            raise _along_another_axis(x, name, lead, lead_name, axis)
+
+
 def common_axis(inputs: dict[str, Any], axis: Any) -> int:
     """`axis` of the first input, which is labelled, counted so that it suits the others too.
 
@@ -48,7 +68,7 @@ def common_axis(inputs: dict[str, Any], axis: Any) -> int:
     for x in others:
         related = is_labelled(x) and set(x.dims) & set(lead.dims)
         if related and not (-x.ndim <= axis < x.ndim and x.dims[axis] == lead.dims[axis]):
-            return int(axis % lead.ndim - lead.ndim)
+            return int(axis) % int(lead.ndim) - int(lead.ndim)
     return int(axis)
 
 
@@ -122,7 +142,7 @@ def check_along(vector: Any, name: str, inputs: dict[str, Any], axis: Any) -> No
         lead_name, lead = max(labelled.items(), key=lambda item: item[1].ndim)
         is_elsewhere = axis in range(-lead.ndim, lead.ndim) and lead.dims[axis] != vector.dims[0]
         if vector.dims[0] in lead.dims and is_elsewhere:
-            raise _out_of_line(vector, name, lead, lead_name)
+            raise _along_another_axis(vector, name, lead, lead_name, axis)
 
 
 def is_reordered(a: Any, b: Any) -> bool:
@@ -198,13 +218,24 @@ def _check_axis(first: Any, name: str, fullest: Any, fullest_name: str, axis: An
         and along != own
         and not (trails and along in first.dims)
     ):
-        raise _out_of_line(fullest, fullest_name, first, name)
+        error = _out_of_line(fullest, fullest_name, first, name)
+        if first.ndim > 1:
+            raise error
+        raise ValueError(f"{error}, or pass axis={fullest.dims.index(first.dims[0])}")
 
 
 def _out_of_line(value: Any, name: str, lead: Any, lead_name: str) -> ValueError:
     return ValueError(
         f"{name} has dimensions {value.dims}, which do not line up with {lead.dims} of "
         f"{lead_name}; transpose it first"
+    )
+
+
+def _along_another_axis(value: Any, name: str, lead: Any, lead_name: str, axis: int) -> ValueError:
+    choices = " or ".join(f"axis={lead.dims.index(dim)} for {dim!r}" for dim in value.dims)
+    return ValueError(
+        f"{name} has dimensions {value.dims}, which do not line up with the vectors: those lie "
+        f"along {lead.dims[axis]!r} of {lead_name}, which has {lead.dims}. Pass {choices}"
     )
 
 

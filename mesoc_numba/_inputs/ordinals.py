@@ -14,10 +14,13 @@ from .column import Array, Column, may_round
 from .foreign import is_interval
 from .reading import read
 from .scalars import is_narrow, is_real
+from .text import refuse_text
 
-_FOR_TEXT = (
-    ". Text and a polars Categorical have no order, so give it one with an ordered Categorical or "
-    "an Enum; or for polars' bins, pass the 'breakpoint' field that include_breaks=True gives"
+_RULE = "must hold numbers or times, intervals or ordered categories"
+_FOR_WORDS = (
+    ". Text and a polars Categorical have no order, so list the categories in their order, in an "
+    "ordered Categorical or an Enum; or for polars' bins, pass the 'breakpoint' field that "
+    "include_breaks=True gives"
 )
 
 
@@ -53,6 +56,7 @@ def ordinals_of(column: Column, name: str, gaps: bool) -> Array:
     if values.dtype == object:
         ranks = np.full(values.shape, np.nan)
         present = ~column.gaps()
+        refuse_text(values, ~present, f"{name} {_RULE}", _FOR_WORDS)
         ranks[present] = _ranks_of_objects(values[present], name)
         return ranks
     check_ordered(values.dtype, name)
@@ -73,9 +77,7 @@ def check_ordered(dtype: np.dtype, name: str) -> None:
 
 
 def _has_no_order(name: str, found: str) -> TypeError:
-    return TypeError(
-        f"{name} must hold numbers or times, intervals or ordered categories, not {found}"
-    )
+    return TypeError(f"{name} {_RULE}, not {found}")
 
 
 def _ranks(array: Array) -> Array:
@@ -86,8 +88,7 @@ def _ranks_of_objects(entries: Array, name: str) -> Array:
     examples = {type(entry): entry for entry in entries[::-1]}.values()
     for entry in examples:
         if not (is_real(entry) or times.is_time(entry) or is_interval(entry)):
-            hint = _FOR_TEXT if isinstance(entry, str) else ""
-            raise _has_no_order(name, f"{type(entry).__name__} {entry!r}{hint}")
+            raise _has_no_order(name, f"{type(entry).__name__} {entry!r}")
     try:
         if len(set(map(is_real, examples))) > 1:
             raise TypeError("it holds both numbers and times")

@@ -1,5 +1,6 @@
 """What curves remember of the columns that they were fitted on, to check new ones against."""
 
+import sys
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -9,6 +10,7 @@ from . import units
 from .adapters.objects import as_objects
 from .column import Array, Column
 from .errors import warn
+from .foreign import is_labelled
 from .labels import axes_of, is_reordered
 
 
@@ -73,6 +75,71 @@ def check_names(names: Names, value: Any, name: str) -> None:
         if is_reordered(labels, given.get(k)):
             noun = "dimensions" if k is None else f"labels along axis {k}"
             return _warn_of_order(name, noun, labels, given[k])
+
+
+def dims_in(names: Names) -> tuple[Any, ...]:
+    """The names of the fit's last dimensions, with that of its vectors; empty if it had none."""
+    return max([tuple(dims.tolist()) for k, dims in names if k is None], key=len, default=())
+
+
+def in_order_of_fit(value: Any, names: Names, axis: int) -> Any:
+    """A labelled array, with its dimensions where the fit had those of the same names.
+
+    If it lacks the name of the vectors' dimension, one that the fit did not have takes its place.
+    """
+    dims = [*dims_in(names)]
+    if not is_labelled(value) or len(dims) < -axis:
+        return value
+    places = [axis] if value.ndim == 1 else range(-value.ndim, 0)  # where it is taken to lie
+    pairs = zip(value.dims, places, strict=True)
+    if all(dim not in dims or dims.index(dim) - len(dims) == k for dim, k in pairs):
+        return value
+    unknown = [dim for dim in value.dims if dim not in dims]
+    if dims[axis] not in value.dims and unknown:
+        dims[axis] = unknown.pop()
+    array = sys.modules["xarray"].DataArray(value)
+    array = array.expand_dims([dim for dim in dims if dim not in value.dims])
+    return array.transpose(*unknown, *dims)
+
+
+def in_order_of_call(result: Any, given: Sequence[Any], moved: Sequence[Any], axis: int) -> Any:
+    """The result for arguments that `in_order_of_fit` has moved, back in their own order.
+
+    If none had a dimension for the vectors, there is one value for each curve, and no such axis.
+    """
+    pairs = [(x.dims, y.dims) for x, y in zip(given, moved, strict=True) if x is not y]
+    if not pairs:
+        return result
+    own, dims = pairs[0]
+    are_single = [_is_single(x) for x, y in zip(given, moved, strict=True) if x is y]
+    if all(are_single) and all(new[axis] not in old for old, new in pairs):
+        result, dims = result.squeeze(axis), [dim for dim in dims if dim != dims[axis]]
+    return (
+        result.transpose([*map(dims.index, own)])
+        if len(own) == len(dims) == result.ndim
+        else result
+    )
+
+
+def _is_single(given: Any) -> bool:
+    """Whether it is one x or one label, which may have several columns."""
+    return not any(map(np.ndim, given if isinstance(given, tuple) else [given]))
+
+
+def names_after(names: Names, axis: int, kept: dict[int, Any], new_axis: int) -> Names:
+    """For a part of a batch. `kept` has an index for each axis that is left, by its old place.
+
+    All these axes are counted from the end, in an array that has the vectors' axis too.
+    """
+    old = [*kept]
+    old.insert(len(old) + 1 + new_axis, axis)
+    moved = {k: new for new, k in enumerate(old, -len(old))}
+    part: list[tuple[int | None, Array]] = [
+        (moved[k], labels[kept[k]]) for k, labels in names if k is not None and k in kept
+    ]
+    if len(dims := dims_in(names)) >= -min(old) and kept:
+        part.append((None, as_objects([dims[k] for k in old])))
+    return tuple(part)
 
 
 def _named_axes(value: Any) -> list[tuple[int | None, Any]]:

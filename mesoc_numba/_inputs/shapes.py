@@ -6,18 +6,26 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .column import Array
-from .errors import batch_index, index_text, warn
+from .errors import warn
 from .options import vector_axis
 
 A = TypeVar("A", bound=Any)
 
 
-def vectors(array: Array, name: str, axis: Any, dim: int | None = None) -> Array:
+def vectors(
+    array: Array, name: str, axis: Any, dim: int | None = None, takes_axis: bool = True
+) -> Array:
     """The array viewed with `axis` last. `dim` is the length that its vectors must have."""
     axis = vector_axis(axis, array.ndim, name)
     if dim is not None and array.shape[axis] != dim:
+        advice = ""
+        if dim in array.shape:
+            other = array.shape.index(dim)
+            mend = f"pass axis={other}" if takes_axis else "move that axis to the end"
+            advice = f". If they lie along axis {other} of its shape {array.shape}, {mend}"
         raise ValueError(
             f"the vectors of {name} have {array.shape[axis]} entries, but the cone has dim {dim}"
+            + advice
         )
     if axis == array.ndim - 1:
         return array
@@ -129,12 +137,6 @@ def check_out(out: Any, shape: tuple[int, ...], dtype: np.dtype) -> None:
 
 def overwrites_weights() -> ValueError:
     return ValueError("out overlaps weights, which are never written to; pass another array")
-
-
-def first_place(truths: Array) -> str:
-    """Where the first is true, for a message."""
-    index = batch_index(int(truths.argmax()), truths.shape)
-    return f"entry {index_text(index or (0,))}"
 
 
 def overlap(a: Array, b: Array) -> bool:

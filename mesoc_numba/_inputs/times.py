@@ -57,7 +57,8 @@ def as_numpy(entry: Any) -> Any:
         since = datetime.datetime.combine(datetime.date.min, entry, None) - datetime.datetime.min
         entry = since - (entry.utcoffset() or datetime.timedelta())
     if isinstance(entry, datetime.datetime) and entry.tzinfo:
-        return np.datetime64(entry.replace(tzinfo=None)) - np.timedelta64(entry.utcoffset() or 0)
+        offset = entry.utcoffset() or datetime.timedelta()
+        return np.datetime64(entry.replace(tzinfo=None)) - np.timedelta64(offset)
     if isinstance(entry, datetime.timedelta) and abs(entry.days) >= _MOST_DAYS:
         return np.timedelta64(entry.days * 86_400 + entry.seconds, "s")
     is_date = isinstance(entry, datetime.date | np.datetime64)
@@ -67,21 +68,33 @@ def as_numpy(entry: Any) -> Any:
 def check_range(times: Sequence[Any], name: str) -> None:
     """NumPy compares times, or arrays of them, in the finer unit, where they may overflow."""
     if len(units := {time.dtype for time in times}) > 1:
-        finest = np.result_type(*units)
+        try:
+            finest = np.result_type(*units)
+        except (OverflowError, TypeError):
+            listed = ", ".join(sorted(map(str, units)))
+            raise ValueError(f"{name} has times that no one unit can hold: {listed}") from None
         for time in times:
-            if time.dtype == finest:
-                continue
-            if (lost := (time.astype(finest).astype(time.dtype) != time) & (time == time)).any():
-                first = np.ravel(time)[lost.argmax()]
-                raise ValueError(
-                    f"{name} has {first}, which its finest unit, {finest}, cannot hold"
-                )
+            if time.dtype != finest and (lost := _first_lost(time, finest)) is not None:
+                raise ValueError(f"{name} has {lost}, which its finest unit, {finest}, cannot hold")
+
+
+def _first_lost(times: Any, dtype: Any) -> Any:
+    """A time that this dtype cannot hold, or None. NumPy raises for some, and wraps others."""
+    present = np.ravel(times)[~np.isnat(np.ravel(times))]
+    try:
+        lost = present[present.astype(dtype).astype(present.dtype) != present]
+    except OverflowError:
+        return present[np.abs(present.astype(np.int64)).argmax()] if present.size else None
+    return lost[0] if lost.size else None
 
 
 def evenly(times: Array) -> Array:
     """Dates in months or years become days, since those are all of one length."""
-    in_months = times.dtype.kind == "M" and np.datetime_data(times.dtype)[0] in _MONTHS
-    return times.astype("M8[D]" if in_months else times.dtype.newbyteorder("="), copy=False)
+    if times.dtype.kind != "M" or np.datetime_data(times.dtype)[0] not in _MONTHS:
+        return times.astype(times.dtype.newbyteorder("="), copy=False)
+    if (lost := _first_lost(times, "M8[D]")) is not None:
+        raise ValueError(f"the date {lost} is too far from 1970 to be counted in days")
+    return times.astype("M8[D]")
 
 
 def unit_of(dtype: np.dtype) -> tuple[str, Any]:

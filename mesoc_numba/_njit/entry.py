@@ -72,12 +72,16 @@ def keeps_integers(call: Call) -> bool:
 
 
 @inline
-def _can_run_in_place(call: Call) -> bool:
+def takes_float32(call: Call) -> bool:
     """Only a batch that is not sorted has kernels for float32."""
+    return JIT and call.out.ndim == 2 and call.function < PROX
+
+
+@inline
+def _can_run_in_place(call: Call) -> bool:
     v, other, out, is_sorted = call.v, call.other, call.out, call.function >= PROX
-    takes_float32 = JIT and out.ndim == 2 and not is_sorted
-    code = out.code if takes_float32 else simd.FLOAT64_CODE
-    is_weighted_in_float32 = takes_float32 and other.code == simd.FLOAT32_CODE
+    code = out.code if takes_float32(call) else simd.FLOAT64_CODE
+    is_weighted_in_float32 = takes_float32(call) and other.code == simd.FLOAT32_CODE
     other_code = code
     if call.function == FIT:
         other_code = simd.FLOAT32_CODE if is_weighted_in_float32 else simd.FLOAT64_CODE

@@ -122,7 +122,7 @@ def _curves() -> Iterator[Operation]:
     yield from _grouped_fits()
     yield from (knot_search(1, 1, dtype) for dtype in _FLOATS)
     yield from _interpolations()
-    yield locating()
+    yield locating(0.0)
 
 
 def _sorted(kernel: Kernel, roles: str, samples: Iterable[Sequence[np.dtype]]) -> Needs:

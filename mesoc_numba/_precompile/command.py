@@ -45,14 +45,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
         "--into", type=Path, metavar="DIR", help="store them here, and not in the cache"
     )
     options, later_names = parser.parse_known_args(arguments)
-    names, target = (*options.names, *later_names), options.into or store.cache()
+    names = (*options.names, *later_names)
     if not JIT:
         command.error("NUMBA_DISABLE_JIT is set, so nothing can be compiled")
-    if target is None:
-        command.error("there is no cache directory of this user's own; set NUMBA_CACHE_DIR")
     try:
+        target = options.into or store.own_cache()
         _variants(names)
-    except ValueError as error:
+    except (OSError, ValueError) as error:
         command.error(str(error))
 
     try:

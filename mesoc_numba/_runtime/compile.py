@@ -3,10 +3,8 @@
 Kernels call each other by address, so that each is compiled once however it is combined.
 """
 
-import gc
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
+import warnings
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -20,6 +18,7 @@ _log = logging.getLogger("mesoc_numba")
 _addresses: dict[tuple[Kernel, Any], int] = {}
 _kernels: dict[str, Kernel] = {}  # by the name of their file
 _compiled: dict[str, ObjectCode] = {}  # what this process compiled, which may not have been stored
+_warned_of: set[str] = set()
 
 
 def address_of(variant: Variant) -> Any:
@@ -41,28 +40,32 @@ def object_code(variant: Variant, into: Path | None = None) -> ObjectCode:
     if found := _find(name):
         return found
     target = into or store.cache()
-    with compiler_lock.LOCK, store.turn_to_compile(target, name):
+    with compiler_lock.held(), store.turn_to_compile(target, name):
         if found := _find(name) or store.read_from(into, name):
             return found
         compiled = _compiled[name] = _compile(variant)
-        try:
-            store.write(target or _nowhere(), name, compiled)
-        except OSError as error:
-            _log.info("%s was not stored, so the next process compiles it too: %s", name, error)
+        _keep(compiled, name, target)
     return compiled
+
+
+def _keep(compiled: ObjectCode, name: str, target: Path | None) -> None:
+    """A host with nowhere to write is no fault. A cache that is there but is ignored may be one."""
+    try:
+        store.write(target or store.own_cache(), name, compiled)
+    except OSError as error:
+        _log.info("%s was not stored, so the next process compiles it too: %s", name, error)
+        if isinstance(error, store.UnsafeCacheError) and str(error) not in _warned_of:
+            _warned_of.add(str(error))
+            warnings.warn(f"every process compiles its kernels afresh: {error}", stacklevel=1)
 
 
 def _find(name: str) -> ObjectCode | None:
     return _compiled.get(name) or store.read(name)
 
 
-def _nowhere() -> Path:
-    raise OSError("there is no cache directory of this user's own; set NUMBA_CACHE_DIR")
-
-
 def _compile(variant: Variant) -> ObjectCode:
     began = perf_counter()
-    with _collector_paused():
+    with compiler_lock.collector_paused():
         probe.check()
         if variant.parallel:
             threads.start_pool()  # or Numba would, without undoing its side effects
@@ -75,15 +78,3 @@ def _compile(variant: Variant) -> ObjectCode:
 # deep calls cross the end of one 10,000 times for each kernel. A frame that claims 512 kB gets a
 # chunk of twice that size, and all of Numba's frames fit in the other half.
 _compile.__code__ = _compile.__code__.replace(co_stacksize=1 << 16)
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Numba makes millions of objects, and looking for cycles among them is a tenth of its time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()

@@ -53,7 +53,7 @@ def bind(plan: bytes) -> Callable[..., int]:
 def _method() -> tuple[_MethodDef, bytes]:
     array, text = np.empty(1), b"contents"
     found = ctypes.c_int64.from_address(id(array) + DATA_OFFSET).value
-    if found != array.ctypes.data or ctypes.string_at(id(text) + BYTES_OFFSET, 8) != text:
+    if found != simd.start_of(array) or ctypes.string_at(id(text) + BYTES_OFFSET, 8) != text:
         raise RuntimeError("objects are not laid out as they are in 64-bit CPython")
     _methods.append(_MethodDef(b"kernel", address_of(ENTER), _METH_FASTCALL, None))
     return _methods[-1], pack([address_of(WALK)])

@@ -10,6 +10,7 @@ one. An operation with a budget must therefore not write over its inputs.
 """
 
 import _thread
+import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
@@ -19,7 +20,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._simd import Pointer, Rows, inline, simd
-from . import compiler_lock
+from .compiler_lock import others_can_compile
 
 # Work is counted as `Operation.cost` is, in units of about a nanosecond.
 SHORT_CALL, SMALL_BUDGET, _ENDLESS = 1 << 28, 1 << 29, 1 << 62
@@ -53,8 +54,7 @@ def run_interruptibly(enter: Callable[..., int], place: int, cost: int, *arrays:
     """Call `enter` on the arrays, with a budget inserted at `place`. Return its flags."""
     budget = np.array([_ENDLESS], np.int64)
     arrays = (*arrays[:place], budget, *arrays[place:])
-    # Another thread could not compile a kernel while this one holds Numba's compiler.
-    if threading.get_ident() != threading.main_thread().ident or compiler_lock.may_be_held():
+    if not _is_main_thread() or not others_can_compile():
         return enter(*arrays)
     if cost <= SHORT_CALL:
         budget[0] = SMALL_BUDGET
@@ -65,25 +65,38 @@ def run_interruptibly(enter: Callable[..., int], place: int, cost: int, *arrays:
     return _on_another_thread(enter, arrays, budget)
 
 
+def _is_main_thread() -> bool:
+    """Under gevent each greenlet has its own ident, and after a fork the native id may be stale."""
+    main = threading.main_thread()
+    return threading.get_ident() == main.ident or threading.get_native_id() == main.native_id
+
+
+def _unpatched(name: str) -> Any:
+    """A function of `_thread`. gevent's would make greenlets, which run on the calling thread."""
+    monkey = sys.modules.get("gevent.monkey")
+    return monkey.get_original("_thread", name) if monkey else getattr(_thread, name)
+
+
 def _on_another_thread(
     enter: Callable[..., int], arrays: tuple[Any, ...], budget: NDArray[np.int64]
 ) -> int:
     flags: list[int] = []
-    running, done = threading.Lock(), threading.Event()
+    running, unfinished = (_unpatched("allocate_lock")() for _ in range(2))
 
     def run() -> None:
         try:
             with running:
                 flags.append(enter(*arrays) if budget[0] >= 0 else 0)
         finally:
-            done.set()
+            unfinished.release()
 
+    unfinished.acquire()
     try:
         try:
-            _thread.start_new_thread(run, ())
+            _unpatched("start_new_thread")(run, ())
         except RuntimeError:  # the system has no thread to spare, or Python is exiting
             run()
-        while not done.wait(_POLL):
+        while not unfinished.acquire(timeout=_POLL):
             pass
     except BaseException:
         budget[0] = -_ENDLESS

@@ -63,7 +63,7 @@ def flatten(job: Any, fields: list[Any]) -> tuple[Any, ...]:
 
 def pack(fields: list[Any]) -> bytes:
     """The words of a flattened job. They point into its arrays, which must outlive them."""
-    values = [(x.size and x.ctypes.data) if type(x) is np.ndarray else x for x in fields]
+    values = [(x.size and simd.start_of(x)) if type(x) is np.ndarray else x for x in fields]
     return struct.pack("".join(["d" if type(x) is float else "q" for x in values]), *values)
 
 

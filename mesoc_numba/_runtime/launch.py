@@ -4,7 +4,7 @@ import math
 import struct
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
@@ -166,7 +166,7 @@ def _staged(placement: Placement, form: Form) -> Placement:
     columns = form.strides[0] == form.dtype.itemsize and form.n >= WIDTH
     variant = copier(form.dtype, form.wanted, form.is_output, columns)
     job = variant.job
-    values = 0 if job.values is None else cast(Any, job.values).ctypes.data
+    values = 0 if job.values is None else simd.start_of(job.values)
     return placement._replace(
         copier=address_of(variant), step=form.step, swapped=job.swapped, n=form.n, values=values
     )

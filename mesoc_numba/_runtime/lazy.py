@@ -10,9 +10,10 @@ new thread also has a stack that is large enough for the compiler, which a pool'
 """
 
 import ctypes
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from llvmlite import binding, ir
@@ -27,15 +28,15 @@ from .memo import memoized
 from .operation import FAILED
 
 # `load(lock)` puts the kernel's address in `loaded`, unless it fails, and releases the lock.
-# It runs on this thread after all if no other can be started, or if this one holds Numba's
-# compiler, for which another would wait for ever.
+# It runs on this thread after all if no other can be started, or if another would wait for ever:
+# because this one holds Numba's compiler, or because the interpreter is shutting down.
 _LOAD_AND_CALL = f"""
 declare ptr @PyThread_allocate_lock()
 declare i32 @PyThread_acquire_lock(ptr, i32)
 declare void @PyThread_free_lock(ptr)
 declare i32 @PyThread_start_new_thread(ptr, ptr)
 
-define i64 @{objects.ENTRY}(ptr %holds_compiler, ptr %load, ptr %loaded,
+define i64 @{objects.ENTRY}(ptr %holds_compiler, ptr %is_finalizing, ptr %load, ptr %loaded,
         i64 %job, i64 %start, i64 %stop, i64 %work) {{
     %known = load i64, ptr %loaded  ; a caller may have kept the stub's address
     switch i64 %known, label %check [i64 0, label %begin]
@@ -43,7 +44,9 @@ begin:
     %lock = call ptr @PyThread_allocate_lock()
     call i32 @PyThread_acquire_lock(ptr %lock, i32 1)
     %holds = call i32 %holds_compiler()
-    switch i32 %holds, label %load_here [i32 0, label %start_thread]
+    %ends = call i32 %is_finalizing()
+    %must_stay = or i32 %holds, %ends
+    switch i32 %must_stay, label %load_here [i32 0, label %start_thread]
 start_thread:
     %thread = call i32 @PyThread_start_new_thread(ptr %load, ptr %lock)
     switch i32 %thread, label %wait [i32 -1, label %load_here]
@@ -99,7 +102,7 @@ def slots(variants: Sequence[Variant | None]) -> Pointer:
     for k, variant in enumerate(variants):
         load = _C_LOAD(partial(_load, variant, simd.pointer(table), simd.pointer(loaded), k))
         # A partial of a C function runs no bytecode.
-        _stubs.append(stub := _C_KERNEL(partial(_load_and_call(), load, loaded[k:].ctypes.data)))
+        _stubs.append(stub := _C_KERNEL(partial(_load_and_call(), load, simd.start_of(loaded[k:]))))
         table[k] = ctypes.c_int64.from_buffer(stub).value
     _variants[id(table)] = variants
     return simd.pointer(table)
@@ -132,7 +135,7 @@ def export(name: str, table: Pointer) -> Callable[[], Pointer]:
     """A function that gives the table. It finds it by name, so a user's cache can hold it."""
     if not JIT:
         return lambda: table
-    binding.add_symbol(name, cast(Any, table).ctypes.data)
+    binding.add_symbol(name, simd.start_of(table))
 
     def lower(context: Any, builder: Builder, signature: Any, arguments: Any) -> Value:
         return builder.module.globals.get(name) or ir.GlobalVariable(builder.module, I64, name)
@@ -158,6 +161,6 @@ def _load_and_call() -> Callable[..., int]:
     module = binding.parse_assembly(_LOAD_AND_CALL)
     code = objects.target_machine(opt=0).emit_object(module)
     address = objects.load(objects.ObjectCode(code, objects.symbols_outside(module)))
-    words = [ctypes.c_void_p] * 3 + [ctypes.c_int64] * 4
-    holds_compiler = ctypes.CFUNCTYPE(ctypes.c_int32)(compiler_lock.may_be_held)
-    return partial(ctypes.CFUNCTYPE(ctypes.c_int64, *words)(address), holds_compiler)
+    words = [ctypes.c_void_p] * 4 + [ctypes.c_int64] * 4
+    tests = map(ctypes.CFUNCTYPE(ctypes.c_int32), (compiler_lock.may_be_held, sys.is_finalizing))
+    return partial(ctypes.CFUNCTYPE(ctypes.c_int64, *words)(address), *tests)

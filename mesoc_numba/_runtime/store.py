@@ -36,6 +36,10 @@ _CHECKSUM_BYTES = 32
 _LONGEST_WAIT, _POLL = 60.0, 0.02
 
 
+class UnsafeCacheError(OSError):
+    """The default cache exists, but others could put machine code in it."""
+
+
 def file_name(variant: Variant) -> str:
     """Only the `prange` loop calls Numba's runtime, and so depends on its version."""
     runtime = numba.__version__ if variant.parallel else None
@@ -74,7 +78,15 @@ def write(store: Path, name: str, compiled: ObjectCode) -> None:
 
 
 def cache() -> Path | None:
-    """The store that is written to; None if there is no safe place for one.
+    """The store that is written to; None if there is no safe place for one."""
+    try:
+        return own_cache()
+    except OSError:
+        return None
+
+
+def own_cache() -> Path:
+    """The same, or an OSError that says why there is none.
 
     Its files are run, so unless the user has named it, nobody else may be able to write there.
     """
@@ -86,11 +98,14 @@ def cache() -> Path | None:
             own.mkdir(0o700, parents=True, exist_ok=True)
         status = own.stat()
     except (OSError, RuntimeError):  # the latter if there is no home directory
-        return None
+        raise OSError("this user has no cache directory; set NUMBA_CACHE_DIR") from None
     if sys.platform != "win32" and (
         status.st_uid not in (0, os.geteuid()) or status.st_mode & 0o22
     ):
-        return None
+        raise UnsafeCacheError(
+            f"the cache {own} is ignored, because other users can write to it. Set "
+            "NUMBA_CACHE_DIR to a directory that you trust, which may be that one"
+        )
     return own
 
 
@@ -152,10 +167,14 @@ def _digest(key: object) -> str:
 
 
 def _sources(folder: Any) -> Iterator[bytes]:
+    """Only what Python could import. An editor's lock file, or a dangling link, is no source."""
     for item in sorted(folder.iterdir(), key=lambda item: item.name):
-        if item.name.endswith((".py", ".pyc")):
+        stem, _, suffix = item.name.partition(".")
+        if not stem.isidentifier() or stem in ("__pycache__", "_store"):
+            continue
+        if suffix in ("py", "pyc") and item.is_file():
             yield item.read_bytes()
-        elif item.name not in ("__pycache__", "_store") and item.is_dir():
+        elif not suffix and item.is_dir():
             yield from _sources(item)
 
 

@@ -15,6 +15,8 @@ from time import perf_counter
 
 import numba
 
+from .compiler_lock import others_can_compile
+
 # The work, in entries projected, that pays for each thread that is still spinning after the last
 # call; and for waking the threads once they sleep, which in a virtual machine takes up to 2 ms.
 THREAD_COST, WAKING_COST = 1 << 15, 1 << 19
@@ -49,7 +51,7 @@ def reserve(rows: int, row_cost: int) -> Iterator[int]:
     global _last_call, _streak
     cost = rows * row_cost
     wanted = min(most(), rows, cost // THREAD_COST)
-    if wanted < 2 or _inherited_pool or _serial.get():
+    if wanted < 2 or _inherited_pool or _serial.get() or not others_can_compile():
         yield 1
         return
     # Calls that follow closely on each other keep the threads awake, and share the cost of waking.

@@ -13,7 +13,7 @@ from .._simd import Pointer, at, helper, inline, simd, span
 from .jobs import NO_WORDS, Variant, invoke, type_of, unpack
 from .team import LINE
 
-MOST_WORDS = 64  # in a job
+MOST_WORDS = 96  # in a job
 
 
 class Header(NamedTuple):

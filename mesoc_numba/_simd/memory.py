@@ -46,6 +46,11 @@ def pointer(array: NDArray[Any]) -> Pointer:
     return cast(Pointer, array)
 
 
+def start_of(array: NDArray[Any] | Strided) -> int:
+    """The address of its first entry. `array.ctypes` imports a module, which fails at shutdown."""
+    return int(_array(array).__array_interface__["data"][0])
+
+
 def _array(a: Strided | NDArray[Any]) -> NDArray[Any]:
     return cast(NDArray[Any], a)
 

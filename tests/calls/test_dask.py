@@ -112,6 +112,7 @@ def test_y_and_weights_with_a_common_unknown_number_of_rows(rng):
     assert_same_bits(got, mn.isotonic_regression(y[kept], weights=weights[kept]))
 
 
+@pytest.mark.skipif(not hasattr(da, "array_expr_enabled"), reason="this Dask has none")
 def test_query_planning():
     script = """
 import dask.array as da, numpy as np, warnings, mesoc_numba as mn

@@ -21,7 +21,7 @@ X = {
     "unsigned": np.array([0, 1, 2**63 + 1, 2**64 - 1], "u8"),
     "days": DAYS,
     "months": np.array([0, 1, 3, 8], "M8[M]"),
-    "nanoseconds": np.array([0, 1, 3, 8], "M8[ns]") + 2**60,
+    "nanoseconds": (np.array([0, 1, 3, 8]) + 2**60).view("M8[ns]"),
     "durations": np.array([0, 1, 3, 8], "m8[15m]"),
     "zoned": ZONED,
     "categories": pd.Categorical([*"dcba"], [*"dcbxa"], ordered=True),

@@ -35,6 +35,9 @@ def test_any_floats(points, others):
     levels = np.concatenate([others, y, y / 2 + y[::-1] / 2])
     for level, got in zip(levels.tolist(), curve.inverse(levels).tolist(), strict=True):
         want, size = least_x(curve, level)
+        rounding = min(4e-15 * np.abs(curve.levels).max(), 2e-8 * (abs(level) or 1))
+        if got in curve.knots and 0 < abs(float(curve(got)) - level) <= rounding:
+            continue  # it is on that knot's level but for rounding
         if want is None:
             assert np.isnan(got)
         else:
@@ -116,3 +119,32 @@ def test_what_is_missing_is_named_or_gives_nan():
     with pytest.raises(TypeError, match="levels must hold real numbers"):
         curves.inverse("half", by="a")
     assert np.isnan(curves_of([], x=[], by=[]).inverse(0, by="a", skipna=True))
+
+
+@pytest.mark.parametrize("dtype", ["f8", "f4"])
+def test_a_level_that_differs_from_a_plateaus_by_rounding_is_on_it(dtype):
+    y, x = np.array([0, 0.7, 0.1, 1], dtype), [1, 2, 10, 11]
+    for sign in 1, -1:
+        assert curves_of(sign * y, x=x, increasing=sign > 0).inverse(sign * 0.4) == 2
+        assert curves_of(sign * y[:3], x=x[:3], increasing=sign > 0).inverse(sign * 0.4) == 2
+    assert curves_of(np.array([-1, 0.3, -0.1, -0.2, 1], dtype), x=range(5)).inverse(0) == 1
+    assert curves_of(y, x=x).inverse(0.4001) > 10
+
+
+def test_round_levels_are_found_as_in_decimal_arithmetic(rng):
+    """Tenths as integers have means that round alike whenever they are equal."""
+    tenths, x = rng.integers(0, 11, (400, 7)), np.sort(rng.integers(0, 6, 7))
+    for row, curve in zip(tenths, curves_of(tenths / 10, x=x), strict=True):
+        exact = curves_of(420 * row, x=x)
+        want = [least_x(exact, 420 * level)[0] for level in range(11)]
+        assert_allclose(curve.inverse(np.arange(11) / 10), np.array(want, float), atol=1e-12)
+
+
+def test_a_huge_level_blurs_no_others():
+    curve = curves_of([-1, 1, 2, 2, 1e20], x=range(5))
+    assert_array_equal(curve.inverse([0, 1.5, 2, 2.001, -1.001]), [0.5, 1.5, 2, 3, nan])
+
+
+def test_a_category_reaches_a_level_that_it_misses_by_rounding():
+    sizes = pd.Categorical(["a", "g"], [*"abcdefg"], ordered=True)
+    assert curves_of([0.1, 0.7], x=sizes).inverse(np.arange(1, 8) / 10).tolist() == [*"abcdefg"]

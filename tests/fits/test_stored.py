@@ -4,6 +4,7 @@ import copy
 import enum
 import json
 import pickle
+from decimal import Decimal
 from functools import reduce
 from operator import getitem
 
@@ -146,3 +147,49 @@ def test_any_change_gives_a_value_error_or_sound_curves(name):
             if curves.labels is None:
                 assert np.shape(curves.inverse(2.0, skipna=True)) == curves.shape
     assert refused > 100
+
+
+def without_nulls(record):
+    return {key: value for key, value in record.items() if value is not None}
+
+
+@pytest.mark.parametrize(
+    "store",
+    [
+        {"parse_int": float},
+        {"parse_int": Decimal, "parse_float": Decimal},
+        {"object_hook": without_nulls},
+    ],
+    ids=["floats", "decimals", "no nulls"],
+)
+@pytest.mark.parametrize("name", SAMPLES)
+def test_what_a_database_changes_is_no_damage(name, store):
+    curves, x, by = SAMPLES[name]
+    back = from_dict(json.loads(json.dumps(curves.to_dict()), **store))
+    assert_same(back, curves, x, by)
+    assert back.to_dict() == curves.to_dict()
+
+
+def test_a_small_document_cannot_claim_a_huge_batch():
+    data = SAMPLES["no groups"][0].to_dict()
+    assert from_dict(data | {"batch": [500]}).shape == (500, 0)
+    with pytest.raises(ValueError, match="there are no curves"):
+        from_dict(data | {"batch": [10**8]})
+
+
+@pytest.mark.parametrize("depth", [100, 5000])
+def test_errors_are_short(depth):
+    nested = wide = "a"
+    for _ in range(depth):
+        nested = {"type": "tuple", "value": [nested]}
+        wide = [wide] * 6
+    data = SAMPLES["by mixed"][0].to_dict()
+    huge = [
+        {"type": "date", "value": "9" * 10**5},
+        {"type": "integer", "value": Decimal("1e999999")},
+    ]
+    for label in nested, wide, *huge:
+        data["labels"][0]["values"][0] = label
+        with pytest.raises(ValueError, match="damaged") as error:
+            from_dict(data)
+        assert len(str(error.value)) < 400

@@ -53,6 +53,14 @@ def lazily(make):
     return lambda values: da.from_array(make(values), chunks=2, asarray=False)
 
 
+def if_available(make):
+    """The encodings that `make` gives, or none if the library is too old to have them."""
+    try:
+        return make()
+    except AttributeError:
+        return {}
+
+
 def in_python():
     return {
         "list": Encoding(list),
@@ -158,6 +166,17 @@ def _records(make):
     return Encoding(lambda values: make([x and {"a": x[0], "b": x[1]} for x in values]))
 
 
+def _numpy_strings():
+    return {
+        "numpy strings": Encoding(partial(np.array, dtype=np.dtypes.StringDType(na_object=None)))
+    }
+
+
+def _named_categories():
+    dtype = pl.Categorical(pl.Categories("drugs"))
+    return {"polars named categories": Encoding(partial(pl.Series, dtype=dtype))}
+
+
 KINDS = {
     "floats": _reals(
         [-0.5, 0.25, 3.0],
@@ -181,7 +200,8 @@ KINDS = {
         | in_pandas("int64", "Sparse[int64]", takes_null=False)
         | in_pandas("Int64", "UInt64")
         | unordered(_LONG)
-        | in_polars(pl.Int64, pl.UInt64, pl.Int128)
+        | in_polars(pl.Int64, pl.UInt64)
+        | if_available(lambda: in_polars(pl.Int128))
         | in_arrow(pa.int64(), pa.uint64()),
     ),
     "unsigned integers": _reals(
@@ -249,15 +269,12 @@ KINDS = {
         ["", "7", "seven"],
         in_python()
         | in_numpy("U5")
-        | {
-            "numpy strings": Encoding(
-                partial(np.array, dtype=np.dtypes.StringDType(na_object=None))
-            )
-        }
+        | if_available(_numpy_strings)
         | in_pandas("str", "string[python]", "string[pyarrow]", "category")
         | in_polars(pl.String, pl.Categorical)
-        | {"polars named categories": Encoding(partial(pl.Series, dtype=pl.Categorical("drugs")))}
-        | in_arrow(pa.string(), pa.large_string(), pa.string_view()),
+        | if_available(_named_categories)
+        | in_arrow(pa.string(), pa.large_string())
+        | if_available(lambda: arrow_layouts("view", partial(pa.array, type=pa.string_view()))),
         is_ordered=False,
     ),
     "bytes": Kind(

@@ -32,9 +32,9 @@ class Case:
     def check(self, result, where_present):
         want = np.full(len(Y), np.nan)
         want[self.present] = where_present
-        assert_allclose(
-            np.asarray(result, float), [want, want] if self.in_list else want, 1e-6, strict=True
-        )
+        want = np.array([want, want]) if self.in_list else want
+        assert np.shape(result) == want.shape
+        assert_allclose(np.asarray(result, float), want, 1e-6)
 
     def levels(self):
         """The mean of Y at each rank. Those rise, so they are the fit."""

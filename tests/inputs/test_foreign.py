@@ -3,7 +3,6 @@
 import datetime
 
 import dask.array as da
-import jax.numpy as jnp
 import netCDF4
 import numpy as np
 import pandas as pd
@@ -124,15 +123,19 @@ def test_broadcast_arrays():
     assert_array_equal(mn.isotonic_regression(y, weights=weights), [[1, 2.5, 2.5]] * 4)
 
 
-@pytest.mark.parametrize("dtype", [jnp.bfloat16, jnp.float16, jnp.float32])
-def test_narrow_floats_give_float32(dtype):
+@pytest.mark.parametrize("name", ["bfloat16", "float16", "float32"])
+def test_narrow_floats_give_float32(name):
+    jnp = pytest.importorskip("jax.numpy", reason="JAX is not installed")
+    dtype = getattr(jnp, name)
     for v in (jnp.array(V, dtype), V.astype(dtype)):
         assert_same_bits(CONE.project(v), np.float32([2, 2, 2]))
         assert_same_bits(mn.isotonic_regression(V, weights=v), np.array([1, 2.6, 2.6]))
 
 
-@pytest.mark.parametrize("wrap", [xr.DataArray, jnp.array, np.array, jnp.bfloat16, da.asarray])
+@pytest.mark.parametrize("wrap", [xr.DataArray, np.array, da.asarray, "array", "bfloat16"])
 def test_a_number_may_be_any_array_of_no_dimensions(wrap):
+    if isinstance(wrap, str):
+        wrap = getattr(pytest.importorskip("jax.numpy", reason="JAX is not installed"), wrap)
     assert_array_equal(mn.isotonic_regression(V, y_min=wrap(2), y_max=wrap(2.25)), [2, 2.25, 2.25])
     assert project_intersection(CONE, V, ONES, wrap(3.0), tol=wrap(1e-12)).x.tolist() == [1, 1, 1]
 

@@ -104,7 +104,7 @@ def gappy(values):
         pd.Series(values, dtype="int64[pyarrow]"),
         pa.array(values),
         pl.Series(values),
-        pl.Series(values, dtype=pl.Int128),
+        pl.Series(values, dtype=getattr(pl, "Int128", pl.Int64)),
     ]
 
 
@@ -185,9 +185,6 @@ def test_labelled_arrays_are_matched_by_name(rng):
     y, x, weights = rng.random((3, 4, 4)) + 1
     labelled = xr.DataArray(y, dims=["a", "t"]), xr.DataArray(x.T, dims=["t", "a"])
     assert_same_bits(fit(labelled[0], x=labelled[1]), fit(y, x=x))
-    by_row = xr.DataArray(x[0], dims="a")
-    assert_same_bits(fit(labelled[0], x=by_row), fit(y, x=x[0, :, None]))
-    assert_same_bits(fit(labelled[0], x=labelled[0][0], axis=0), fit(y, x=y[:1], axis=0))
     draws = xr.DataArray(weights.T, dims=["t", "draw"])
     assert_same_bits(fit(labelled[0][0], weights=draws, axis=0), fit(y[0], weights=weights).T)
 

@@ -24,7 +24,7 @@ def forms_of(times):
     zoned = column.dt.tz_localize("UTC").dt.tz_convert("Asia/Tokyo")
     yield from (times, times.tolist(), list(times), times.astype(">M8[s]"), times.astype("M8[3h]"))
     yield from (column.dt.as_unit("ns"), list(column), column.dt.to_period("h"))
-    yield from (zoned, list(zoned), list(zoned.dt.to_pydatetime()), pl.Series(zoned))
+    yield from (zoned, list(zoned), [x.to_pydatetime() for x in zoned], pl.Series(zoned))
     yield from (pa.array(times), pl.Series(times), xr.DataArray(times), da.from_array(times))
 
 

@@ -106,8 +106,7 @@ def test_coordinates_in_another_order():
     assert curves(x).tolist() == [[0, 1], [0, 1]]
     with pytest.warns(UserWarning, match="different orders"):
         curves(x[::-1])
-    with pytest.warns(UserWarning, match="same dimensions in different orders"):
-        curves(x.T)
+    assert curves(x.T).tolist() == [[0, 0], [1, 1]]
 
 
 def test_categories_in_a_list_or_a_table():

@@ -21,7 +21,7 @@ def by_dykstra():
 @pytest.mark.parametrize("can_start", [True, False])
 def test_a_call_that_outruns_its_budget_starts_again_on_another_thread(can_start, monkeypatch):
     start = Mock(wraps=_thread.start_new_thread) if can_start else Mock(side_effect=RuntimeError)
-    monkeypatch.setattr(interrupt, "_thread", Mock(start_new_thread=start))
+    monkeypatch.setattr(interrupt, "_thread", Mock(wraps=_thread, start_new_thread=start))
     want = by_dykstra()
     assert start.call_count == 0
     monkeypatch.setattr(interrupt, "SMALL_BUDGET", 1000)

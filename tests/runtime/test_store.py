@@ -1,6 +1,7 @@
 """The store of compiled kernels, as new processes see it."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -190,3 +191,22 @@ def test_a_missing_symbol_is_an_error_and_not_a_crash():
 )
 def test_a_level_needs_all_its_features(features, level):
     assert level_of(features) == level
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="links need a privilege there")
+def test_an_editors_files_are_no_sources(moved):
+    package = moved / "mesoc_numba"
+    (package / ".#cones.py").symlink_to("user@host.1234")
+    (package / "gone.py").symlink_to("nowhere")
+    (package / "._cones.py").write_text("a resource fork")
+    assert run(moved, moved / "cache") == []
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it sets Linux's cache directory")
+def test_a_default_cache_that_is_ignored_gives_one_warning(tmp_path):
+    (tmp_path / "mesoc_numba").mkdir()
+    (tmp_path / "mesoc_numba").chmod(0o770)
+    before = "import sys, warnings; warnings.simplefilter('always'); sys.stderr = sys.stdout"
+    output = python("-c", before + PROGRAM, NUMBA_CACHE_DIR=None, XDG_CACHE_HOME=str(tmp_path))
+    assert compiled_in(output) == KERNELS
+    assert len(re.findall("UserWarning: .* is ignored.* Set NUMBA_CACHE_DIR", output)) == 1

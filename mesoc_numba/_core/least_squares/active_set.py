@@ -18,12 +18,22 @@ import numpy as np
 from ..._runtime.interrupt import is_stopped, spend_on_iteration
 from ..._simd import WIDTH, Pointer, at, helper, inline, simd, span
 from ..limits import EPS
-from .dense import LEAST, PAIR, Matrix, add_rows, clear, eliminate, padded
+from .dense import LEAST, PAIR, Matrix, add_rows, clear, column_squares, eliminate, padded
 from .generators import LINE, PROBE, RAY, WORDS, Generators, add_up, generator_at, list_generators
-from .problem import ITERATIONS, RESIDUAL, SCALE, Problem, choose_start, prefer_start
+from .problem import (
+    ITERATIONS,
+    MAY_DRIFT,
+    RESIDUAL,
+    SCALE,
+    Problem,
+    choose_start,
+    has_small_pivot,
+    prefer_start,
+)
 
 _EXACT_FIT = 16 * EPS  # a misfit that is this share of |y| is all rounding
 _CLEARLY_APART = 2.0**-10  # a remainder above this is not rounding, whatever the basis
+_LEVEL = 2.0**-36  # |y| is about 1 or more, so a slope below this may owe its sign to rounding
 
 
 class Workspace(NamedTuple):
@@ -81,8 +91,8 @@ def minimise(problem: Problem, space: Workspace) -> tuple[bool, float]:
     cost = problem.r.height * tableau.pitch
     _fill(problem, space, tableau)
 
-    lines = _enter_all(problem, space, tableau, LINE, 0)
-    k, entered = _enter_all(problem, space, tableau, RAY, lines), 0
+    lines = _enter_lines(problem, space, tableau)
+    k, entered = _enter_rays(problem, space, tableau, lines), 0
     most = problem.max_iter - simd.to_int(problem.numbers[ITERATIONS])
     while True:
         k = _descend(problem, space, tableau, lines, k)
@@ -100,6 +110,7 @@ def minimise(problem: Problem, space: Workspace) -> tuple[bool, float]:
         k, entered = k + 1, entered + 1
 
     problem.numbers[ITERATIONS] += entered
+    problem.numbers[MAY_DRIFT] = _has_null_ray(problem, space, tableau, lines, k)
     for i in span(count):
         z[i] = z[i] / space.sizes[i] if z[i] != 0.0 else 0.0
     add_up(space.table, problem.cone.dim, problem.x)
@@ -138,21 +149,49 @@ def _fill(problem: Problem, space: Workspace, tableau: Matrix) -> None:
         tableau.entries[i * pitch + count] = problem.b[i]
 
 
-@helper
-def _enter_all(problem: Problem, space: Workspace, tableau: Matrix, kind: int, k: int) -> int:
-    """Add all lines to a basis of k, or all rays that have an amount. Return its new length."""
-    z, cost = space.table.amounts, problem.r.height * tableau.pitch
-    for j in span(space.table.words[0]):
-        if generator_at(space.table, j).kind != kind:
-            continue
-        is_wanted = (kind == LINE or z[j] > 0.0) and not spend_on_iteration(problem.budget, k, cost)
-        if is_wanted and _remainder(problem, space, tableau, k, j) > 0.0:
-            space.basis[k] = j
-            eliminate(tableau, k, k + 1, problem.r.height, j, 0)
-            k += 1
-        else:
-            z[j] = 0.0
+@inline
+def _enter_lines(problem: Problem, space: Workspace, tableau: Matrix) -> int:
+    """Start the basis with all the lines that are independent, and return its length.
+
+    If some may not be, the furthest from the basis goes first, which keeps x small.
+    """
+    count, waits, squares = space.table.words[0], space.table.amounts, space.slopes
+    pivots, lines, k = has_small_pivot(problem), 0, 0
+    for j in span(count):
+        if generator_at(space.table, j).kind == LINE:
+            waits[j], lines = 1.0, lines + 1
+    for _ in span(lines):
+        if pivots:
+            column_squares(tableau, k, problem.r.height, squares)
+        best = -1
+        for j in span(count):
+            is_line = generator_at(space.table, j).kind == LINE
+            if is_line and waits[j] and (best < 0 or (pivots and squares[j] > squares[best])):
+                best = j
+        waits[best], k = 0.0, _enter(problem, space, tableau, k, best)
     return k
+
+
+@inline
+def _enter_rays(problem: Problem, space: Workspace, tableau: Matrix, k: int) -> int:
+    """Add the independent rays that have an amount to a basis of k. Return its new length."""
+    z = space.table.amounts
+    for j in span(space.table.words[0]):
+        if generator_at(space.table, j).kind == RAY:
+            before, k = k, _enter(problem, space, tableau, k, j) if z[j] > 0.0 else k
+            z[j] = z[j] if k > before else 0.0
+    return k
+
+
+@helper
+def _enter(problem: Problem, space: Workspace, tableau: Matrix, k: int, j: int) -> int:
+    """Add column j to a basis of k, unless it depends on that. Return the new length."""
+    is_too_late = spend_on_iteration(problem.budget, k, problem.r.height * tableau.pitch)
+    if is_too_late or not _remainder(problem, space, tableau, k, j) > 0.0:
+        return k
+    space.basis[k] = j
+    eliminate(tableau, k, k + 1, problem.r.height, j, 0)
+    return k + 1
 
 
 @inline
@@ -209,6 +248,25 @@ def _steepest(
         if 0.0 < 2 * EPS * misfit * _remainder(problem, space, tableau, k, best) < slope:
             return best
         space.slopes[best] = 0.0
+
+
+@inline
+def _has_null_ray(problem: Problem, space: Workspace, tableau: Matrix, lines: int, k: int) -> bool:
+    """Whether the basis and one more generator make a ray along which R x stays in place."""
+    for i in span(k):
+        space.slopes[space.basis[i]] = np.inf
+    for j in span(space.table.words[0]):
+        kind, is_level = generator_at(space.table, j).kind, abs(space.slopes[j]) <= _LEVEL
+        if is_level and kind != PROBE and space.sizes[j] > 0.0:
+            rises = falls = terms = 0.0
+            _substitute(space, tableau, k, j)
+            for i in span(k):
+                terms += abs(space.solution[i])
+            for i in span(lines, k):
+                rises, falls = max(rises, -space.solution[i]), max(falls, space.solution[i])
+            if (min(rises, falls) if kind == LINE else falls) <= _CLEARLY_APART * terms:
+                return True
+    return False
 
 
 @helper

@@ -79,6 +79,17 @@ def add_rows(matrix: Pointer, pitch: int, factors: Pointer, count: int, out: Poi
 
 
 @helper
+def column_squares(matrix: Matrix, first: int, stop: int, out: Pointer) -> None:
+    """The sum of the squares of each column, in rows `first` to `stop`."""
+    a, pitch, _, _ = matrix
+    for j in span(0, pitch, WIDTH):
+        total = simd.splat(0.0)
+        for i in span(first * pitch + j, stop * pitch, pitch):
+            total = simd.add_product(total, simd.load(a, i), simd.load(a, i))
+        simd.store(out, j, total)
+
+
+@helper
 def eliminate(matrix: Matrix, top: int, first: int, stop: int, column: int, begin: int) -> None:
     """Zero a column in rows `first` to `stop`, by a Householder reflection of those and row `top`.
 

@@ -52,7 +52,7 @@ def factorise(a: Floats, weights: Floats) -> tuple[Design, Floats]:
 def _zeros(rows: int, pitch: int) -> Floats:
     """A matrix that starts a cache line. A load that straddles two takes twice as long."""
     room = np.zeros(rows * pitch + LINE)
-    return room[-room.ctypes.data // 8 % LINE :][: rows * pitch].reshape(rows, pitch)
+    return room[-simd.start_of(room) // 8 % LINE :][: rows * pitch].reshape(rows, pitch)
 
 
 def _qr(a: Floats) -> tuple[Floats, Floats]:

@@ -14,12 +14,14 @@ from ..spec import Factors
 from .dense import add_rows, clear, dot
 
 # The numbers of a problem: |y|; the power of two that y was multiplied by; the iterations so far;
-# and the bound on |R (x - x*)| / |y|, apart from rounding.
-SCALE, UNIT, ITERATIONS, RESIDUAL, NUMBERS = range(5)
+# the bound on |R (x - x*)| / |y|, apart from rounding; and whether the cone may let x drift
+# without end along a null vector of R.
+SCALE, UNIT, ITERATIONS, RESIDUAL, MAY_DRIFT, NUMBERS = range(6)
 
 # Beside a heavy row, a share of |y| is a loose tolerance for the others. So where it costs little,
 # the error is taken down to this share of the tolerance.
 POLISH = 1e-5
+_SMALL_PIVOT = 2.0**-20  # over its column's size
 
 
 class Triangle(NamedTuple):
@@ -69,6 +71,15 @@ def rounding_of(problem: Problem, x: Pointer) -> float:
     for j in span(problem.cone.dim):
         terms += problem.r.sizes[j] * abs(x[j])
     return 2 * EPS * terms
+
+
+@helper
+def has_small_pivot(problem: Problem) -> bool:
+    """R is not singular unless it has one."""
+    r, count = problem.r, 0
+    for j in span(problem.cone.dim):
+        count += abs(r.columns[j * r.pitch + j]) <= _SMALL_PIVOT * r.sizes[j]
+    return count > 0
 
 
 @helper

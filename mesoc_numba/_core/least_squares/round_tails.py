@@ -30,6 +30,7 @@ from .dense import add_rows, clear, dot, padded
 from .generators import PROBE, add_up, generator_at, list_generators
 from .problem import (
     ITERATIONS,
+    MAY_DRIFT,
     POLISH,
     RESIDUAL,
     SCALE,
@@ -47,6 +48,7 @@ _FASTEST_CHANGE = 32.0  # of a stiffness, from one model to the next
 _SOFTEST_START = 2.0**-30  # a stiffness, over the size of its tail's columns
 _FIRM_PULL = 2.0**-36  # over the misfit and the size: far above the rounding of a gradient
 _INSIDE = 1.0 - 2.0**-20  # a tail below this share of its bound is not held back
+_LEAST_DOUBT = 1e-9  # over |y|: what the rounding of a gradient may do to the fitted values
 
 _POLISHING_MODELS = 3  # after the tolerance is met; convergence is quadratic
 
@@ -94,6 +96,7 @@ def solve_round(problem: Problem, start: int, stop: int, work: Pointer) -> int:
     _add_up_start(state, space, n)
 
     _iterate(problem, model, state, space)
+    numbers[MAY_DRIFT] = True  # a model sees only the rays along its axes
     if is_warm:
         prefer_start(problem, space.start, iterations, space.solution)
     return 0
@@ -347,4 +350,25 @@ def _measure(problem: Problem, state: _State, is_dual_feasible: bool) -> tuple[f
     moved = fitted_norm(problem, state.turning, state.spare)
     moved += fitted_norm(problem, state.shrinking, state.spare)
     cost, rounding = misfit_of(problem, state.x, state.spare), rounding_of(problem, state.x)
-    return moved if is_dual_feasible and moved < cost else cost, cost, rounding
+    is_bound = is_dual_feasible and moved < cost
+    doubt = moved + 16.0 * rounding + max(problem.tol, _LEAST_DOUBT) * problem.numbers[SCALE]
+    for k in span(state.tails[0]):
+        is_bound = is_bound and _may_be_held(problem, _tail_at(state, k), state.spare, doubt)
+    return moved if is_bound else cost, cost, rounding
+
+
+@inline
+def _may_be_held(problem: Problem, tail: _Tail, misfit: Pointer, doubt: float) -> bool:
+    """Whether the head's gradient can balance the tail's, for some misfit within `doubt` of this.
+
+    The model's certificate fails to show that if an axis mixes columns of very different sizes,
+    since the rounding of the large ones then hides the pull of the others.
+    """
+    r, total, least, pull = problem.r, 0.0, np.inf, 0.0
+    for j in span(tail.head, tail.end):
+        gradient, slack = dot(at(r.columns, j * r.pitch), misfit, r.height), doubt * r.sizes[j]
+        if j < tail.begin:
+            total, least = total + gradient + slack, min(least, gradient + slack)
+        else:
+            pull = math.hypot(pull, max(abs(gradient) - slack, 0.0))
+    return pull <= (least if tail.dual else total)

@@ -10,11 +10,11 @@ from ..._runtime.interrupt import is_stopped
 from ..._runtime.jobs import NO_WORDS, invoke
 from ..._runtime.operation import FLOAT64, REFUSED, Operation
 from ..._simd import WIDTH, Pointer, Rows, at, helper, inline, simd, span
-from ..limits import EPS
+from ..limits import EPS, LARGEST
 from ..magnitude import safe_scale
 from ..plain.scaling import WEIGHT_RANGE
 from ..pooling.table import is_on
-from ..solvers.problem import MAX_ITER, SKIPPED, SOLVED, outputs
+from ..solvers.problem import SKIPPED, SOLVED, outputs
 from ..spec import Factors, read_cone
 from .active_set import active_set_work, solve_polyhedral
 from .dense import (
@@ -31,9 +31,11 @@ from .dense import (
 )
 from .design import Design
 from .generators import is_polyhedral, most_generators
-from .problem import ITERATIONS, RESIDUAL, SCALE, UNIT, Problem, Triangle
+from .problem import ITERATIONS, MAY_DRIFT, RESIDUAL, SCALE, UNIT, Problem, Triangle
 from .reweighting import reweight
 from .round_tails import round_tails_work, solve_round
+from .singular import Data, Solved, check_singular, singular_work
+from .verdict import OUT_OF_RANGE, ROUNDED_TO_FLOAT32, status_of, survives_float32
 
 MOST_UNKNOWNS = 1024  # the time for a series grows as the cube of this
 _HALF_RANGE = 2.0 ** (WEIGHT_RANGE // 2)
@@ -54,6 +56,7 @@ class Series(NamedTuple):
     m: int
     options: Options
     method: Pointer  # the slot of the kernel that solves a Problem
+    check: Pointer  # that of `check_singular`
     least: float  # the range in which x's dtype has all its digits
     largest: float
     shared: Design  # if all series have the same design, and it is finite
@@ -89,9 +92,12 @@ def each_series(
         work = round_tails_work(n) + active_set_work(n, 2 * n, generators)
         method, models = solve_round, 20
     r = Triangle(0, 0, nowhere, nowhere, 0.0)
-    slot = lazy.slots_on(Problem(cone, r, nowhere, nowhere, nowhere, 0.0, 0, NO_WORDS), method)
+    problem = Problem(cone, r, nowhere, nowhere, nowhere, 0.0, 0, NO_WORDS)
+    solved = Solved(problem, Data(0, nowhere, 0.0, nowhere, nowhere))
+    slots = lazy.slots_on(problem, method), lazy.slots_on(solved, check_singular)
+    work = max(work, singular_work(n))
     limits = np.finfo(dtype)
-    fixed = cone, m, options, slot, float(limits.tiny), float(limits.max)
+    fixed = cone, m, options, *slots, float(limits.tiny), float(limits.max)
     reweights = shared.pitch > 0 and m > n and is_on("reweighting")
     cost = (n + 8) ** 2 * (m + 8 * models * n) // 24
     return Operation(
@@ -121,7 +127,7 @@ def solve_each(job: Series, start: int, stop: int, work: Pointer) -> int:
         _reduce(job, row, design_unit, space, problem)
         read_start(job, row, design_unit, problem.x, problem.numbers)
         flags |= invoke(job.method[0], problem, 0, 1, space.rest)
-        write_result(job, row, design_unit, problem)
+        flags |= write_result(job, row, design_unit, space.roots, problem, space.rest)
     return flags
 
 
@@ -157,21 +163,30 @@ def read_start(job: Series, row: int, design_unit: float, x: Pointer, numbers: P
     for i in span(0, job.cone.dim, WIDTH):
         entries = simd.load_within(x0, i, job.cone.dim)
         simd.store(x, i, simd.where(entries == 0.0, 0.0, ratio * entries))
-    numbers[ITERATIONS], numbers[RESIDUAL] = 0.0, np.inf
+    numbers[ITERATIONS], numbers[RESIDUAL], numbers[MAY_DRIFT] = 0.0, np.inf, 0.0
 
 
 @inline
-def write_result(job: Series, row: int, design_unit: float, problem: Problem) -> None:
-    """Undo the scaling. A solution that its dtype cannot hold does not count as one."""
+def write_result(
+    job: Series, row: int, design_unit: float, roots: Pointer, problem: Problem, work: Pointer
+) -> int:
+    """Undo the scaling, and return flags. An x that its dtype cannot hold is no solution."""
+    data = Data(job.m, row_in(job.design, row), design_unit, roots, row_in(job.y, row))
+    status, flags = status_of(problem, data, job.check, work)
     out, numbers, fits = row_in(job.x, row), problem.numbers, True
     ratio, negligible = design_unit / numbers[UNIT], max(problem.tol, EPS) * numbers[SCALE]
     for i in span(job.cone.dim):
         out[i] = entry = problem.x[i] * ratio if problem.x[i] != 0.0 else 0.0
         is_needed = abs(problem.x[i]) * problem.r.sizes[i] > negligible
         fits &= (abs(entry) <= job.largest) & ((abs(entry) >= job.least) | (not is_needed))
-    row_in(job.status, row)[0] = SOLVED if fits and numbers[RESIDUAL] <= problem.tol else MAX_ITER
+    if not fits:
+        status = OUT_OF_RANGE
+    elif status == SOLVED and job.largest < LARGEST and not survives_float32(problem, ratio, work):
+        status = ROUNDED_TO_FLOAT32
+    row_in(job.status, row)[0] = status
     row_in(job.iterations, row)[0] = simd.to_int(numbers[ITERATIONS])
     row_in(job.residual, row)[0] = numbers[RESIDUAL]
+    return flags
 
 
 @inline

@@ -96,7 +96,7 @@ def solve_shared(job: Shared, start: int, stop: int, work: Pointer) -> int:
             problem = problem_of(series, r, b, x, at(chunk.numbers, k * NUMBERS))
             if not (problem.numbers[RESIDUAL] <= problem.tol or is_stopped(problem.budget)):
                 flags |= invoke(series.method[0], problem, 0, 1, rest)
-            write_result(series, rows[k], design.unit, problem)
+            flags |= write_result(series, rows[k], design.unit, design.roots, problem, rest)
     return flags
 
 

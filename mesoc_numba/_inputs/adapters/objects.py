@@ -25,6 +25,7 @@ def is_single(kind: type) -> bool:
     is_array = hasattr(kind, "__array__") or hasattr(kind, "__array_interface__")
     is_sequence = hasattr(kind, "__len__") and hasattr(kind, "__getitem__")
     is_wrapped = is_subclass(kind, "pyarrow", "Scalar") or is_subclass(kind, "polars", "Expr")
+    is_wrapped = is_wrapped or is_subclass(kind, "cvxpy", "Expression")
     return not (is_array or is_sequence or is_wrapped)
 
 
@@ -89,8 +90,10 @@ def _labels(entries: Sequence[Any], name: str) -> Column:
     """Text, times or anything else. Each distinct entry is looked at once."""
     try:
         codes, distinct = factorised(entries)
-    except TypeError:  # no argument takes what cannot be hashed, and each says so in its own way
-        return Column(as_objects(entries))
+    except (TypeError, OverflowError):
+        if all(map(times.is_time, entries)):  # NumPy could not compare their units
+            times.check_range([*map(times.as_numpy, entries)], name)
+        return Column(as_objects(entries))  # each argument refuses it in its own words
     kinds = set(map(type, distinct))
     if kinds == {str}:
         return Column(codes, None, as_objects(distinct))

@@ -48,13 +48,18 @@ def describe(value: Any, name: str) -> Form:
     if isinstance(dtype, polars.Struct):
         return Wrapped(value.struct.unnest())
     if isinstance(dtype, polars.List | polars.Array):
-        is_fixed = isinstance(dtype, polars.Array)
-        lengths = (value.arr if is_fixed else value.list).len().cast(int).fill_null(-1)
-        entries = value.filter(lengths > 0).explode()
-        return Lists(lengths.to_numpy(), entries, dtype.size if is_fixed else 0)
+        return _lists(value, dtype.size if isinstance(dtype, polars.Array) else None)
     if isinstance(dtype, getattr(polars, "BaseExtension", ())):
         return Wrapped(value.to_arrow() if "pyarrow" in sys.modules else value.ext.storage())
     return objects.nullable(value.to_list())  # decimals, bytes, and integers of 128 bits
+
+
+def _lists(column: Any, width: int | None) -> Lists:
+    """Older polars has no length for an `Array`, and gives a null list the length 0."""
+    lengths = column.list.len().cast(int).fill_null(0).to_numpy() if width is None else width
+    lengths = np.where(column.is_null().to_numpy(), -1, lengths)
+    entries = column.filter(sys.modules["polars"].Series(lengths > 0)).explode()
+    return Lists(lengths, entries, width or 0)
 
 
 def _is_native_integer(dtype: Any) -> bool:

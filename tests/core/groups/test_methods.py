@@ -293,3 +293,23 @@ print(*mn.unimodal_regression([7, 3, 1, 6] + [0] * 5000, offsets=[0, 1, 5, 5004]
 """
     found = python("-c", script, NUMBA_DISABLE_JIT="1").split()
     assert [*map(float, found)] == [0, 1, 1, 2, 7, 2, 2, 6, 0]
+
+
+@pytest.mark.parametrize("offset", [1e4, -1e4, 1.7e9, 1e13])
+def test_an_offset_moves_no_peak(offset, rng):
+    y = np.r_[[[3.0, 0, 0, 1, 3]], rng.integers(0, 4, (2000, 5))]
+    for bounds in {}, {"y_max": 2.0}:
+        moved = {name: offset + bound for name, bound in bounds.items()}
+        got = mn.unimodal_regression(offset + y, **moved) - offset
+        assert np.allclose(got, mn.unimodal_regression(y, **bounds), atol=1e-15 * abs(offset))
+    assert mn.unimodal_regression(offset + y[0]).argmax() == 0
+
+
+def test_the_rounding_of_decimals_breaks_no_tie_between_peaks(rng):
+    y = rng.integers(0, 4, (2000, 6))
+    assert np.allclose(mn.unimodal_regression(1e4 + y / 10) - 1e4, mn.unimodal_regression(y) / 10)
+
+
+@pytest.mark.parametrize("n", [10, 20, 100, 1000, 10_000])
+def test_a_quantile_that_was_computed_as_a_complement(n):
+    assert mn.isotonic_regression(np.arange(n, 0, -1), quantile=1 - (n - 1) / n)[0] == 1

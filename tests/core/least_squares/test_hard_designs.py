@@ -180,3 +180,89 @@ def test_a_tall_design_is_factorised_in_parts(rng, monkeypatch):
     design = np.vstack([FAMILIES["heavy rows"](rng, 5, 1e4) for _ in range(5)])
     y, fitted = plant(rng, PRIMAL[0], design, 6)
     assert errors(design, y, least_squares(PRIMAL[0], design, y).x, fitted)[0].max() < 1e-9
+
+
+FREE, UNIX = mn.FreeCone, 1.7e9
+TIMES = np.c_[np.ones(3), UNIX + np.arange(0, 180, 60)]
+
+
+def vandermonde(m):
+    return np.vander(UNIX + np.arange(m), 3), np.linspace(-1, 1, m) ** 2
+
+
+@pytest.mark.parametrize(
+    ("cone", "design", "y", "advice"),
+    [
+        (mn.ProductCone([FREE(1), mn.NonnegCone(1)]), TIMES, np.float32([1, 2, 3]), "as float64"),
+        *[(FREE(3), *vandermonde(m), "centre") for m in (300, 1800)],
+        (mn.NonnegCone(3), vandermonde(900)[0] * [1, -1, 1], vandermonde(900)[1], "centre"),
+        (mn.SecondOrderCone(3), vandermonde(900)[0][:, ::-1], vandermonde(900)[1], "centre"),
+        (FREE(2), [[1, 0], [0, 1], [1e17, -1e17]], [1, 2, 0], "centre"),
+        (
+            mn.ESOC(2, 2),
+            [[2, 0, -2, -2e8], [2, 0, -3, -2e8], [0, -2, -2, 1e8]],
+            [0, -1, -4],
+            "scale",
+        ),
+        (mn.NonnegCone(2), np.diag([1e-305, 1]), [1, 1], "rescale"),
+        (FREE(2), np.diag([1e-310, 1e300]), [1, 1], "rescale"),
+    ],
+)
+def test_what_rounding_spoils_is_not_solved_and_gets_advice(cone, design, y, advice):
+    for given in design, [design]:
+        with pytest.warns(SolverWarning, match=f"1 MAX_ITER.*{advice}"):
+            result = least_squares(cone, given, y)
+        assert result.status == Status.MAX_ITER
+        assert result.x.dtype == (np.float32 if advice == "as float64" else np.float64)
+
+
+def test_the_advice_works():
+    cone, y = mn.ProductCone([FREE(1), mn.NonnegCone(1)]), np.float32([1, 2, 3])
+    for design, series in (TIMES, y.astype(float)), (TIMES - [0, UNIX], y):
+        assert_allclose(design @ least_squares(cone, design, series).x, y, atol=1e-6)
+
+
+def test_a_huge_column_in_a_tail_hides_no_pull():
+    result = least_squares(mn.SecondOrderCone(3), [[1, 1e17, -3], [-1, 1e17, 3]], [-2, 2])
+    assert_allclose(result.x, [1, 0, 1], atol=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore::mesoc_numba.solvers.SolverWarning")
+@pytest.mark.parametrize("size", [1e8, 1e12, 1e17, 1e30])
+def test_a_fit_that_needs_no_huge_column_is_exact_or_not_solved(size, rng):
+    solved = []
+    for cone in [*POLYHEDRAL, *ROUND] * 10:
+        design, huge = 1.0 * rng.integers(-3, 4, (rng.integers(2, 8), cone.dim)), rng.integers(5)
+        x = 1.0 * rng.integers(-2, 3, (500, cone.dim))
+        design[:, huge], x[:, huge] = size * design[:, huge], 0
+        y = x[cone.contains(x, rtol=0)][:3] @ design.T
+        result = least_squares(cone, design, y)
+        solved += [*(is_solved := result.status == Status.SOLVED)]
+        assert len(y) == 0 or (errors(design, y, result.x, y)[0][is_solved] < 1e-8).all()
+    assert np.mean(solved) > 0.8
+
+
+@pytest.mark.parametrize("m", [5, 60, 3000])
+def test_designs_that_are_singular_but_for_the_rounding_of_their_entries_are_solved(m, rng):
+    celsius, seconds = 1.0 * rng.integers(-5, 30, m), np.arange(float(m))
+    one, shares, knots = np.ones(m), rng.dirichlet([1] * 4, m), np.pad([0, 0.5, 1], 3, "edge")
+    basis = BSpline.design_matrix(np.linspace(0, 1, m), knots, 3).toarray()
+    factors, y = rng.standard_normal((m, 2)), np.sin(celsius) + rng.standard_normal((4, m))
+    for design, independent in [
+        (np.c_[one, celsius, celsius * 9 / 5 + 32], np.c_[one, celsius]),
+        (np.c_[one, UNIX + seconds, seconds], np.c_[one, seconds]),
+        (np.c_[one, shares], shares),
+        (np.c_[one, basis], basis),
+        (factors @ rng.standard_normal((2, 6)), factors),
+    ]:
+        fitted = independent @ np.linalg.lstsq(independent, y.T, rcond=None)[0]
+        for result in each_way(FREE(design.shape[1]), design, y):
+            assert_allclose(design @ result.x.T, fitted, atol=1e-6)
+
+
+def test_null_vectors_that_the_cone_rules_out_do_no_harm(rng):
+    """A sum of decays is as ill-conditioned as a design can be."""
+    design = np.exp(-np.outer(np.linspace(0, 1, 100), np.geomspace(0.1, 100, 60)))
+    y = rng.random((3, 60)) @ design.T + [[0], [1e-6], [1]] * rng.standard_normal((3, 100))
+    for result in each_way(mn.NonnegCone(60), design, y):
+        assert not result.status.any()

@@ -23,8 +23,9 @@ from .entries import Entries, end_of_point, reverse
 WORK = 3  # float64 of scratch for each entry
 
 # Where several fits are optimal, a slightly lower quantile has only the lowest of them. This step
-# exceeds the rounding of a decimal quantile and of the weights, so those cannot decide a tie.
-_SLIGHTLY_LOWER = 1.0 - 2.0**-50
+# exceeds the rounding of the weights and of a quantile, even one that was computed as 1 - 0.95, so
+# those cannot decide a tie. A tiny quantile is lowered only by a small share of itself.
+_STEP, _LARGEST_SHARE = 2.0**-50, 2.0**-20
 
 
 class _Heap(NamedTuple):
@@ -39,7 +40,7 @@ def fit_quantile(entries: Entries, start: int, stop: int, work: Pointer) -> int:
 
     The share of mass that is taken off is then the smaller of the two, which has all its digits.
     """
-    quantile = entries.settings.quantile * _SLIGHTLY_LOWER
+    quantile = entries.settings.quantile - min(_STEP, _LARGEST_SHARE * entries.settings.quantile)
     sign, share = (-1.0, quantile) if quantile < 0.5 else (1.0, 1.0 - quantile)
     if entries.settings.increasing != (sign > 0.0):
         reverse(entries)

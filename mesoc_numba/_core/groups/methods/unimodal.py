@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._simd import Pointer, at, inline, simd, span
-from ...magnitude import max_abs
+from ...limits import EPS
 from ...plain.blocks import FIELDS, Block, Stack, block_at, mass_of, mean, pooled, put, stack_in
 from .entries import Entries, Settings, clipped, end_of_point, reverse
 
@@ -18,6 +18,10 @@ WORK = 6 + FIELDS  # float64 of scratch for each entry, and for one more
 
 _HEADROOM = 2.0**-8  # for the weights. Scaled entries are below 4, so no cost then overflows
 _EQUAL = 2.0**-44  # costs that differ by less than this share are equal but for rounding
+
+# The rounding of y itself can break a tie too. So a gap between two levels is uncertain by one
+# share of their size; but by no more than another share of itself, since y may well be exact.
+_ROUNDING, _MOST_ROUNDING = 2 * EPS, 2.0**-24
 
 
 class _Prefixes(NamedTuple):
@@ -41,6 +45,7 @@ class _Pava(NamedTuple):
     stack: Stack
     unit: float
     scale: float  # 1 / unit
+    origin: float  # which has been subtracted from y and from the bounds
 
 
 def fit_unimodal(entries: Entries, start: int, stop: int, work: Pointer) -> int:
@@ -48,15 +53,34 @@ def fit_unimodal(entries: Entries, start: int, stop: int, work: Pointer) -> int:
     rising, falling = _prefixes_in(work, n), _prefixes_in(at(work, 2 * n), n)
     costs, stack = _Costs(at(work, 4 * n), at(work, 5 * n)), stack_in(at(work, 6 * n), n + 1, work)
     stack.level[0], stack.end[0] = -np.inf, 0
-    unit = simd.ldexp(1.0, min(max(simd.exponent_of(max_abs(entries.values, n)), -1022), 1022))
-    pava = _Pava(entries, stack, unit, 1.0 / unit)
+    origin, largest = _move_origin(entries)
+    unit = simd.ldexp(1.0, min(max(simd.exponent_of(largest), -1022), 1022))
+    increasing, quantile, low, high = entries.settings
+    moved = Settings(increasing, quantile, low - origin, high - origin)
+    pava = _Pava(simd.replaced(entries, "settings", moved), stack, unit, 1.0 / unit, origin)
 
     _fit_rising_parts(pava, rising, costs)
     reverse(entries)
     length = _best_falling_part(pava, falling, costs)
-    _fill(falling, length, entries.values, 0, 1)
-    _fill(rising, n - length, entries.values, n - 1, -1)
+    _fill(falling, length, entries.values, 0, 1, origin)
+    _fill(rising, n - length, entries.values, n - 1, -1, origin)
     return 0
+
+
+@inline
+def _move_origin(entries: Entries) -> tuple[float, float]:
+    """Subtract an offset that would cost the levels their digits. Return it, and the largest |y|.
+
+    If all entries are within a factor of two of each other, their differences are exact.
+    """
+    low = high = entries.values[0]
+    for i in span(entries.n):
+        low, high = min(low, entries.values[i]), max(high, entries.values[i])
+    origin = low if 0.0 < high <= 2.0 * low else high if 2.0 * high <= low < 0.0 else 0.0
+    if origin != 0.0:
+        for i in span(entries.n):
+            entries.values[i] -= origin
+    return origin, max(high - origin, origin - low)
 
 
 @inline
@@ -68,7 +92,7 @@ def _prefixes_in(work: Pointer, n: int) -> _Prefixes:
 def _fit_rising_parts(pava: _Pava, prefixes: _Prefixes, costs: _Costs) -> None:
     top, first, whole = 0, 0, 0.0
     while first < pava.entries.n:
-        top, first, added = _add_point(pava, top, first, prefixes)
+        top, first, added = _add_point(pava, top, first, prefixes, 1.0)
         whole += added
         costs.whole[first - 1], costs.added[first - 1] = whole, added
 
@@ -84,16 +108,21 @@ def _best_falling_part(pava: _Pava, prefixes: _Prefixes, rising: _Costs) -> int:
     n, top, first, best, excess = pava.entries.n, 0, 0, 0, 0.0
     while first < n and excess <= rising.whole[n - 1 - first]:
         saved = rising.added[n - 1 - first]
-        top, first, added = _add_point(pava, top, first, prefixes)
+        top, first, added = _add_point(pava, top, first, prefixes, -1.0)
         excess += (1.0 - _EQUAL) * added - saved
         best, excess = best if excess > 0.0 else first, excess if excess > 0.0 else 0.0
     return best
 
 
 @inline
-def _add_point(pava: _Pava, top: int, first: int, prefixes: _Prefixes) -> tuple[int, int, float]:
-    """A step of PAVA. Return the stack's new top, the next point, and what the cost has gained."""
-    entries, stack, unit, scale = pava
+def _add_point(
+    pava: _Pava, top: int, first: int, prefixes: _Prefixes, bias: float
+) -> tuple[int, int, float]:
+    """A step of PAVA. Return the stack's new top, the next point, and what the cost has gained.
+
+    That cost is as high as the rounding of y allows if `bias` is 1, and as low if it is -1.
+    """
+    entries, stack, unit, scale, origin = pava
     begin, end, added = first, end_of_point(entries, first), 0.0
     block, level = _entry(entries, first, scale), entries.values[first]
     for i in span(first + 1, end):
@@ -103,7 +132,8 @@ def _add_point(pava: _Pava, top: int, first: int, prefixes: _Prefixes) -> tuple[
     while is_violated:
         before, higher, top = block_at(stack, top), stack.level[top], top - 1
         masses = mass_of(before), mass_of(block)
-        added += _cost_of_pooling(higher, level, masses, entries.settings, scale)
+        doubt = bias * _ROUNDING * scale * abs(origin + higher)
+        added += _cost_of_pooling(higher, level, doubt, masses, entries.settings, scale)
         block, begin = pooled(block, before), simd.to_int(stack.end[top])
         level = _level_between(block, unit, level, higher)
         # This test is hard to predict, so it does not wait for the division that gives the level.
@@ -127,7 +157,12 @@ def _level_between(block: Block, unit: float, low: float, high: float) -> float:
 
 @inline
 def _cost_of_pooling(
-    high: float, low: float, masses: tuple[float, float], bounds: Settings, scale: float
+    high: float,
+    low: float,
+    doubt: float,
+    masses: tuple[float, float],
+    bounds: Settings,
+    scale: float,
 ) -> float:
     """What the squared error gains when two blocks go to one level.
 
@@ -137,12 +172,12 @@ def _cost_of_pooling(
     """
     a, b = masses
     if bounds.low <= low and high <= bounds.high:
-        gap = scale * high - scale * low
+        gap = _widened(scale * high - scale * low, doubt)
         return (a if a < b else b) * gap * gap * ((a if a > b else b) / (a + b))
     top, bottom = clipped(high, bounds.low, bounds.high), clipped(low, bounds.low, bounds.high)
     if top <= bottom:
         return 0.0
-    gap = scale * top - scale * bottom
+    gap = _widened(scale * top - scale * bottom, doubt)
     above, below = scale * high - scale * top, scale * bottom - scale * low
     share_a, share_b = a / (a + b), b / (a + b)
     fall = clipped((gap + below) * share_b - above * share_a, 0.0, gap)
@@ -151,10 +186,18 @@ def _cost_of_pooling(
 
 
 @inline
-def _fill(prefixes: _Prefixes, end: int, fit: Pointer, origin: int, step: int) -> None:
-    """Write the fit of the first `end` entries. Entry i goes to fit[origin + step * i]."""
+def _widened(gap: float, doubt: float) -> float:
+    return gap + clipped(doubt, -_MOST_ROUNDING * gap, _MOST_ROUNDING * gap)
+
+
+@inline
+def _fill(
+    prefixes: _Prefixes, end: int, fit: Pointer, first: int, step: int, origin: float
+) -> None:
+    """Write the fit of the first `end` entries. Entry i goes to fit[first + step * i]."""
     while end > 0:
-        begin = prefixes.begin[end - 1]
+        begin, level = prefixes.begin[end - 1], prefixes.level[end - 1]
+        level = level + origin if origin != 0.0 else level  # which keeps the sign of a zero
         for i in span(begin, end):
-            fit[origin + step * i] = prefixes.level[end - 1]
+            fit[first + step * i] = level
         end = begin
