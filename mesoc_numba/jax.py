@@ -19,13 +19,14 @@ import numpy as np
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
+from ._core.sorting.faults import warn_of_rounded_ranks
 from ._frameworks import jax_devices, operators
 from ._frameworks.derivatives import Framework, push_forward
 from ._frameworks.frontend import Frontend
 from ._frameworks.operators import OPERATORS, Operator
 from ._inputs import labels
 from ._inputs.arrays import Array, real_array, result_dtype
-from ._inputs.errors import first_place, warn_of_rounded_ranks
+from ._inputs.errors import first_place
 from ._inputs.options import vector_axis
 from ._inputs.scores import from_nearest_zero, score_array
 from ._inputs.shapes import warn_if_column

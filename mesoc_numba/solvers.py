@@ -14,7 +14,7 @@ from ._calls.request import OperationAndInputs, Planner, Request, planner
 from ._calls.route import run
 from ._core.least_squares.series import Options
 from ._core.least_squares.verdict import ADVICE
-from ._core.solvers import problem
+from ._core.solvers import results
 from ._core.solvers.hyperplane import intersection
 from ._core.solvers.linear import linear
 from ._inputs import faults, labels, shapes
@@ -47,11 +47,11 @@ class Status(IntEnum):
     array([ True, False])
     """
 
-    SOLVED = problem.SOLVED
-    INFEASIBLE = problem.INFEASIBLE
-    UNBOUNDED = problem.UNBOUNDED
-    MAX_ITER = problem.MAX_ITER
-    SKIPPED = problem.SKIPPED
+    SOLVED = results.SOLVED
+    INFEASIBLE = results.INFEASIBLE
+    UNBOUNDED = results.UNBOUNDED
+    MAX_ITER = results.MAX_ITER
+    SKIPPED = results.SKIPPED
 
 
 class SolverWarning(RuntimeWarning):

@@ -12,9 +12,9 @@ from ._calls.route import run
 from ._core.operations.permutahedron import permutahedron_rows
 from ._core.operations.sorted_l1 import prox_rows
 from ._core.operations.sorted_rows import sorted_operation
+from ._core.sorting.faults import check_penalties, counts_to, warn_of_rounded_ranks
 from ._inputs import faults, shapes
 from ._inputs.arrays import Array, real_array, result_dtype
-from ._inputs.errors import counts_to, warn_of_rounded_ranks
 from ._inputs.options import positive
 from ._inputs.scores import score_array
 from ._runtime.jobs import Kernel
@@ -178,7 +178,7 @@ def _soften(v: Any, role: str, strength: Any, axis: int, out: Any, check_finite:
 
 
 def _explain_prox(inputs: dict[str, Array], request: Request) -> None:
-    faults.check_penalties(inputs["penalties"])
+    check_penalties(inputs["penalties"])
     if request.check_finite:
         faults.check_finite(v=inputs["v"])
 

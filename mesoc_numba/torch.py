@@ -19,13 +19,13 @@ except ModuleNotFoundError as error:
 import numpy as np
 from torch.autograd import forward_ad
 
+from ._core.sorting.faults import warn_of_rounded_ranks
 from ._frameworks import operators
 from ._frameworks.derivatives import Framework, pull_back, push_forward
 from ._frameworks.frontend import Frontend
 from ._frameworks.operators import OPERATORS, Operator
 from ._inputs.adapters.wrappers import check_dense
 from ._inputs.arrays import Array, real_array
-from ._inputs.errors import warn_of_rounded_ranks
 from ._inputs.options import vector_axis
 from ._inputs.shapes import is_column, warn_if_column, warn_of_column
 from ._runtime.subnormals import unflushed

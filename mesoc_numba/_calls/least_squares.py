@@ -11,7 +11,7 @@ from .._core.least_squares.design import Design, factorise
 from .._core.least_squares.series import Options, each_series
 from .._core.least_squares.shared import sharing
 from .._core.limits import HEAVY, LIGHT
-from .._core.solvers.problem import SKIPPED, SOLVED, outputs
+from .._core.solvers.results import SKIPPED, SOLVED, outputs
 from .._inputs import faults, shapes
 from .._inputs.arrays import Array, result_dtype
 from .._inputs.design import check_series

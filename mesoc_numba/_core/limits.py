@@ -6,6 +6,9 @@ import struct
 SMALL, LARGE = 2.0**-400, 2.0**400
 LIGHT, HEAVY = 2.0**-200, 2.0**200  # for weights
 
+# Weights are scaled up as far as their sum allows, which leaves this much room below.
+WEIGHT_RANGE = 2040  # log2 of the most that length * heaviest / lightest may be
+
 # A weighted mean is a ratio of two sums, and if a heavy weight comes first, every later addition
 # may round both by half a unit. Up to this many plain additions keep its error below 1e-14.
 WEIGHTED_CHAIN = 40

@@ -14,13 +14,14 @@ from .._core.groups.methods.driver import DIRECTION, QUANTILE, UNIMODAL, each_gr
 from .._core.groups.methods.entries import Settings
 from .._core.groups.operations import Cuts, grouped_fit, ranking
 from .._core.spec import fit_spec
-from .._inputs import group_faults, shapes
+from .._inputs import shapes
 from .._inputs.arrays import Array, Reader, real_array, result_dtype
 from .._inputs.foreign import is_lazy
 from .._inputs.offsets import cuts_of, offsets_array
 from .._inputs.ordinals import ordinal_array
 from .._runtime.memo import memoized
 from .._runtime.operation import FLOAT32, Operation
+from .faults import check_fit
 from .options import Options
 from .vectors import plan_fit, plan_weighted_fit
 
@@ -150,8 +151,7 @@ def _count(vectors: Array) -> int:
 
 
 def _explain(inputs: dict[str, Array], request: Request) -> None:
-    options: Options = request.options[0]
-    group_faults.check(inputs, options.skipna, options.check_finite)
+    check_fit(inputs, request.options[0])
 
 
 @memoized

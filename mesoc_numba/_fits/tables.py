@@ -12,11 +12,12 @@ from .._calls.request import OperationAndInputs, planner
 from .._calls.route import run
 from .._core.groups.by_label import counting, numbering
 from .._inputs import by as by_columns
-from .._inputs import group_faults, labels, shapes
+from .._inputs import labels, shapes
 from .._inputs.by import Given
 from .._inputs.column import Array, Column
 from .._inputs.errors import BadVectorError, first_place
 from . import groups
+from .faults import check_fit
 from .options import Options
 
 
@@ -54,7 +55,7 @@ class Table(NamedTuple):
         except BadVectorError as error:
             inputs = inputs | {"offsets": self.offsets}
             try:
-                group_faults.check(inputs, options.skipna, options.check_finite, self._place)
+                check_fit(inputs, options, self._place)
             except BadVectorError as named:
                 error.args = named.args
                 error.argument, error.index = named.argument, named.index

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
 
-from .._inputs.errors import counts_to
+from .._core.sorting.faults import counts_to
 from .._inputs.options import bounds, flag, positive, vector_axis
 from .._inputs.shapes import columns_as_vectors, joint_shape
 from .derivatives import Tensor

@@ -16,6 +16,7 @@ from .._core.operations.pooled import Target, pooling_operation
 from .._core.operations.projection import PROJECTION
 from .._core.operations.sorted_l1 import prox_derivative_rows, prox_rows
 from .._core.operations.sorted_rows import sorted_operation
+from .._core.sorting.faults import check_penalties
 from .._core.spec import fit_spec, read_cone
 from .._inputs import faults
 from .._inputs.arrays import Array
@@ -139,7 +140,7 @@ def _explain(inputs: dict[str, Array], request: Request) -> None:
         if "weights" in inputs:
             faults.check_weights(inputs["weights"])
         if "penalties" in inputs:
-            faults.check_penalties(inputs["penalties"])
+            check_penalties(inputs["penalties"])
         faults.check_finite(**{name: x for name, x in inputs.items() if name != "weights"})
 
 

@@ -72,15 +72,3 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     while frame is not None and frame.f_globals.get("__name__", "").startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
-
-
-def counts_to(eps: float) -> int:
-    """The highest rank up to which a float type, with this spacing at 1, holds every integer."""
-    return int(2 / eps)
-
-
-def warn_of_rounded_ranks(dtype: str, most: int) -> None:
-    warn(
-        f"{dtype} holds whole numbers only up to {most:,}, so the ranks beyond that are rounded "
-        "and may tie; convert v to a wider type"
-    )

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.plain.scaling import WEIGHT_RANGE
+from .._core.limits import WEIGHT_RANGE
 from .._runtime.operation import FLOAT64
 from .arrays import Array
 from .errors import BadVectorError, batch_index
@@ -71,24 +71,6 @@ def check_weights(weights: Array) -> None:
         fault = f"has {vector[good.argmin()]} at entry {good.argmin()}"
         fault += "; every weight must be finite and positive"
     raise BadVectorError("weights", index, fault)
-
-
-def check_penalties(penalties: Array) -> None:
-    def are_good(chunk: Array) -> Array:
-        good = np.isfinite(chunk) & (chunk >= 0)
-        good[..., 1:] &= ~(chunk[..., 1:] > chunk[..., :-1])
-        return np.asarray(good)
-
-    if (index := first_vector(penalties, lambda chunk: ~are_good(chunk).all(axis=-1))) is None:
-        return
-    vector = penalties[index]
-    entry = int(are_good(vector).argmin())
-    fault = f"has {vector[entry]} at entry {entry}"
-    if np.isfinite(vector[entry]) and vector[entry] >= 0:
-        raise BadVectorError(
-            "penalties", index, f"{fault}, after {vector[entry - 1]}; they must never rise"
-        )
-    raise BadVectorError("penalties", index, f"{fault}; each must be finite and at least 0")
 
 
 def too_wide(weights: Array) -> str:

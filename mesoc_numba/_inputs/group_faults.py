@@ -1,4 +1,4 @@
-"""Find what a fit with x, offsets or gaps must refuse. Arrays here have the vector axis last."""
+"""Find what must be refused in data that may have gaps. Arrays here have the vector axis last."""
 
 import math
 from collections.abc import Callable
@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.groups.ranking import MISSING, index_in
-from .._core.plain.scaling import WEIGHT_RANGE
+from .._core.limits import WEIGHT_RANGE
 from .._runtime.operation import FLOAT64
 from . import shapes
 from .arrays import Array
@@ -22,9 +21,10 @@ _ORDINARY = 2.0 ** (WEIGHT_RANGE // 2 - 64)  # weights within this factor of 1 a
 
 
 def check(
-    inputs: dict[str, Array], skipna: bool, check_finite: bool, place: Place | None = None
+    inputs: dict[str, Array], skipna: bool, check_finite: bool, place: Place = "entry {}".format
 ) -> None:
-    refuse = partial(_refuse, inputs, place or partial(_place_in_group, inputs.get("offsets")))
+    """`inputs` may have y, weights, an x that is NaN where it is missing, and offsets."""
+    refuse = partial(_refuse, inputs, place)
     if "weights" in inputs:
         _check_weights(inputs, skipna, refuse)
     if not check_finite:
@@ -50,13 +50,14 @@ def _check_weights(inputs: dict[str, Array], skipna: bool, refuse: Callable[...,
     if skipna:
         rule = "every weight must be finite and at least 0"
         refuse("weights", lambda w: (w < 0) | np.isinf(w), rule)
-        rule, others = "a weight may be missing only where y or x is", (inputs["y"], _gaps(inputs))
-        refuse("weights", lambda w, y, gap: np.isnan(w) & ~np.isnan(y) & ~gap, rule, *others)
+        rule, y = "a weight may be missing only where y or x is", inputs["y"]
+        x = inputs.get("x", np.zeros(y.shape[-1], bool))
+        refuse("weights", lambda w, y, x: np.isnan(w) & ~np.isnan(y) & ~np.isnan(x), rule, y, x)
     else:
         rule = "every weight must be finite and positive, or with skipna=True 0"
         refuse("weights", lambda w: ~((w > 0) & np.isfinite(w)), rule)
 
-    power = 2 if inputs.keys() & {"x", "marks"} else 1  # ties add their weights up
+    power = 2 if "x" in inputs else 1  # ties add their weights up
     offsets = inputs.get("offsets", (0, weights.shape[-1]))
     for index in np.ndindex(weights.shape[:-1]):
         for begin, end in pairwise(map(int, offsets)):
@@ -65,18 +66,6 @@ def _check_weights(inputs: dict[str, Array], skipna: bool, refuse: Callable[...,
                 span = math.log2(group.max()) + power * math.log2(group.size)
                 if span - math.log2(group.min()) > WEIGHT_RANGE:
                     raise BadVectorError("weights", index, too_wide(group))
-
-
-def _gaps(inputs: dict[str, Array]) -> Array:
-    """Where x is missing. If it has been ranked, only its marks are left to tell."""
-    n = inputs["y"].shape[-1]
-    if "marks" not in inputs:
-        return np.isnan(inputs["x"]) if "x" in inputs else np.zeros(n, bool)
-    marks, offsets = inputs["marks"], inputs.get("offsets", np.array([0, n]))
-    places = index_in(marks) + np.repeat(offsets[:-1], np.diff(offsets))
-    gaps = np.empty(marks.shape, bool)
-    np.put_along_axis(gaps, places, marks & MISSING != 0, -1)
-    return gaps
 
 
 def _refuse(
@@ -94,12 +83,6 @@ def _refuse(
         *index, entry = (i % n for i, n in zip(found[-array.ndim :], array.shape, strict=True))
         fault = f"has {array[(*index, entry)]} at {place(entry)}; {rule}"
         raise BadVectorError(name, tuple(index), fault)
-
-
-def _place_in_group(offsets: Array | None, entry: int) -> str:
-    if offsets is None:
-        return f"entry {entry}"
-    return f"entry {entry}, in group {np.searchsorted(offsets, entry, 'right') - 1}"
 
 
 def _first_entry(is_bad: Callable[..., Any], *arrays: Array) -> tuple[int, ...] | None:

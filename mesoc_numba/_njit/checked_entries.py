@@ -1,9 +1,10 @@
 """The entries for rows that the user's own function has checked, and has found fit for a kernel."""
 
 from .._core.pooling.job import job_on
-from .._core.pooling.single_vector import LONGEST_WEIGHTED, project_row_alone
-from .._core.pooling.table import longest_for, slot_of
+from .._core.pooling.single_vector import LONGEST, LONGEST_WEIGHTED, project_row_alone
+from .._core.pooling.table import slot_of
 from .._core.spec import Spec
+from .._runtime.accelerators import is_on
 from .._runtime.float_state import enter_ieee, leave_ieee
 from .._runtime.jobs import invoke
 from .._simd import Pointer, at
@@ -11,7 +12,7 @@ from . import slots
 from .entry import call_of, sorted_job
 from .frozen import Checked, CheckedSorted
 
-_LONGEST = longest_for("single_vector")
+_LONGEST = LONGEST if is_on("single_vector") else 0
 _LONGEST_WEIGHTED = min(_LONGEST, LONGEST_WEIGHTED)
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from .._core.operations.product import WORTH_A_TILE
 from .._core.pooling import short_vector
-from .._core.pooling.table import longest_for
 from .._core.spec import Factors, Spec, factors_in, repeat_at
+from .._runtime.accelerators import is_on
 from .._runtime.jobs import invoke
 from .._runtime.operation import FAILED
 from .._simd import Pointer, Rows, at, inline, simd, span
@@ -18,7 +18,7 @@ from .slots import FLOAT64_WEIGHTS
 
 DECLINED = -1  # in place of a kernel's flags
 
-_LONGEST_SHORT = longest_for("short_vector")
+_LONGEST_SHORT = short_vector.LONGEST if is_on("short_vector") else 0
 _WORTH_A_CALL = 13  # equal factors with fewer entries in all are sooner done here than by a kernel
 
 

@@ -22,12 +22,10 @@ from typing import Any
 import numba
 
 from .._simd.target import LEVEL, WIDTH
+from .accelerators import WITHOUT
 from .cpython import BYTES_OFFSET, DATA_OFFSET
 from .jobs import Variant
 from .objects import ObjectCode
-
-# The accelerators that are switched off. `_core.pooling.table` checks the names, and obeys them.
-WITHOUT = frozenset(os.environ.get("MESOC_NUMBA_WITHOUT", "").replace(",", " ").split())
 
 _PACKAGE = resources.files(__name__.partition(".")[0])
 _IN_THE_PACKAGE = _PACKAGE / "_store"  # where a wheel keeps its kernels

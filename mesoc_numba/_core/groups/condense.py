@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._runtime.accelerators import is_on
 from ..._simd import WIDTH, Pointer, Strided, at, inline, simd, span
 from ..limits import HEAVY, LARGE, LIGHT, SMALL
 from ..pooling.runs import CHUNK
-from ..pooling.table import is_on
 from ..sorting import argsort
 from .points import Points, points_at
 from .ragged import doubles_at

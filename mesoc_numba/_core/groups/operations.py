@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._runtime.accelerators import is_on
 from ..._runtime.jobs import NO_WORDS
 from ..._runtime.operation import FLOAT64, Operation, Output
 from ..._simd import Pointer, Rows, simd
 from ..operations.projection import PROJECTION
 from ..pooling.runs import CHUNK, CHUNK_WORK, VERY_LONG
-from ..pooling.table import is_on, slots_for
+from ..pooling.table import slots_for
 from ..spec import Spec
 from . import shared
 from .chunks import Groups, chunks_kernel, fit_condensed, fit_in_place, rows_kernel

@@ -4,19 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._runtime.accelerators import is_on
 from ..._runtime.jobs import invoke
 from ..._simd import Pointer, Rows, at, helper, inline, simd, span
 from ..pooling import sweeps
 from ..pooling.job import Job
 from ..pooling.runs import row_work
-from ..pooling.table import IN_A_BATCH, LEVELS_SUFFICE, UNWEIGHTED, WEIGHTED, longest_for, slot_for
+from ..pooling.table import IN_A_BATCH, LEVELS_SUFFICE, UNWEIGHTED, WEIGHTED, slot_for
 from ..spec import Spec
 
 MOST_GROUPS = 1 << 10  # a chunk ends at this many groups, or at CHUNK entries
 _BATCH_ROWS, _BATCH_ENTRIES = 64, 16 * sweeps.LONGEST
 _PAGE = 512  # float64
 _KINDS = 2 * (sweeps.LONGEST + 1)  # a group's kind is twice its length, plus 1 if it has weights
-_BATCHED_KINDS = 2 * (longest_for("batched_groups") + 1)
+_BATCHED_KINDS = _KINDS if is_on("batched_groups") else 2
 
 
 class Pooling(NamedTuple):

@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._runtime import lazy
+from ..._runtime.accelerators import is_on
 from ..._runtime.jobs import NO_WORDS, Kernel, invoke
 from ..._runtime.operation import REFUSED
 from ..._runtime.team import share
 from ..._simd import WIDTH, Pointer, at, inline, simd, span
 from ..pooling.runs import CHUNK, VERY_LONG, end_of_chunk, row_work
 from ..pooling.shared_row import shared_work
-from ..pooling.table import HAVE_A_TEAM, is_on
+from ..pooling.table import HAVE_A_TEAM
 from .chunks import Groups, group_at, lies_as_doubles, rank_groups
 from .condense import BAD, HAS_TIES, OVERFLOWS, Group, condense, mark_all_absent, point_from, spread
 from .offsets import length_of, untyped_group_of

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._runtime.accelerators import is_on
 from ..._runtime.interrupt import spend
 from ..._runtime.operation import FLOAT64
 from ..._simd import WIDTH, Pointer, Rows, at, inline, simd, span
@@ -17,7 +18,7 @@ from ..limits import EPS
 from ..operations.pooled import compiled_call
 from ..operations.projection import PROJECTION
 from ..pooling.runs import row_work
-from ..pooling.table import is_on, takes_any_step
+from ..pooling.table import takes_any_step
 from ..spec import read_cone
 from .dense import clear
 from .design import Floats

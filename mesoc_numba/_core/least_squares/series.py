@@ -6,15 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._runtime import lazy
+from ..._runtime.accelerators import is_on
 from ..._runtime.interrupt import is_stopped
 from ..._runtime.jobs import NO_WORDS, invoke
 from ..._runtime.operation import FLOAT64, REFUSED, Operation
 from ..._simd import WIDTH, Pointer, Rows, at, helper, inline, simd, span
-from ..limits import EPS, LARGEST
+from ..limits import EPS, LARGEST, WEIGHT_RANGE
 from ..magnitude import safe_scale
-from ..plain.scaling import WEIGHT_RANGE
-from ..pooling.table import is_on
-from ..solvers.problem import SKIPPED, SOLVED, outputs
+from ..solvers.results import SKIPPED, SOLVED, outputs
 from ..spec import Factors, read_cone
 from .active_set import active_set_work, solve_polyhedral
 from .dense import (

@@ -5,7 +5,7 @@ import numpy as np
 from ..._runtime.jobs import invoke
 from ..._simd import Pointer, at, inline, span
 from ..limits import EPS
-from ..solvers.problem import MAX_ITER, SKIPPED, SOLVED
+from ..solvers.results import MAX_ITER, SKIPPED, SOLVED
 from .problem import MAY_DRIFT, RESIDUAL, SCALE, Problem, fitted_norm, has_small_pivot, rounding_of
 from .singular import Data, Solved
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._runtime import lazy, threads
+from ..._runtime.accelerators import is_on
 from ..._runtime.jobs import NO_WORDS, Kernel
 from ..._runtime.operation import Operation, Output
 from ..._simd import Rows
@@ -113,7 +114,7 @@ def _on_a_cone(task: Task, cone_text: str) -> Operation:
         )
 
     operation = product(product_rows, cone.dim + 1)
-    if cone.dim < VERY_LONG or not table.is_on("shared_row"):
+    if cone.dim < VERY_LONG or not is_on("shared_row"):
         return operation
     # A factor is shared if one thread would still be at it when the others had done the rest.
     shared_from = max(VERY_LONG, cone.dim // (2 * threads.most()))

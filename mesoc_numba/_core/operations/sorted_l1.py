@@ -6,9 +6,9 @@ projection onto the monotone nonnegative cone. x has the signs of v.
 
 import numpy as np
 
+from ..._runtime.accelerators import is_on
 from ..._simd import WIDTH, Pointer, Strided, at, inline, row_of, simd, span
 from ..limits import LARGEST, SMALLEST
-from ..pooling.table import is_on
 from ..sorting.argsort import TIED
 from ..spec import cone_spec
 from .sorted_rows import Chunk, SortedJob, index_of, is_shared, pool, read_row, sort, sorted_kernel

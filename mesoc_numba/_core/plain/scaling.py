@@ -9,12 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._simd import Pointer, Strided, at, inline, simd, span
+from ..limits import WEIGHT_RANGE
 from ..magnitude import max_abs, norm, safe_scale
 from ..spec import Spec
 from .blocks import Block
-
-# Weights are scaled up as far as their sum allows, which leaves this much room below.
-WEIGHT_RANGE = 2040  # log2 of the most that length * heaviest / lightest may be
 
 
 class Scaled(NamedTuple):

@@ -1,8 +1,7 @@
 """The table of accelerators: which of them takes which rows, and with what kernel.
 
 A row goes to the first line that takes it, and if there is none, to the definition in `plain`.
-MESOC_NUMBA_WITHOUT=name,name or =all switches lines off. docs/algorithms.md has the idea of each
-line, and what it gains.
+docs/algorithms.md has the idea of each line, and what it gains.
 """
 
 from collections.abc import Callable
@@ -13,22 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._runtime import lazy
+from ..._runtime.accelerators import is_on
 from ..._runtime.jobs import NO_WORDS, Kernel, Variant
 from ..._runtime.memo import memoized
-from ..._runtime.store import WITHOUT
-from ..._simd import JIT, Pointer, inline, simd
+from ..._simd import Pointer, inline, simd
 from ..spec import Spec
-from . import (
-    entrywise,
-    float32,
-    largest_means,
-    runs,
-    shared_row,
-    short_vector,
-    sieve,
-    single_vector,
-    sweeps,
-)
+from . import entrywise, float32, largest_means, runs, shared_row, sieve, single_vector, sweeps
 from .esoc_newton import project_esoc_rows
 from .job import (
     DEFINITION,
@@ -66,14 +55,6 @@ class Accelerator(NamedTuple):
     lengths: range  # the values of p that it takes
     needs: int
     kernel: Callable[[Epilogue], Kernel]  # makes its kernel for an epilogue
-
-
-class Shortcut(NamedTuple):
-    """An accelerator of some other stage. Its caller asks `is_on` or `longest_for`."""
-
-    name: str
-    lengths: range
-    function: str  # that does the work, within `_core`
 
 
 def _float32_kernel(_: Epilogue) -> Kernel:
@@ -124,42 +105,6 @@ TABLE = (
     Accelerator("runs", range(runs.SHORTEST, runs.VERY_LONG), 0, runs.kernel),
     Accelerator("esoc_newton", _ANY_LENGTH, UNORDERED | PROJECTED, lambda _: project_esoc_rows),
 )
-SHORTCUTS = (
-    Shortcut(
-        "short_vector", range(1, short_vector.LONGEST + 1), "pooling.short_vector.project_short"
-    ),
-    Shortcut("tiled_newton", range(1, 513), "solvers.tiled_newton.iterate"),
-    Shortcut("admm", _ANY_LENGTH, "least_squares.admm._step"),
-    Shortcut("reweighting", _ANY_LENGTH, "least_squares.reweighting.reweight"),
-    Shortcut("batched_groups", range(1, sweeps.LONGEST + 1), "groups.ragged._fit_list"),
-    Shortcut("groups_in_place", _ANY_LENGTH, "groups.chunks.fit_in_place"),
-    Shortcut("short_ties", _ANY_LENGTH, "groups.ties.pool_short_ties"),
-    Shortcut("shared_groups", _VERY_LONG, "groups.shared.fit_shared_rows"),
-    Shortcut("sorting_network", range(1, 129), "sorting.argsort._sort_keys_in_a_tile"),
-    Shortcut("quicksort", _ANY_LENGTH, "sorting.quicksort._partition"),
-    Shortcut("screened_zeros", range(129, 2**62), "operations.sorted_l1._screen_zeros"),
-)
-_LINES: tuple[Accelerator | Shortcut, ...] = (*TABLE, *SHORTCUTS)
-NAMES = tuple(dict.fromkeys(line.name for line in _LINES))
-_BUILT_ON_RUNS = "shared_row", "sieve"
-_COMPILED_ONLY = "float32_lanes", "shared_row", "shared_groups"  # they have no twin in NumPy
-
-if _unknown := sorted(WITHOUT - {"all", *NAMES}):
-    raise ValueError(
-        f"MESOC_NUMBA_WITHOUT names {', '.join(_unknown)}, but the accelerators are "
-        f"{', '.join(NAMES)}; or use all"
-    )
-
-
-def is_on(name: str) -> bool:
-    if not JIT and name in _COMPILED_ONLY:
-        return False
-    return not WITHOUT & {"all", name, "runs" if name in _BUILT_ON_RUNS else name}
-
-
-def longest_for(name: str) -> int:
-    """The largest p that a line takes; 0 if it is off."""
-    return max(line.lengths[-1] for line in _LINES if line.name == name) if is_on(name) else 0
 
 
 # Line k of the table has the slot FIRST_ACCELERATOR + k.
@@ -212,7 +157,7 @@ def takes_any_step(spec: Spec) -> bool:
     return spec.ordered and spec.p <= _LONGEST_OF_ANY_STEP and spec.n - spec.p <= SHORT_TAIL
 
 
-_LONGEST_OF_ANY_STEP = longest_for("sweeps") or runs.SHORTEST - 1
+_LONGEST_OF_ANY_STEP = sweeps.LONGEST if is_on("sweeps") else runs.SHORTEST - 1
 
 
 @memoized

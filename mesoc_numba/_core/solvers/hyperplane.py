@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._runtime import lazy
+from ..._runtime.accelerators import is_on
 from ..._runtime.interrupt import is_stopped
 from ..._runtime.jobs import invoke
 from ..._runtime.operation import REFUSED, Operation
@@ -19,13 +20,13 @@ from ..lanes import with_scale
 from ..limits import EPS
 from ..plain.blocks import stack_work
 from ..plain.projection import SCALAR_COST
-from ..pooling.table import longest_for
 from ..spec import read_cone
 from . import tiled_newton
 from .feasibility import violation
 from .plain_newton import VECTORS, Intersection, intersect_plainly, iteration_cost
-from .problem import INFEASIBLE, INPUTS, SOLVED, Given, Problem, is_good, outputs, read, report
+from .problem import INPUTS, Given, Problem, is_good, read, report
 from .rays import to_one
+from .results import INFEASIBLE, SOLVED, outputs
 from .tiled_newton import (
     A_SIZE,
     DONE,
@@ -54,8 +55,8 @@ def intersection(
 ) -> Operation:
     cone, specs = read_cone(cone_text)
     longest = max((spec.p for spec in specs), default=0)
-    fits = longest <= longest_for("tiled_newton") and cone.dim <= tiled_newton.WIDEST
-    fits &= all(spec.ordered for spec in specs)
+    fits = longest <= tiled_newton.LONGEST and cone.dim <= tiled_newton.WIDEST
+    fits &= is_on("tiled_newton") and all(spec.ordered for spec in specs)
     tile = tiled_newton.tile_work(cone.dim) if fits else 0
 
     def job(*rows: Rows) -> Tiled:

@@ -16,19 +16,9 @@ from ..lanes import Lanes, with_scale
 from ..magnitude import two_sum
 from ..spec import read_cone
 from .feasibility import holds_between
-from .problem import (
-    INFEASIBLE,
-    INPUTS,
-    MAX_ITER,
-    SOLVED,
-    UNBOUNDED,
-    Problem,
-    is_good,
-    outputs,
-    read,
-    report,
-)
+from .problem import INPUTS, Problem, is_good, read, report
 from .rays import LEVEL, Ray, best_ray, ray_entry, to_one
+from .results import INFEASIBLE, MAX_ITER, SOLVED, UNBOUNDED, outputs
 
 _COSTS = 2.0**256  # the largest cost is scaled to this, so that far smaller ones keep their ratios
 

@@ -17,7 +17,8 @@ from ..operations.derivative import differentiate
 from ..plain.projection import SCALAR_COST, fit_row, write_row
 from ..plain.scaling import scaled
 from ..spec import Factors, repeat_at
-from .problem import MAX_ITER, SOLVED, Problem
+from .problem import Problem
+from .results import MAX_ITER, SOLVED
 
 VECTORS = 6  # of scratch, besides a stack
 _TOP = 500  # the larger of v and b is scaled to 2**_TOP, which leaves much room for a smaller x

@@ -2,14 +2,10 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
-from ..._runtime.operation import FLOAT64, Output
+from ..._runtime.operation import FLOAT64
 from ..._simd import Rows, Vector, helper, inline, row_of, simd
 from ..lanes import Lanes, measure_lanes
 from ..spec import Factors
-
-SOLVED, INFEASIBLE, UNBOUNDED, MAX_ITER, SKIPPED = range(5)
 
 
 class Problem(NamedTuple):
@@ -35,11 +31,6 @@ class Given(NamedTuple):
 
 
 INPUTS = (FLOAT64,) * 3
-
-
-def outputs(dim: int, dtype: np.dtype) -> tuple[Output, ...]:
-    numbers = (Output(np.dtype(kind), None) for kind in (np.int8, np.int64, np.float64))
-    return Output(dtype, dim, FLOAT64), *numbers
 
 
 @helper

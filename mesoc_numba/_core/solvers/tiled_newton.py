@@ -18,7 +18,7 @@ from ..pooling.tail import tail_factor, tail_share, tile_norm
 from ..spec import Spec, repeat_at
 from .problem import Problem
 
-WIDEST = 4096  # the largest dim of a cone whose tiles stay in the cache
+LONGEST, WIDEST = 512, 4096  # the largest p and dim of a cone whose tiles stay in the cache
 _NEWTON_STEPS, _DYKSTRA_STEPS = 24, 4000
 _SMALLEST_SHARE = 2.0**-14  # an x this far below v - mu a has lost too many digits
 

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._runtime import lazy
+from ..._runtime.accelerators import is_on
 from ..._runtime.jobs import NO_WORDS, Variant, invoke
 from ..._runtime.memo import memoized
 from ..._simd import WIDTH, Pointer, Rows, Strided, at, helper, inline, simd, span
 from ..plain.heapsort import heapsort
-from ..pooling.table import is_on, longest_for
 from .network import sort_tile
 from .quicksort import LEAF, Keys, heapsort_keys, quicksort
 
@@ -24,7 +24,7 @@ _KEY_BITS, _LEAST_KEY = 62, 1 << 52  # from this word on, so many bits are all n
 
 _MEND, _PLAIN, _QUICK, _HEAPSORT, SORT_SLOTS = range(1, 6)
 
-LONGEST_IN_TILES = longest_for("sorting_network")
+LONGEST_IN_TILES = 128 if is_on("sorting_network") else 0
 _TILE, _QUICKSORT = (LONGEST_IN_TILES + 8) * WIDTH, is_on("quicksort")
 
 

@@ -4,11 +4,22 @@ import sys
 from contextlib import suppress
 
 from asv_benchmarks.benchmarks.accelerators import JOBS
-from mesoc_numba._core.pooling import table
 
-# Python launches the table's other kernels itself. These are only called from compiled code.
-FUNCTIONS = {"entrywise": "entrywise.entrywise", "single_vector": "single_vector._project"}
-FUNCTIONS |= {line.name: line.function for line in table.SHORTCUTS}
+# Python launches the other accelerators' kernels itself. These are only called from compiled code.
+FUNCTIONS = {
+    "entrywise": "entrywise.entrywise",
+    "single_vector": "single_vector._project",
+    "short_vector": "short_vector.project_short",
+    "tiled_newton": "tiled_newton.iterate",
+    "admm": "admm._step",
+    "reweighting": "reweighting.reweight",
+    "batched_groups": "ragged._fit_list",
+    "groups_in_place": "chunks.fit_in_place",
+    "short_ties": "ties.pool_short_ties",
+    "sorting_network": "argsort._sort_keys_in_a_tile",
+    "quicksort": "quicksort._partition",
+    "screened_zeros": "sorted_l1._screen_zeros",
+}
 
 
 class Ran(BaseException):

@@ -15,6 +15,7 @@ from mesoc_numba._core.operations.projection import PROJECTION
 from mesoc_numba._core.pooling import table
 from mesoc_numba._core.pooling.job import FIRST_ACCELERATOR
 from mesoc_numba._runtime import launch
+from mesoc_numba._runtime.accelerators import NAMES
 
 from ...support import ROOT, count_passes, python
 from .shortcuts import FUNCTIONS
@@ -38,10 +39,10 @@ def shortcuts_that_run(names, **environment):
 @pytest.fixture(scope="module")
 def traced():
     """Compiled code shows no trace of a shortcut, but the same source does when the JIT is off."""
-    return shortcuts_that_run(set(table.NAMES) - {"shared_groups"})
+    return shortcuts_that_run(FUNCTIONS)
 
 
-@pytest.mark.parametrize("name", table.NAMES)
+@pytest.mark.parametrize("name", NAMES)
 def test_each_runs_and_agrees_with_the_definition(name, definition, traced, monkeypatch):
     monkeypatch.setattr(route, "_plans", {})
     monkeypatch.setattr(route, "_vector_plans", {})
@@ -63,14 +64,14 @@ def test_each_runs_and_agrees_with_the_definition(name, definition, traced, monk
 
 
 def test_a_shortcut_that_is_switched_off_does_not_run():
-    names = FUNCTIONS.keys() - {"shared_groups"}
+    names = [*FUNCTIONS]
     assert shortcuts_that_run(names, MESOC_NUMBA_WITHOUT=",".join(names)) == []
 
 
 def test_the_benchmark_and_the_manual_have_every_line():
     manual = (ROOT / "docs" / "algorithms.md").read_text("utf-8")
-    assert tuple(JOBS) == table.NAMES
-    assert [name for name in table.NAMES if f"### `{name}`" not in manual] == []
+    assert tuple(JOBS) == NAMES
+    assert [name for name in NAMES if f"### `{name}`" not in manual] == []
 
 
 @pytest.mark.parametrize(

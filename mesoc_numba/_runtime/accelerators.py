@@ -1,0 +1,50 @@
+"""The names of all accelerators, and the switch that turns some off.
+
+An accelerator is a fast path that gives what a plain definition does. docs/algorithms.md has the
+idea of each, and what it gains. MESOC_NUMBA_WITHOUT=name,name or =all switches them off.
+"""
+
+import os
+
+from .._simd import JIT
+
+NAMES = (
+    "entrywise",
+    "single_vector",
+    "float32_lanes",
+    "largest_means",
+    "weighted_means",
+    "sweeps",
+    "shared_row",
+    "sieve",
+    "runs",
+    "esoc_newton",
+    "short_vector",
+    "tiled_newton",
+    "admm",
+    "reweighting",
+    "batched_groups",
+    "groups_in_place",
+    "short_ties",
+    "shared_groups",
+    "sorting_network",
+    "quicksort",
+    "screened_zeros",
+)
+_BUILT_ON_RUNS = "shared_row", "sieve"
+_COMPILED_ONLY = "float32_lanes", "shared_row", "shared_groups"  # they have no twin in NumPy
+
+WITHOUT = frozenset(os.environ.get("MESOC_NUMBA_WITHOUT", "").replace(",", " ").split())
+if _unknown := sorted(WITHOUT - {"all", *NAMES}):
+    raise ValueError(
+        f"MESOC_NUMBA_WITHOUT names {', '.join(_unknown)}, but the accelerators are "
+        f"{', '.join(NAMES)}; or use all"
+    )
+
+
+def is_on(name: str) -> bool:
+    if name not in NAMES:
+        raise KeyError(f"{name} is not in the list of accelerators")
+    if not JIT and name in _COMPILED_ONLY:
+        return False
+    return not WITHOUT & {"all", name, "runs" if name in _BUILT_ON_RUNS else name}
