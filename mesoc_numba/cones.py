@@ -13,16 +13,16 @@ from numpy.typing import ArrayLike
 
 from ._calls.request import OperationAndInputs, planner
 from ._calls.route import run
-from ._core.operations.derivative import DERIVATIVE
-from ._core.operations.distance import DISTANCE
-from ._core.operations.membership import membership
-from ._core.operations.pooled import pooling_operation
-from ._core.operations.projection import PROJECTION
-from ._core.spec import cone_table, product_text, read_text, repeat_text
 from ._inputs import shapes
 from ._inputs.arrays import Array, result_dtype
 from ._inputs.foreign import is_lazy
 from ._inputs.options import integer, real
+from ._projection.operations.derivative import DERIVATIVE
+from ._projection.operations.distance import DISTANCE
+from ._projection.operations.membership import membership
+from ._projection.operations.pooled import pooling_operation
+from ._projection.operations.projection import PROJECTION
+from ._projection.spec import cone_table, product_text, read_text, repeat_text
 from ._runtime.memo import cached_property
 from ._runtime.operation import FLOAT32
 from ._runtime.subnormals import is_flushing, unflushed

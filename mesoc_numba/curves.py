@@ -8,13 +8,14 @@ from typing import Any, Literal, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._fits import groups, knots, stored
-from ._fits.fitted import Fitted, Knots, check_sound
-from ._fits.interpolation import Interpolator
-from ._fits.options import checked
 from ._inputs.arrays import Array
 from ._inputs.options import flag
-from ._inputs.origins import Origin, names_after
+from ._isotonic.columns.origins import Origin, names_after
+from ._isotonic.curves import fitting, stored
+from ._isotonic.curves.fitted import Fitted, Knots, check_sound
+from ._isotonic.curves.interpolation import Interpolator
+from ._isotonic.fit import check_one_grouping
+from ._isotonic.options import checked
 from ._runtime.subnormals import keeps_subnormals
 
 __all__ = ["IsotonicCurves", "isotonic_curves"]
@@ -68,10 +69,10 @@ def isotonic_curves(
     """
     if x is None:
         raise TypeError("x must be given: a curve is a function of it")
-    groups.check_one_grouping(by, offsets)
+    check_one_grouping(by, offsets)
     given = {"y": y} | ({} if weights is None else {"weights": weights}) | {"x": x}
     options = checked(increasing, quantile, y_min, y_max, skipna, check_finite=True)
-    return _holding(knots.fit(given, by, offsets, options, flag(centered, "centered"), axis))
+    return _holding(fitting.fit(given, by, offsets, options, flag(centered, "centered"), axis))
 
 
 class IsotonicCurves:

@@ -8,12 +8,13 @@ from numpy import ndarray
 from numpy.typing import ArrayLike
 
 from ._calls.route import run
-from ._fits import groups, tables
-from ._fits.options import Options, checked
-from ._fits.vectors import plan_fit, plan_weighted_fit
 from ._inputs import labels, shapes
 from ._inputs.arrays import Array
 from ._inputs.options import bounds, flag
+from ._isotonic import tables
+from ._isotonic.fit import check_one_grouping, fit_groups
+from ._isotonic.options import Options, checked
+from ._isotonic.vectors import plan_fit, plan_weighted_fit
 from ._runtime.subnormals import is_flushing, keeps_subnormals, unflushed
 
 __all__ = ["isotonic_regression", "unimodal_regression"]
@@ -105,7 +106,7 @@ def isotonic_regression(
         or (skipna is not False and flag(skipna, "skipna"))
     ):
         options = checked(increasing, quantile, y_min, y_max, skipna, check_finite)
-        return _fit_groups(y, x, weights, by, offsets, options, axis, out)
+        return _fit(y, x, weights, by, offsets, options, axis, out)
     low, high = bounds(y_min, y_max)
     if weights is None:
         return run(plan_fit, (increasing, low, high), axis, check_finite, out, y)
@@ -152,19 +153,19 @@ def unimodal_regression(
     array([1. , 2.5, 2.5, 6. , 4.5, 4.5, 0. ])
     """
     options = checked(True, None, y_min, y_max, skipna, check_finite)._replace(unimodal=True)
-    return _fit_groups(y, x, weights, by, offsets, options, axis, out)
+    return _fit(y, x, weights, by, offsets, options, axis, out)
 
 
 @keeps_subnormals
-def _fit_groups(
+def _fit(
     y: Any, x: Any, weights: Any, by: Any, offsets: Any, options: Options, axis: Any, out: Any
 ) -> Array:
-    groups.check_one_grouping(by, offsets)
+    check_one_grouping(by, offsets)
     given = {"y": y} | {k: v for k, v in (("weights", weights), ("x", x)) if v is not None}
     if type(y) is not ndarray:
         labels.check_vary_along(given, axis)
     if by is None:
-        fit = groups.fit(given, offsets, options, axis, out)
+        fit = fit_groups(given, offsets, options, axis, out)
     else:
         fit = tables.fit(given, by, options, axis, out)
     shapes.warn_if_column(fit.shape, axis, "y")

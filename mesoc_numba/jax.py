@@ -19,7 +19,6 @@ import numpy as np
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
-from ._core.sorting.faults import warn_of_rounded_ranks
 from ._frameworks import jax_devices, operators
 from ._frameworks.derivatives import Framework, push_forward
 from ._frameworks.frontend import Frontend
@@ -28,9 +27,10 @@ from ._inputs import labels
 from ._inputs.arrays import Array, real_array, result_dtype
 from ._inputs.errors import first_place
 from ._inputs.options import vector_axis
-from ._inputs.scores import from_nearest_zero, score_array
 from ._inputs.shapes import warn_if_column
 from ._runtime.subnormals import keeps_subnormals, unflushed
+from ._sorting.faults import warn_of_rounded_ranks
+from ._sorting.scores import from_nearest_zero, score_array
 from .cones import Cone, _check_cone
 
 __all__ = [

@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 
 from ._calls.request import OperationAndInputs, planner
 from ._calls.route import run
-from ._core.operations.cases import CASES
-from ._core.operations.pooled import pooling_operation
-from ._core.operations.projection import PROJECTION
-from ._core.spec import cone_spec
 from ._inputs import shapes
 from ._inputs.arrays import Array, result_dtype
 from ._inputs.options import flag, integer
+from ._projection.operations.cases import CASES
+from ._projection.operations.pooled import pooling_operation
+from ._projection.operations.projection import PROJECTION
+from ._projection.spec import cone_spec
 from .fits import isotonic_regression  # released programs and pickles find it here too
 
 __all__ = [

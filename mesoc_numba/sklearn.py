@@ -18,9 +18,9 @@ from sklearn.isotonic import check_increasing
 from sklearn.utils import check_array, check_consistent_length, metadata_routing
 from sklearn.utils.validation import check_is_fitted, column_or_1d
 
-from ._fits.options import checked
 from ._inputs.arrays import Array
 from ._inputs.options import flag
+from ._isotonic.options import checked
 from .curves import isotonic_curves
 
 __all__ = ["IsotonicRegression"]

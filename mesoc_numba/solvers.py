@@ -9,23 +9,23 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._calls.least_squares import solve
 from ._calls.request import OperationAndInputs, Planner, Request, planner
 from ._calls.route import run
-from ._core.least_squares.series import Options
-from ._core.least_squares.verdict import ADVICE
-from ._core.solvers import results
-from ._core.solvers.hyperplane import intersection
-from ._core.solvers.linear import linear
 from ._inputs import faults, labels, shapes
 from ._inputs.arrays import Array, real_array, result_dtype
-from ._inputs.design import read_series
 from ._inputs.errors import BadVectorError, index_text, warn
 from ._inputs.foreign import is_table
 from ._inputs.options import flag, integer, positive
 from ._njit.hints import refuse_calls
 from ._runtime.operation import Operation
 from ._runtime.subnormals import keeps_subnormals, unflushed
+from ._solvers import results
+from ._solvers.hyperplane.intersection import intersection
+from ._solvers.hyperplane.linear import linear
+from ._solvers.least_squares.arguments import read_series
+from ._solvers.least_squares.call import solve
+from ._solvers.least_squares.series import Options
+from ._solvers.least_squares.verdict import ADVICE
 from .cones import Cone, _check_cone
 
 __all__ = [

@@ -19,7 +19,6 @@ except ModuleNotFoundError as error:
 import numpy as np
 from torch.autograd import forward_ad
 
-from ._core.sorting.faults import warn_of_rounded_ranks
 from ._frameworks import operators
 from ._frameworks.derivatives import Framework, pull_back, push_forward
 from ._frameworks.frontend import Frontend
@@ -29,6 +28,7 @@ from ._inputs.arrays import Array, real_array
 from ._inputs.options import vector_axis
 from ._inputs.shapes import is_column, warn_if_column, warn_of_column
 from ._runtime.subnormals import unflushed
+from ._sorting.faults import warn_of_rounded_ranks
 from .cones import Cone, _check_cone
 
 __all__ = [

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import mesoc_numba as mn
-from mesoc_numba._core.pooling import largest_means, sweeps
+from mesoc_numba._projection.fast import largest_means, sweeps
 
 from . import exact
 

@@ -11,10 +11,10 @@ from numpy.testing import assert_array_equal
 import mesoc_numba as mn
 from mesoc_numba import kernels
 from mesoc_numba._calls import route
-from mesoc_numba._core.operations.projection import PROJECTION
-from mesoc_numba._core.pooling import runs, short_vector, single_vector, table
-from mesoc_numba._core.spec import Spec
 from mesoc_numba._njit import arrays, frozen
+from mesoc_numba._projection.fast import runs, short_vector, single_vector, table
+from mesoc_numba._projection.operations.projection import PROJECTION
+from mesoc_numba._projection.spec import Spec
 from mesoc_numba._runtime import compile, jobs, lazy
 from mesoc_numba._runtime.operation import FLOAT64
 from mesoc_numba._simd import simd

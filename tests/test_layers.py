@@ -1,4 +1,4 @@
-"""Imports point down the layers, and within a layer they form no cycle."""
+"""Imports point down the layers and form no cycle, and each feature keeps to its folder."""
 
 import ast
 from graphlib import TopologicalSorter
@@ -12,57 +12,71 @@ LAYERS = [
     "_precompile",
     "_frameworks",
     "_njit",
-    "_fits",
+    "_solvers",
+    "_isotonic",
+    "_sorting",
+    "_projection.operations",
+    "_projection.fast",
+    "_projection.plain",
+    "_projection",
     "_calls",
     "_inputs",
-    "_core.least_squares",
-    "_core.solvers",
-    "_core.curves",
-    "_core.groups",
-    "_core.operations",
-    "_core.sorting",
-    "_core.pooling",
-    "_core.plain",
-    "_core",
     "_runtime",
     "_simd",
 ]
+FEATURES = {"_solvers", "_isotonic", "_sorting", "_projection"}
+PACKAGE = ROOT / "mesoc_numba"
 MODULES = {
-    ".".join(path.relative_to(ROOT).with_suffix("").parts): path
-    for path in (ROOT / "mesoc_numba").rglob("*.py")
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in PACKAGE.rglob("[a-z_]*.py")
 }
 
 
 def depth(module):
-    inner = module.removeprefix("mesoc_numba.")
+    inner = module.partition(".")[2]
     return LAYERS.index(max((layer for layer in LAYERS if inner.startswith(layer)), key=len))
 
 
 def imports(module):
-    """The modules of the package that this one imports."""
-    names = set()
-    for node in ast.walk(ast.parse(MODULES[module].read_text("utf-8"))):
+    """The dotted names that this module imports, from the package or from anywhere else."""
+    names, path = set(), MODULES[module]
+    package = module if path.stem == "__init__" else module.rpartition(".")[0]
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
         if isinstance(node, ast.Import):
             names |= {alias.name for alias in node.names}
         elif isinstance(node, ast.ImportFrom):
-            source = resolve_name("." * node.level + (node.module or ""), module.rpartition(".")[0])
-            names |= {source, *(f"{source}.{alias.name}" for alias in node.names)}
-    return names & MODULES.keys()
+            source = resolve_name("." * node.level + (node.module or ""), package)
+            members = {f"{source}.{alias.name}" for alias in node.names}
+            names |= {name if name in MODULES or not node.level else source for name in members}
+    return names
+
+
+STEPS = {(module, name) for module in MODULES for name in imports(module) & MODULES.keys()}
 
 
 def test_imports_point_down():
-    steps = {(module, name) for module in MODULES for name in imports(module)}
-    assert [step for step in steps if depth(step[1]) < depth(step[0])] == []
-    assert {depth(name) for _, name in steps} == set(range(len(LAYERS)))
+    assert [step for step in STEPS if depth(step[1]) < depth(step[0])] == []
+    assert {depth(name) for _, name in STEPS} == set(range(len(LAYERS)))
 
 
 def test_imports_form_no_cycle():
-    order = TopologicalSorter({module: imports(module) for module in MODULES}).static_order()
-    assert set(order) == MODULES.keys()
+    graph = {module: {name for source, name in STEPS if source == module} for module in MODULES}
+    assert set(TopologicalSorter(graph).static_order()) == MODULES.keys()
+
+
+def test_features_share_only_the_projection_and_the_sort():
+    folders = {tuple(f"{name}.".split(".")[1] for name in step) for step in STEPS}
+    between = {(a, b) for a, b in folders if a != b and {a, b} <= FEATURES and b != "_projection"}
+    assert between == {("_isotonic", "_sorting")}
 
 
 def test_there_is_no_private_code_outside_the_layers():
-    package = ROOT / "mesoc_numba"
-    found = {path.stem for path in package.glob("_[a-z]*")}
-    found |= {f"_core.{path.parent.name}" for path in package.glob("_core/*/__init__.py")}
-    assert found == set(LAYERS[1:])
+    found = {path.stem for path in PACKAGE.glob("_[a-z]*") if path.name != "_store"}
+    assert found == {layer.partition(".")[0] for layer in LAYERS[1:]}
+
+
+def test_no_folder_holds_over_a_fifth_of_the_package():
+    def lines(folder):
+        return sum(len(path.read_bytes().splitlines()) for path in folder.rglob("[a-z_]*.py"))
+
+    assert 5 * max(map(lines, PACKAGE.glob("_[a-z]*"))) <= lines(PACKAGE)

@@ -8,8 +8,6 @@ from typing import Any
 
 from numpy import empty, may_share_memory, ndarray
 
-from .._core.limits import HEAVY, LARGEST, LIGHT
-from .._core.operations.screen import screen
 from .._inputs import faults, shapes
 from .._inputs.arrays import Array, holds_objects, result_dtype
 from .._inputs.foreign import is_lazy
@@ -18,9 +16,11 @@ from .._runtime.lazy import CompileError
 from .._runtime.operation import FAILED, OUT_OF_MEMORY, PARTLY, REFUSED
 from .._runtime.subnormals import keeps_subnormals
 from .._simd import simd
+from .._simd.limits import HEAVY, LARGEST, LIGHT
 from .arguments import call_now, call_now_or_lazily
 from .plan import Plan
 from .request import Planner, Request
+from .screen import screen
 
 MOST_PLANS = 4096
 _plans: dict[tuple[Any, ...], Plan] = {}  # each access is atomic, and a plan outlives its entry

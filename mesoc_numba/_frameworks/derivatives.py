@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
-from .._core.spec import read_text
+from .._projection.spec import read_text
 from .operators import (
     BLOCK_RATIO,
     FIT,

@@ -4,9 +4,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
 
-from .._core.sorting.faults import counts_to
 from .._inputs.options import bounds, flag, positive, vector_axis
 from .._inputs.shapes import columns_as_vectors, joint_shape
+from .._sorting.faults import counts_to
 from .derivatives import Tensor
 from .operators import FIT, SOFT_RANK, WEIGHTED_FIT, Operator
 

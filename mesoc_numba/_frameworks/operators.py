@@ -10,19 +10,19 @@ import numpy as np
 
 from .._calls.request import OperationAndInputs, Planner, Request, planner
 from .._calls.route import run
-from .._core.operations.derivative import DERIVATIVE
-from .._core.operations.permutahedron import permutahedron_derivative_rows, permutahedron_rows
-from .._core.operations.pooled import Target, pooling_operation
-from .._core.operations.projection import PROJECTION
-from .._core.operations.sorted_l1 import prox_derivative_rows, prox_rows
-from .._core.operations.sorted_rows import sorted_operation
-from .._core.sorting.faults import check_penalties
-from .._core.spec import fit_spec, read_cone
 from .._inputs import faults
 from .._inputs.arrays import Array
+from .._projection.operations.derivative import DERIVATIVE
+from .._projection.operations.pooled import Target, pooling_operation
+from .._projection.operations.projection import PROJECTION
+from .._projection.spec import fit_spec, read_cone
 from .._runtime.jobs import Kernel
 from .._runtime.operation import Operation
 from .._runtime.subnormals import keeps_subnormals
+from .._sorting.faults import check_penalties
+from .._sorting.permutahedron import permutahedron_derivative_rows, permutahedron_rows
+from .._sorting.sorted_l1 import prox_derivative_rows, prox_rows
+from .._sorting.sorted_rows import sorted_operation
 
 
 class Operator(NamedTuple):

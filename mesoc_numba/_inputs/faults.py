@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .._core.limits import WEIGHT_RANGE
 from .._runtime.operation import FLOAT64
+from .._simd.limits import WEIGHT_RANGE
 from .arrays import Array
 from .errors import BadVectorError, batch_index
 

@@ -5,7 +5,7 @@ import numbers
 import operator
 from typing import Any
 
-from .._core.limits import LARGEST
+from .._simd.limits import LARGEST
 from .arrays import one_number
 from .scalars import is_real
 

@@ -1,9 +1,9 @@
 """The entries for rows that the user's own function has checked, and has found fit for a kernel."""
 
-from .._core.pooling.job import job_on
-from .._core.pooling.single_vector import LONGEST, LONGEST_WEIGHTED, project_row_alone
-from .._core.pooling.table import slot_of
-from .._core.spec import Spec
+from .._projection.fast.job import job_on
+from .._projection.fast.single_vector import LONGEST, LONGEST_WEIGHTED, project_row_alone
+from .._projection.fast.table import slot_of
+from .._projection.spec import Spec
 from .._runtime.accelerators import is_on
 from .._runtime.float_state import enter_ieee, leave_ieee
 from .._runtime.jobs import invoke

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._core.limits import LARGEST
-from .._core.operations.sorted_rows import MOST_ENTRIES
-from .._core.spec import Spec, cone_spec, factors_in, fit_spec, repeat_at
+from .._projection.spec import Spec, cone_spec, factors_in, fit_spec, repeat_at
 from .._simd import Pointer, helper, inline, simd, span
+from .._simd.limits import LARGEST
+from .._sorting.sorted_rows import MOST_ENTRIES
 from . import frozen
 from .frozen import FIT, JVP, MESOC, MONOTONE, PROJECT, PROX, ArrayWords, Call, work_size
 

@@ -6,16 +6,16 @@ so a user waits only for those that the data need.
 
 from typing import Any
 
-from .._core.operations.product import CompiledCall, call_on_cone
-from .._core.operations.sorted_rows import LONGEST_SHORT, SortedJob
-from .._core.pooling.job import job_on
-from .._core.pooling.table import ALONE, IN_A_BATCH, SLOTS, slot_of, takes_any_step
-from .._core.spec import factors_in, repeat_at
+from .._projection.fast.job import job_on
+from .._projection.fast.table import ALONE, IN_A_BATCH, SLOTS, slot_of, takes_any_step
+from .._projection.operations.product import CompiledCall, call_on_cone
+from .._projection.spec import factors_in, repeat_at
 from .._runtime.float_state import enter_ieee, leave_ieee
 from .._runtime.jobs import invoke
 from .._runtime.operation import FAILED, PARTLY
 from .._runtime.staging import can_be_read_in_place
 from .._simd import JIT, Pointer, Rows, at, inline, simd, span
+from .._sorting.sorted_rows import LONGEST_SHORT, SortedJob
 from . import slots
 from .checks import fault_in, may_clash, spec_of
 from .frozen import (

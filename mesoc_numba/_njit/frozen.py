@@ -128,17 +128,19 @@ class ShapeError(ValueError):
 MOVED = {
     "kernels": "_compile _magnitude _memory _pava _row _single _spec",
     "_calls": "compiled compiled_arrays compiled_sorted",
-    "_core": "embedded mesoc_tail methods monotone_nonneg one_vector projection",
+    "_core": "embedded magnitude mesoc_tail methods monotone_nonneg one_vector projection spec",
     "_core.operations": "njit_entry njit_sorted",
     "_core.pava": "alone long",
+    "_core.plain": "dual",
+    "_core.pooling": "clip largest_means runs short_vector single_vector table tail",
 }
 IN_PLACE = {
     "_njit": "arrays calls checks frozen one_vector",
-    "_core": "magnitude spec",
-    "_core.plain": "dual",
-    "_core.pooling": "clip largest_means runs short_vector single_vector table tail",
+    "_projection": "spec",
+    "_projection.plain": "dual",
+    "_projection.fast": "clip largest_means runs short_vector single_vector table tail",
     "_runtime": "float_state lazy",
-    "_simd": "memory tiles untyped",
+    "_simd": "magnitude memory tiles untyped",
 }
 
 

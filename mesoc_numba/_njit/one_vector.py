@@ -5,9 +5,9 @@ It is compiled into the user's function, where most of the checks are settled by
 
 import numpy as np
 
-from .._core.operations.product import WORTH_A_TILE
-from .._core.pooling import short_vector
-from .._core.spec import Factors, Spec, factors_in, repeat_at
+from .._projection.fast import short_vector
+from .._projection.operations.product import WORTH_A_TILE
+from .._projection.spec import Factors, Spec, factors_in, repeat_at
 from .._runtime.accelerators import is_on
 from .._runtime.jobs import invoke
 from .._runtime.operation import FAILED

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from .._core.operations.derivative import DERIVATIVE
-from .._core.operations.projection import PROJECTION
-from .._core.pooling.job import Epilogue
-from .._core.pooling.table import SLOTS, traits_of
-from .._core.sorting.argsort import SORT_SLOTS
+from .._projection.fast.job import Epilogue
+from .._projection.fast.table import SLOTS, traits_of
+from .._projection.operations.derivative import DERIVATIVE
+from .._projection.operations.projection import PROJECTION
 from .._runtime.operation import FLOAT32, FLOAT64
+from .._sorting.argsort import SORT_SLOTS
 from .frozen import ENTRY
 
 STAGE, FILL_WITH_NAN, SPREAD_NAN, FIND_OVERLAP, CHECKED_SORTED, PRODUCTS = range(

@@ -4,17 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from .._core.operations.permutahedron import permutahedron_rows
-from .._core.operations.product import Product, product_rows
-from .._core.operations.sorted_l1 import prox_rows
-from .._core.operations.sorted_rows import SortedJob
-from .._core.pooling.job import sample_job
-from .._core.pooling.table import SLOTS, variants_for
-from .._core.sorting.argsort import sort_variants
-from .._core.spec import Factors, Spec
+from .._projection.fast.job import sample_job
+from .._projection.fast.table import SLOTS, variants_for
+from .._projection.operations.product import Product, product_rows
+from .._projection.spec import Factors, Spec
 from .._runtime import lazy
 from .._runtime.jobs import NO_WORDS, Variant
 from .._simd import Rows, simd
+from .._sorting.argsort import sort_variants
+from .._sorting.permutahedron import permutahedron_rows
+from .._sorting.sorted_l1 import prox_rows
+from .._sorting.sorted_rows import SortedJob
 from . import checks, frozen, slots
 from .arrays import NO_ARRAY
 from .checked_entries import enter_checked, enter_sorted

@@ -11,37 +11,37 @@ from typing import Any
 
 import numpy as np
 
-from .._core.curves.interpolate import Sizes, interpolation
-from .._core.curves.knots import knot_search
-from .._core.curves.locate import locating
-from .._core.groups.by_label import counting, numbering
-from .._core.groups.methods.driver import DIRECTION, QUANTILE, UNIMODAL, Method, each_group
-from .._core.groups.methods.entries import Settings
-from .._core.groups.operations import MARKS, Cuts, grouped_fit, ranking
-from .._core.least_squares.series import Options
-from .._core.least_squares.shared import sharing
-from .._core.operations.cases import CASES
-from .._core.operations.derivative import DERIVATIVE
-from .._core.operations.distance import DISTANCE
-from .._core.operations.membership import membership
-from .._core.operations.permutahedron import permutahedron_rows
-from .._core.operations.pooled import Target, pooling_operation
-from .._core.operations.projection import PROJECTION
-from .._core.operations.screen import screen
-from .._core.operations.sorted_l1 import prox_rows
-from .._core.operations.sorted_rows import sorted_operation
-from .._core.pooling.runs import VERY_LONG
-from .._core.solvers.hyperplane import intersection
-from .._core.solvers.linear import linear
-from .._core.spec import Spec, repeat_text
+from .._calls.screen import screen
 from .._frameworks import operators
+from .._isotonic.curves.interpolate import Sizes, interpolation
+from .._isotonic.curves.knot_search import knot_search
+from .._isotonic.curves.locate import locating
+from .._isotonic.groups.by_label import counting, numbering
+from .._isotonic.groups.operations import MARKS, Cuts, grouped_fit, ranking
+from .._isotonic.methods.driver import DIRECTION, QUANTILE, UNIMODAL, Method, each_group
+from .._isotonic.methods.entries import Settings
 from .._njit.hints import IN_KERNELS
 from .._njit.table import variants_needed_by
+from .._projection.fast.runs import VERY_LONG
+from .._projection.operations.cases import CASES
+from .._projection.operations.derivative import DERIVATIVE
+from .._projection.operations.distance import DISTANCE
+from .._projection.operations.membership import membership
+from .._projection.operations.pooled import Target, pooling_operation
+from .._projection.operations.projection import PROJECTION
+from .._projection.spec import Spec, repeat_text
 from .._runtime.jobs import Kernel, Variant
 from .._runtime.launch import variants_of
 from .._runtime.operation import FLOAT32, FLOAT64, Operation
 from .._runtime.subnormals import SWITCH
 from .._simd import simd
+from .._solvers.hyperplane.intersection import intersection
+from .._solvers.hyperplane.linear import linear
+from .._solvers.least_squares.series import Options
+from .._solvers.least_squares.shared import sharing
+from .._sorting.permutahedron import permutahedron_rows
+from .._sorting.sorted_l1 import prox_rows
+from .._sorting.sorted_rows import sorted_operation
 
 Needs = Callable[[], Iterable[Operation | Variant]]
 

@@ -11,7 +11,7 @@ import pytest
 
 import mesoc_numba as mn
 from mesoc_numba._calls import route
-from mesoc_numba._core.operations import pooled
+from mesoc_numba._projection.operations import pooled
 
 from ..support import DTYPES, SIZES, assert_same_bits, mixed
 from .test_layout import CALLS, LAYOUTS
@@ -58,7 +58,7 @@ def test_a_new_layout_compiles_no_new_kernel(p):
         for layout in LAYOUTS.values():
             mn.project_mesoc(layout(v), p)
     modules = {event.data["dispatcher"].py_func.__module__ for _, event in compiles.buffer}
-    assert not [name for name in modules if "_core" in name]
+    assert not [name for name in modules if name.startswith("mesoc_numba._projection")]
 
 
 def test_options_that_compare_equal_are_told_apart():

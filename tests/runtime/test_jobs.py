@@ -108,7 +108,7 @@ with manager:
         if path := getattr(module, "__file__", None):
             code = compile(open(path, encoding="utf-8").read(), path, "exec")
             fresh = {"__name__": name, "__package__": module.__package__}
-            if "._core" in name and "njit" not in name:
+            if name.startswith(tuple(f"mesoc_numba.{folder}" for folder in FEATURES)):
                 exec(code, fresh)
             floats = [x for x in fresh.values() if not isinstance(x, np.ndarray) or x.size > 1]
             print(name, hashlib.sha256(bits((code, *floats))).hexdigest())

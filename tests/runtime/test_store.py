@@ -103,7 +103,7 @@ def test_damaged_files_are_never_run_and_are_replaced(moved):
 
 
 def test_an_edit_to_any_source_file_is_noticed(moved):
-    source = moved / "mesoc_numba" / "_core" / "operations" / "membership.py"
+    source = moved / "mesoc_numba" / "_projection" / "operations" / "membership.py"
     source.write_text(source.read_text().replace("- room), size", "- 2 * room), size"))
     assert run(moved, moved / "cache", answer="True") == KERNELS
 

@@ -17,11 +17,11 @@ LEAST = {"generic": 14, "the other width": 81}  # tests that each must pass
 
 @pytest.mark.parametrize("target", TARGETS)
 def test_other_targets(target):
-    files = ["tests/core/pooling/test_edges.py"]
+    files = ["tests/projection/fast/test_edges.py"]
     chosen = "(test_every_length and not weights) or (no_access and float64) or (bits and mesoc)"
     if target != "generic":
-        files += ["tests/core/pooling/test_rounding.py", "tests/core/test_properties.py"]
-        files += ["tests/test_basic_cones.py", "tests/test_kernels.py"]
+        files += ["tests/projection/fast/test_rounding.py", "tests/projection/test_properties.py"]
+        files += ["tests/projection/test_basic_cones.py", "tests/test_kernels.py"]
         chosen = "(test_every_length and float64) or heavy or small_dual or any_spread"
         chosen += " or (entry_by_entry and float64) or one_vector_is_exact"
     assert count_passes(files, chosen, **TARGETS[target]) >= LEAST[target]
@@ -30,16 +30,16 @@ def test_other_targets(target):
 def test_without_the_jit():
     """Uncompiled, NumPy also checks the bounds of every access to scratch memory."""
     tests = [
-        "test_projections",
-        "core/test_numbers",
-        "test_solvers",
-        "test_portfolio",
-        "test_cones",
+        "projection/test_projections",
+        "projection/test_numbers",
+        "solvers/test_solvers",
+        "solvers/test_portfolio",
+        "projection/test_cones",
         "test_kernels",
         "test_kernels_on_cones",
-        "test_sorting",
-        "core/groups/test_fits",
-        "core/pooling/test_long",
+        "sorting/test_sorting",
+        "isotonic/test_fits",
+        "projection/fast/test_long",
     ]
     chosen = (
         "known_answers or hard_shapes or (test_exact and (137-float64 or 45-float64 or 5-float32))"

@@ -1,1 +1,0 @@
-"""Fitted curves: the knots of a fit, and the lines between them."""

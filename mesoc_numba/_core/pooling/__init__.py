@@ -1,1 +1,0 @@
-"""The accelerators, which find the definition's blocks faster. Start at `table`."""

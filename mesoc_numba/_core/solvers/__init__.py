@@ -1,1 +1,0 @@
-"""Problems over a cone cut by a hyperplane, K ∩ {a.x = b}."""

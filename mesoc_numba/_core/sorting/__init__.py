@@ -1,1 +1,0 @@
-"""The one vector sort. Start at `argsort`."""

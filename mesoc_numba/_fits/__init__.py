@@ -1,1 +1,0 @@
-"""The Python side of fits with x, groups or labels, and of their curves."""

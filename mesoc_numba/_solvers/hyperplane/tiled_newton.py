@@ -1,0 +1,237 @@
+"""The iteration of `hyperplane` on two tiles at once, with a problem to each lane.
+
+It takes problems of ordinary magnitude only. Any that it does not solve soon, and with digits to
+spare, it leaves to `plain_newton`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._projection.fast.one_sweep import converge
+from ..._projection.fast.tail import tail_factor, tail_share, tile_norm
+from ..._projection.plain.dual import is_cancelled
+from ..._projection.spec import Spec, repeat_at
+from ..._runtime.interrupt import spend_on_iteration
+from ..._simd import WIDTH, Pointer, Vector, at, inline, simd, span
+from ..._simd.limits import EPS
+from ..._simd.magnitude import scaled_tail
+from .problem import Problem
+
+LONGEST, WIDEST = 512, 4096  # the largest p and dim of a cone whose tiles stay in the cache
+_NEWTON_STEPS, _DYKSTRA_STEPS = 24, 4000
+_SMALLEST_SHARE = 2.0**-14  # an x this far below v - mu a has lost too many digits
+
+# A tile starts with a vector for each of these numbers. The first six are for `hyperplane`.
+STATE, B, SIZE, A_SIZE, ITERATIONS, G = range(0, 6 * WIDTH, WIDTH)  # the sizes are largest entries
+_MU, _LOW, _HIGH = range(6 * WIDTH, 9 * WIDTH, WIDTH)  # the multiplier, and its bracket
+_SLOPE, _STEEPEST = range(9 * WIDTH, 11 * WIDTH, WIDTH)  # a.Ja, and a.a
+_TERMS, _LENGTH = range(11 * WIDTH, 13 * WIDTH, WIDTH)  # the sum of |a[i] x[i]|, and max |x[i]|
+_R = 13 * WIDTH  # of the factor at hand
+_CANCELLED = 14 * WIDTH  # 1 if a dual factor of x is so small that it may have left its cone
+_NUMBERS = 15 * WIDTH
+RUNNING, DONE, LEFT = 0.0, 1.0, 2.0  # the states; LEFT is to `plain_newton`
+
+
+class Problems(NamedTuple):
+    numbers: Pointer
+    v: Pointer
+    a: Pointer
+    x: Pointer
+    total: Pointer  # these two are for one factor at a time
+    mass: Pointer
+
+
+def tile_work(dim: int) -> int:
+    return _NUMBERS + 5 * (dim + 4) * WIDTH
+
+
+@inline
+def problems_in(work: Pointer, dim: int) -> Problems:
+    v, n = at(work, _NUMBERS), (dim + 4) * WIDTH
+    return Problems(work, v, at(v, n), at(v, 2 * n), at(v, 3 * n), at(v, 4 * n))
+
+
+@inline
+def iterate(
+    problem: Problem, work: Pointer, gap: int, newton: bool, tol: float, max_iter: int
+) -> None:
+    """Solve the tile at `work`, and another `gap` further on unless that is 0."""
+    cone, tiles = problem.cone, 2 if gap else 1
+    first = problems_in(work, cone.dim)
+    for k in span(tiles):
+        _begin(problems_in(at(work, k * gap), cone.dim), cone.dim)
+    for iteration in span(min(max_iter, _NEWTON_STEPS if newton else _DYKSTRA_STEPS)):
+        if not simd.bits(
+            (simd.load(work, STATE) == RUNNING) | (simd.load(work, gap + STATE) == RUNNING)
+        ):
+            return
+        if spend_on_iteration(problem.budget.data, iteration, tiles * WIDTH * cone.dim):
+            return
+        for k in span(tiles):
+            for number in (G, _TERMS, _SLOPE, _LENGTH, _CANCELLED):
+                simd.store(work, k * gap + number, 0.0)
+        for index in span(cone.repeats):
+            offset, factors, spec = repeat_at(cone, index)
+            n = spec.p + 1 if spec.n > spec.p else spec.p
+            for i in span(offset * WIDTH, (offset + factors * spec.n) * WIDTH, spec.n * WIDTH):
+                for k in span(tiles):
+                    _seed(problems_in(at(work, k * gap), cone.dim), i, spec)
+                converge(first.total, first.mass, None, gap, n, None, None)
+                for k in span(tiles):
+                    _finish(problems_in(at(work, k * gap), cone.dim), i, spec)
+        for k in span(tiles):
+            _step(at(work, k * gap), newton, tol)
+
+
+@inline
+def _begin(tile: Problems, dim: int) -> None:
+    steepest = simd.splat(0.0)
+    for j in span(0, dim * WIDTH, WIDTH):
+        steepest += simd.load(tile.a, j) * simd.load(tile.a, j)
+    simd.store(tile.numbers, _STEEPEST, steepest)
+    simd.store(tile.numbers, _MU, 0.0)
+    simd.store(tile.numbers, _LOW, -np.inf)
+    simd.store(tile.numbers, _HIGH, np.inf)
+
+
+@inline
+def _seed(tile: Problems, first: int, spec: Spec) -> None:
+    """Put v - mu a in x, and (z, r) up for pooling."""
+    mu, v, a, x = (
+        simd.load(tile.numbers, _MU),
+        at(tile.v, first),
+        at(tile.a, first),
+        at(tile.x, first),
+    )
+    for j in span(0, spec.p * WIDTH, WIDTH):
+        simd.store(x, j, simd.load(v, j) - mu * simd.load(a, j))
+        simd.store(tile.total, j, spec.sign * simd.load(x, j))
+    for j in span(spec.p * WIDTH, spec.n * WIDTH, WIDTH):
+        simd.store(x, j, simd.load(v, j) - mu * simd.load(a, j))
+    simd.store(tile.numbers, _R, tile_norm(at(x, spec.p * WIDTH), spec.n - spec.p, WIDTH))
+    simd.store(tile.total, spec.p * WIDTH, simd.load(tile.numbers, _R))
+
+
+@inline
+def _finish(tile: Problems, first: int, spec: Spec) -> None:
+    """Turn x into its projection, and add the factor's terms of a.x and of the slope a.Ja.
+
+    With e = w / r, each block that is not clipped adds to the slope the square of its sum of
+    (a[:p], e.a[p:]), over its length. The part of a's tail across e adds t[p] / r times its square.
+    """
+    a, x, p, n = at(tile.a, first), at(tile.x, first), spec.p * WIDTH, spec.n * WIDTH
+    along = tail_squares = slope = height = simd.splat(0.0)  # `height` is a block's sum
+    r = simd.load(tile.numbers, _R)
+    if p < n:
+        for j in span(p, n, WIDTH):
+            along, tail_squares = (
+                along + simd.load(x, j) * simd.load(a, j),
+                tail_squares + simd.load(a, j) * simd.load(a, j),
+            )
+        along = simd.where(r > 0.0, spec.sign * along / r, 0.0)
+        r_is_alone = ~simd.is_blank(simd.load(tile.mass, p))
+        slope, height = (
+            simd.where(r_is_alone, along * along, 0.0),
+            simd.where(r_is_alone, 0.0, along),
+        )
+
+    squares = tail_squares  # of all of a
+    for j in range(p - WIDTH, -1, -WIDTH):
+        mass, height = simd.load(tile.mass, j), height + simd.load(a, j)
+        inverse = 1.0 / mass
+        level = simd.load(tile.total, j) * inverse  # NaN within a block
+        simd.store(tile.total, j, level)
+        slope += simd.where(level > spec.floor, height * height * inverse, 0.0)
+        height, squares = (
+            simd.where(simd.is_blank(mass), height, 0.0),
+            squares + simd.load(a, j) * simd.load(a, j),
+        )
+
+    level, taken = simd.splat(np.inf), spec.sign if spec.dual else 0.0
+    g, terms, length = (
+        simd.load(tile.numbers, G),
+        simd.load(tile.numbers, _TERMS),
+        simd.load(tile.numbers, _LENGTH),
+    )
+    given = _sum_of_magnitudes(x, n) if spec.dual else r
+    for j in span(0, p, WIDTH):
+        level = simd.minimum(simd.load(tile.total, j), level)
+        g, terms, length = _put(
+            simd.maximum(spec.floor, level) - taken * simd.load(x, j), x, a, j, g, terms, length
+        )
+    share = tail_share(level, r)
+    factor = tail_factor(share, spec)
+    for j in span(p, n, WIDTH):
+        g, terms, length = _put(scaled_tail(simd.load(x, j), factor), x, a, j, g, terms, length)
+    slope += share * (tail_squares - along * along)
+    if spec.dual:
+        cancelled = is_cancelled(_sum_of_magnitudes(x, n), given)
+        simd.store(
+            tile.numbers,
+            _CANCELLED,
+            simd.where(cancelled, 1.0, simd.load(tile.numbers, _CANCELLED)),
+        )
+
+    simd.store(
+        tile.numbers,
+        _SLOPE,
+        simd.load(tile.numbers, _SLOPE) + (squares - slope if spec.dual else slope),
+    )
+    simd.store(tile.numbers, G, g)
+    simd.store(tile.numbers, _TERMS, terms)
+    simd.store(tile.numbers, _LENGTH, length)
+
+
+@inline
+def _sum_of_magnitudes(x: Pointer, n: int) -> Vector:
+    total = simd.splat(0.0)
+    for j in span(0, n, WIDTH):
+        total += simd.absolute(simd.load(x, j))
+    return total
+
+
+@inline
+def _put(
+    entry: Vector, x: Pointer, a: Pointer, j: int, g: Vector, terms: Vector, length: Vector
+) -> tuple[Vector, Vector, Vector]:
+    simd.store(x, j, entry)
+    term = entry * simd.load(a, j)
+    return g + term, terms + simd.absolute(term), simd.maximum(simd.absolute(entry), length)
+
+
+@inline
+def _step(numbers: Pointer, newton: bool, tol: float) -> None:
+    """A lane that is done keeps its mu, and so gets the same x each time."""
+    b, mu, terms = simd.load(numbers, B), simd.load(numbers, _MU), simd.load(numbers, _TERMS)
+    state, g, a_size = (
+        simd.load(numbers, STATE),
+        simd.load(numbers, G) - b,
+        simd.load(numbers, A_SIZE),
+    )
+    running, size = state == RUNNING, simd.load(numbers, SIZE) + simd.absolute(mu) * a_size
+    met = simd.absolute(g) <= tol * simd.where(b == 0.0, terms, simd.absolute(b)) + EPS * terms
+    precise = (simd.load(numbers, _LENGTH) >= _SMALLEST_SHARE * size) & (
+        simd.load(numbers, _CANCELLED) == 0.0
+    )
+    outcome = simd.where(precise, DONE, LEFT)
+    simd.store(numbers, STATE, simd.where(running & met, outcome, state))
+    simd.store(numbers, ITERATIONS, simd.load(numbers, ITERATIONS) + simd.where(running, 1.0, 0.0))
+    simd.store(numbers, G, g)
+
+    target = mu + g / simd.load(numbers, _STEEPEST)
+    if newton:
+        low, high = (
+            simd.where(g > 0.0, mu, simd.load(numbers, _LOW)),
+            simd.where(g > 0.0, simd.load(numbers, _HIGH), mu),
+        )
+        slope, reach = simd.load(numbers, _SLOPE), 16.0 * simd.absolute(target - mu) + size / a_size
+        target = mu + simd.where(
+            simd.absolute(g) < reach * slope, g / slope, simd.where(g > 0.0, reach, -reach)
+        )
+        target = simd.where((low < target) & (target < high), target, 0.5 * (low + high))
+        simd.store(numbers, _LOW, low)
+        simd.store(numbers, _HIGH, high)
+    simd.store(
+        numbers, _MU, simd.where(running & ~met & (simd.absolute(target) < 2.0**300), target, mu)
+    )

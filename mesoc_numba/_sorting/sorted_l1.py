@@ -1,0 +1,141 @@
+"""The prox of the sorted-L1 norm: argmin |x - v|^2 / 2 + sum(penalties[i] * |x|(i)).
+
+With the magnitudes of v in falling order, those of x are P+(|v| - penalties), where P+ is the
+projection onto the monotone nonnegative cone. x has the signs of v.
+"""
+
+import numpy as np
+
+from .._projection.spec import cone_spec
+from .._runtime.accelerators import is_on
+from .._simd import WIDTH, Pointer, Strided, at, inline, row_of, simd, span
+from .._simd.limits import LARGEST, SMALLEST
+from .argsort import TIED
+from .sorted_rows import Chunk, SortedJob, index_of, is_shared, pool, read_row, sort, sorted_kernel
+
+_SCREENS_ZEROS = is_on("screened_zeros")
+_WORTHWHILE = 8  # screening goes on while each pass drops one entry in this many
+
+
+@inline
+def _prox(job: SortedJob, chunk: Chunk, penalties_are_new: bool) -> int:
+    n = left = job.n
+    _read(job, chunk, penalties_are_new)
+    places = at(chunk.c, n + WIDTH)  # a long row's scratch is a stack, with room for a fourth array
+    if _SCREENS_ZEROS and not job.is_short:
+        left = _screen_zeros(chunk.a, places, row_of(job.w, chunk.first), n)
+
+    flags = 0
+    if left:
+        flags = sort(job, left, chunk.rows, chunk.a, chunk.z, chunk.v_order, chunk.b)
+        for i in span(left if left < n else 0):
+            place = simd.to_int(places[index_of(chunk.v_order, i)])
+            chunk.v_order[i] = 2 * place + (chunk.v_order[i] & TIED)
+        _subtract_penalties(job, chunk, left)
+        flags |= pool(job, None, chunk, cone_spec(left, left, True, False, True))
+
+    for i in span(0, n if left < n else 0, WIDTH):
+        simd.store(chunk.a, i, 0.0)
+    for first in span(0, chunk.rows * n, n):
+        x, source = at(chunk.a, first), first
+        for i in span(first, first + left):
+            source = source if chunk.v_order[i] & TIED else i  # or rounding might part tied entries
+            x[index_of(chunk.v_order, i)] = chunk.z[source]
+    _give_signs(job, chunk, chunk.a)
+    return flags
+
+
+@inline
+def _derivative(job: SortedJob, chunk: Chunk, penalties_are_new: bool) -> int:
+    """dx = sign * A(sign * dv - d penalties) in sorted order, where A averages each block above 0.
+
+    This applies A, with the signs and the order on whichever side follows v.
+    """
+    n = job.n
+    _read(job, chunk, penalties_are_new)
+    flags = sort(job, n, chunk.rows, chunk.a, chunk.z, chunk.v_order, chunk.b)
+    _subtract_penalties(job, chunk, n)
+    for k in span(chunk.rows):
+        chunk.is_bad[k] |= not read_row(
+            row_of(job.d, chunk.first + k), n, False, at(chunk.a, k * n)
+        )
+    if job.d_follows_v:
+        _give_signs(job, chunk, chunk.a)
+    for first in span(0, chunk.rows * n, n):
+        for i in span(first, first + n):
+            chunk.d[i] = chunk.a[first + index_of(chunk.v_order, i) if job.d_follows_v else i]
+    # A block at exactly zero counts as free. With no penalty the prox is smooth there, at v = 0.
+    spec = simd.replaced(cone_spec(n, n, True, False, True), "floor", -SMALLEST)
+    flags |= pool(job, job.d, chunk, spec)
+    for first in span(0, chunk.rows * n, n):
+        for i in span(first, first + n):
+            chunk.a[first + index_of(chunk.v_order, i) if job.out_follows_v else i] = chunk.d[i]
+    if job.out_follows_v:
+        _give_signs(job, chunk, chunk.a)
+    return flags
+
+
+prox_rows, prox_derivative_rows = sorted_kernel(_prox), sorted_kernel(_derivative)
+
+
+@inline
+def _read(job: SortedJob, chunk: Chunk, penalties_are_new: bool) -> None:
+    """Put minus the magnitudes in `chunk.a`, so that a rising sort has the largest first."""
+    are_good = True
+    for k in span(chunk.rows):
+        if penalties_are_new and (k == 0 or not is_shared(job.w)):
+            are_good = _are_good(row_of(job.w, chunk.first + k), job.n)
+        is_finite = read_row(row_of(job.v, chunk.first + k), job.n, True, at(chunk.a, k * job.n))
+        chunk.is_bad[k] = not (is_finite and are_good)
+
+
+@inline
+def _are_good(penalties: Strided, n: int) -> bool:
+    """Whether they are finite, never rise, and end at zero or above."""
+    previous, faults = simd.splat(LARGEST), simd.splat(0.0)
+    for i in span(0, n, WIDTH):
+        x = simd.load_within(penalties, i, n)
+        previous, faults = x, simd.count_in(faults, ~(x <= simd.shift_in(previous, x)))
+    return simd.bits(simd.is_blank(faults)) == simd.ALL and bool(penalties[n - 1] >= 0.0)
+
+
+@inline
+def _screen_zeros(values: Pointer, places: Pointer, penalties: Strided, n: int) -> int:
+    """Drop entries that will end at zero. Return how many are left, with indices in `places`.
+
+    If k entries are left, one whose magnitude is at most penalty k is at most its own penalty too,
+    and so is every smaller one. No block that is above zero would take them in.
+    """
+    left, before = n, 2 * n
+    while left and _WORTHWHILE * (before - left) >= before:
+        before, left, least = left, 0, -np.float64(penalties[left - 1])
+        for i in span(0, before, WIDTH):
+            x, place = (
+                simd.load(values, i),
+                simd.load(simd.LANE, 0) + i if before == n else simd.load(places, i),
+            )
+            kept = simd.bits(simd.within(i, before, x, np.inf) < least)
+            simd.store(values, left, simd.compress(x, kept))
+            simd.store(places, left, simd.compress(place, kept))
+            left += simd.count_set(kept)
+    return left
+
+
+@inline
+def _subtract_penalties(job: SortedJob, chunk: Chunk, n: int) -> None:
+    for k in span(chunk.rows):
+        z, penalties = at(chunk.z, k * n), row_of(job.w, chunk.first + k)
+        for i in span(0, n, WIDTH):
+            simd.store_within(z, i, n, -simd.load(z, i) - simd.load_within(penalties, i, n))
+
+
+@inline
+def _give_signs(job: SortedJob, chunk: Chunk, x: Pointer) -> None:
+    """Multiply by the signs of v. A zero comes out as +0."""
+    for k in span(chunk.rows):
+        v, row = row_of(job.v, chunk.first + k), at(x, k * job.n)
+        for i in span(0, job.n, WIDTH):
+            signed = simd.where(
+                simd.load_within(v, i, job.n) < 0.0, -simd.load(row, i), simd.load(row, i)
+            )
+            simd.store_within(row, i, job.n, signed + 0.0)

@@ -1,0 +1,205 @@
+"""What the operations that sort before they pool have in common.
+
+Each takes a chunk of rows through these stages while it is in the cache: copy them to scratch,
+sort, subtract another vector, pool, put each entry back in its place, and write the result. A chunk
+is many short rows, which fill tiles, or one long one.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._projection.fast.job import job_on
+from .._projection.fast.runs import SHORTEST, unweighted_work
+from .._projection.fast.table import IN_A_BATCH, LEVELS_SUFFICE, UNWEIGHTED, slot_for, slots_for
+from .._projection.operations.derivative import DERIVATIVE
+from .._projection.operations.projection import PROJECTION
+from .._projection.spec import Spec
+from .._runtime.jobs import Kernel, invoke
+from .._runtime.operation import FLOAT64, REFUSED, Operation, Output
+from .._simd import WIDTH, Pointer, Rows, Strided, at, inline, row_of, simd, span
+from .argsort import Sort, sort_slots
+
+LONGEST_SHORT = 128  # entries in a row that shares its chunk with others
+MOST_ENTRIES = 2**31  # in a row, so that an entry of its order fits 32 bits
+_SHORT_CHUNK = 2 * WIDTH * LONGEST_SHORT  # entries
+_ROOM = _SHORT_CHUNK + 3 * WIDTH  # for each array of such a chunk
+_LOCAL = 7 * _ROOM
+
+
+class SortedJob(NamedTuple):
+    n: int
+    is_short: bool  # whether a chunk is many rows, and not one
+    strength: float  # v is divided by it
+    kernels: Pointer  # `Job.kernels` on float64, for the projection or for the derivative
+    sort: Pointer  # `Sort.kernels`
+    v: Any  # Rows; None stands for the ranks, 1 to n
+    w: Any  # the Rows that are subtracted: penalties or a vertex; or None for the ranks
+    out: Rows
+    # For a derivative: directions, which are averaged over each block. An entry of theirs belongs
+    # to the entry of v in the same place, or else to that of w; and likewise for the result.
+    d: Any = None
+    d_follows_v: bool = True
+    out_follows_v: bool = True
+    complement: bool = False  # whether the result is what averaging takes off d, over the strength
+
+
+class Chunk(NamedTuple):
+    """Some rows, and their scratch. Each array holds them end to end."""
+
+    first: int
+    rows: int
+    is_bad: Pointer  # for each row
+    v_order: Pointer
+    w_order: Pointer
+    z: Pointer  # what is pooled
+    d: Pointer
+    # Pooling may overwrite these, since they are where a long row's stack lies.
+    a: Pointer
+    b: Pointer
+    c: Pointer
+    work: Pointer
+
+
+def sorted_operation(
+    kernel: Kernel,
+    n: int,
+    result: np.dtype,
+    strength: float = 1.0,
+    d_follows_v: bool = True,
+    out_follows_v: bool = True,
+    complement: bool = False,
+    **inputs: np.dtype,
+) -> Operation:
+    """`inputs` has the dtypes of whichever of v, w and d are given, in the arrays' order."""
+    if n > MOST_ENTRIES:
+        raise ValueError(
+            f"a vector may have at most {MOST_ENTRIES:,} entries to be sorted, not {n:,}"
+        )
+
+    if "d" in inputs:
+        kernels = slots_for(DERIVATIVE, v=FLOAT64, dv=FLOAT64, out=FLOAT64)
+    else:
+        kernels = slots_for(PROJECTION, v=FLOAT64, out=FLOAT64)
+
+    def job(*arrays: Rows) -> SortedJob:
+        fields: Any = {"v": None, "w": None} | dict(zip([*inputs, "out"], arrays, strict=True))
+        fields.update(d_follows_v=d_follows_v, out_follows_v=out_follows_v, complement=complement)
+        return SortedJob(n, n <= LONGEST_SHORT, strength, kernels, sort_slots(np.uint32), **fields)
+
+    work = sorted_work(n) + ("d" in inputs) * (n + WIDTH)
+    return Operation(kernel, job, (*inputs.values(),), (Output(result, n),), 6 * n, work)
+
+
+def sorted_work(n: int) -> int:
+    """A long row takes 48 bytes for each entry: 8 for its two orders, 8 for z, and a stack."""
+    return unweighted_work(n) + 2 * (n + WIDTH)
+
+
+def sorted_kernel(do_chunk: Callable[[SortedJob, Chunk, bool], int]) -> Kernel:
+    """`do_chunk(job, chunk, w_is_new)` leaves its result in `chunk.a`, and marks the bad rows.
+
+    It returns the flags of the kernels that it calls. w is new unless all rows share it, and an
+    earlier chunk has found it good.
+    """
+
+    def kernel(job: SortedJob, start: int, stop: int, work: Pointer) -> int:
+        scratch, flags = simd.local(_LOCAL, np.float64), 0
+        most = _SHORT_CHUNK // job.n & -2 * WIDTH if job.is_short else 1
+        for first in span(start, stop, most):
+            chunk = _lay_out(
+                job, first, most if first + most < stop else stop - first, scratch, work
+            )
+            for k in span(chunk.rows):
+                chunk.is_bad[k] = 0
+            flags |= do_chunk(job, chunk, first == start or flags != 0 or not is_shared(job.w))
+            for k in span(chunk.rows):
+                out, result = row_of(job.out, first + k), at(chunk.a, k * job.n)
+                flags |= REFUSED if chunk.is_bad[k] else 0
+                for i in span(0, job.n, WIDTH):
+                    simd.store_within(
+                        out,
+                        i,
+                        job.n,
+                        simd.splat(np.nan) if chunk.is_bad[k] else simd.load(result, i),
+                    )
+        return flags
+
+    kernel.__qualname__ = f"{do_chunk.__module__.rpartition('.')[2]}{do_chunk.__name__}"
+    return kernel
+
+
+@inline
+def is_shared(rows: Rows | None) -> bool:
+    return True if rows is None else rows.stride == 0
+
+
+@inline
+def read_row(row: Strided, n: int, magnitudes: bool, into: Pointer) -> bool:
+    """Copy a row, or minus its magnitudes, as the sort takes it. Return whether it is finite."""
+    others = simd.splat(0.0)
+    for i in span(0, n, WIDTH):
+        simd.prefetch(simd.address(row, i + simd.AHEAD))
+        x = simd.load_within(row, i, n)
+        is_finite = simd.absolute(x) < np.inf
+        simd.store(
+            into, i, simd.where(is_finite, (-simd.absolute(x) if magnitudes else x) + 0.0, 0.0)
+        )
+        others = simd.count_in(others, ~is_finite)
+    return simd.bits(simd.is_blank(others)) == simd.ALL
+
+
+@inline
+def sort(
+    job: SortedJob,
+    n: int,
+    rows: int,
+    values: Pointer,
+    rising: Pointer,
+    order: Pointer,
+    spare: Pointer,
+) -> int:
+    flags = invoke(job.sort[0], Sort(job.sort, n, values, rising, order), 0, rows, spare)
+    for i in span(rows * n if flags else 0):  # it was not compiled; keep every index within its row
+        order[i], rising[i] = 2 * (i % n), 0.0
+    return flags
+
+
+@inline
+def index_of(order: Pointer, i: int) -> int:
+    """Where the entry came from that is i-th in order."""
+    return simd.to_int(order[i]) >> 1
+
+
+@inline
+def pool(job: SortedJob, d: Rows | None, chunk: Chunk, spec: Spec) -> int:
+    """Fit each row of `chunk.z` in place. For a derivative, average `chunk.d` over those blocks."""
+    # One long row would leave most lanes of a tile empty.
+    traits = IN_A_BATCH if job.is_short or spec.p < SHORTEST else 0
+    slot = slot_for(spec.p, traits | UNWEIGHTED | (LEVELS_SUFFICE if d is None else 0))
+    z, dz = Rows(chunk.z, spec.n, 1), simd.if_given(d, Rows(chunk.d, spec.n, 1))
+    pooling = job_on(spec, job.kernels, z, simd.given_or(dz, z), None, dz)
+    return invoke(job.kernels[slot], pooling, 0, chunk.rows, chunk.work)
+
+
+@inline
+def _lay_out(job: SortedJob, first: int, rows: int, scratch: Pointer, work: Pointer) -> Chunk:
+    """A short chunk lies in `scratch`, and a long one in `work`."""
+    is_bad, room, start = simd.view_as(scratch, np.uint8), _ROOM, at(scratch, _ROOM)
+    if not job.is_short:
+        room, start = job.n + WIDTH, work
+    a = at(start, room * (2 if job.d is None else 3))
+    return Chunk(
+        first=first,
+        rows=rows,
+        is_bad=is_bad,
+        v_order=simd.view_as(start, np.uint32),
+        w_order=at(simd.view_as(start, np.uint32), room),
+        z=at(start, room),
+        d=at(start, 2 * room),
+        a=a,
+        b=at(a, room),
+        c=at(a, 2 * room),
+        work=work if job.is_short else a,
+    )
