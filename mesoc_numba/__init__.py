@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from ._inputs.errors import BadVectorError
 from ._njit import hints as _hints
-from ._njit.frozen import stand_in_for_moved_modules
+from ._njit.frozen import stand_in_for_old_modules
 from ._precompile import precompile
 from .cones import (
     ESOC,
@@ -78,7 +78,7 @@ __all__ = [
     "unimodal_regression",
 ]
 
-stand_in_for_moved_modules()
+stand_in_for_old_modules()
 _hints.refuse_calls(*[x for name, x in globals().items() if name in __all__ and isfunction(x)])
 _hints.refuse_cones(Cone, *Cone.__subclasses__())
 _hints.refuse_curves(IsotonicCurves)

@@ -78,8 +78,9 @@ def isotonic_curves(
 class IsotonicCurves:
     """The curves that `isotonic_curves` fitted. They keep only their knots, and cannot be changed.
 
-    ``curves(x_new)`` applies them. ``curves[index]`` picks from a batch as in NumPy; where no
-    batch is left, it picks a group by its label, or by its number in the offsets.
+    ``curves(x_new)`` applies them. ``curves[index]`` picks from a batch as in NumPy. For curves
+    fitted with `by`, ``curves["a"]`` is the curve of label "a"; with `offsets`, the labels are 0,
+    1, 2 and so on. If there is a batch too, index that first, as in ``curves[0]["a"]``.
 
     Examples
     --------
@@ -108,8 +109,8 @@ class IsotonicCurves:
             fit, with its vectors along the same axis. One curve takes any shape.
         by : array_like or tuple of array_like, optional
             For curves that were fitted in groups: each new x's label, or its group's number in
-            the offsets. It broadcasts against `x_new`, so one label may serve for all. Beside a
-            vector of n entries, a column of n rows is that vector.
+            the offsets. It broadcasts against `x_new`, so one label may serve for all. If `by`
+            has shape (n,), an `x_new` of shape (n, 1) is treated as shape (n,).
         skipna : bool
             Give NaN, not an error, for a missing x, a label that is missing or unknown, or a
             curve with no points.
@@ -217,7 +218,7 @@ class IsotonicCurves:
 
     @property
     def ndim(self) -> int:
-        """The length of `shape`. From a 0, pandas sees that one curve is no list of functions."""
+        """The length of `shape`. pandas treats an object with `ndim == 0` as one callable."""
         return len(self.shape)
 
     def __len__(self) -> int:

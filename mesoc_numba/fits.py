@@ -13,7 +13,7 @@ from ._inputs.arrays import Array
 from ._inputs.options import bounds, flag
 from ._isotonic import tables
 from ._isotonic.fit import check_one_grouping, fit_groups
-from ._isotonic.options import Options, checked
+from ._isotonic.options import FitOptions, checked
 from ._isotonic.vectors import plan_fit, plan_weighted_fit
 from ._runtime.subnormals import is_flushing, keeps_subnormals, unflushed
 
@@ -51,8 +51,9 @@ def isotonic_regression(
         Numbers, infinite ones too, times or intervals, in any order; by default 0, 1, 2, ...
         They are compared exactly, and equal x get equal values. It is shaped as `weights` may be.
     weights : array_like, optional
-        Finite and positive. One vector lies along `axis`, and beside one vector `y` so does one
-        column. Any other shape broadcasts against `y`, and `axis` counts in the broadcast shape.
+        Finite and positive. Weights of shape (n,) lie along `axis`. If `y` has shape (n,), weights
+        of shape (n, 1) are treated as shape (n,). Any other shape broadcasts against `y`, and
+        `axis` counts in the broadcast shape.
     by : array_like or tuple of array_like, optional
         A label for each entry, in any order: integers, strings, times or categories, in one column
         or several. Each label's entries are fitted on their own, in every vector of a batch.
@@ -158,7 +159,7 @@ def unimodal_regression(
 
 @keeps_subnormals
 def _fit(
-    y: Any, x: Any, weights: Any, by: Any, offsets: Any, options: Options, axis: Any, out: Any
+    y: Any, x: Any, weights: Any, by: Any, offsets: Any, options: FitOptions, axis: Any, out: Any
 ) -> Array:
     check_one_grouping(by, offsets)
     given = {"y": y} | {k: v for k, v in (("weights", weights), ("x", x)) if v is not None}

@@ -226,7 +226,7 @@ def soft_sort(v: Any, *, strength: float = 1.0, axis: int = -1) -> jax.Array:
     return _FRONTEND.soften(operators.SOFT_SORT, v, strength, axis)
 
 
-class _Frontend(Frontend):
+class _JaxFrontend(Frontend):
     axis_word = "axis"
     warn_if_column = staticmethod(warn_if_column)
 
@@ -262,7 +262,7 @@ class _Frontend(Frontend):
         return float(jnp.finfo(dtype).eps)
 
 
-_FRONTEND = _Frontend()
+_FRONTEND = _JaxFrontend()
 
 
 def _scores(v: Any, axis: int | None) -> jax.Array:

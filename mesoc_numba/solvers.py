@@ -24,7 +24,7 @@ from ._solvers.hyperplane.intersection import intersection
 from ._solvers.hyperplane.linear import linear
 from ._solvers.least_squares.arguments import read_series
 from ._solvers.least_squares.call import solve
-from ._solvers.least_squares.series import Options
+from ._solvers.least_squares.series import SeriesOptions
 from ._solvers.least_squares.verdict import ADVICE
 from .cones import Cone, _check_cone
 
@@ -156,7 +156,7 @@ def least_squares(
     """
     _check_cone(cone)
     flags = flag(skipna, "skipna"), flag(check_finite, "check_finite")
-    options = Options(*_limits(tol, max_iter), *flags)
+    options = SeriesOptions(*_limits(tol, max_iter), *flags)
     inputs = read_series(cone.dim, design, weights, y, x0, options.skipna)
     x, status, iterations, residual = solve(cone._text, inputs, options)
     return _result(x, status, iterations, residual, ADVICE)

@@ -232,7 +232,7 @@ def soft_sort(v: torch.Tensor, *, strength: float = 1.0, dim: int = -1) -> torch
     return _FRONTEND.soften(operators.SOFT_SORT, v, strength, dim)
 
 
-class _Frontend(Frontend):
+class _TorchFrontend(Frontend):
     axis_word = "dim"
 
     def read(self, operator: Operator, given: dict[str, Any], axis: Any) -> dict[str, torch.Tensor]:
@@ -280,7 +280,7 @@ class _Frontend(Frontend):
         return torch.finfo(dtype).eps
 
 
-_FRONTEND = _Frontend()
+_FRONTEND = _TorchFrontend()
 
 
 @torch.compiler.assume_constant_result  # so it runs while compiling, and breaks no graph

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
+from mesoc_numba._calls import route
 from mesoc_numba._precompile.catalogue import variants_for
 from mesoc_numba._runtime import compile
 from mesoc_numba._runtime import threads as _threads
@@ -44,3 +45,11 @@ def _only_listed_kernels(listed_kernels):
 @pytest.fixture
 def rng():
     return np.random.default_rng(20)
+
+
+@pytest.fixture
+def no_plans():
+    """For a test that watches calls being planned, or that changes how they are."""
+    route.forget_plans()
+    yield
+    route.forget_plans()

@@ -113,12 +113,17 @@ def python(*arguments, timeout=600, cwd=ROOT, **environment):
     return done.stdout
 
 
-def count_passes(files, chosen="", **environment):
-    """Run some tests in a new process. Return how many passed; none may fail or be skipped."""
-    output = python("-m", "pytest", "-q", "-m", "", *files, "-k", chosen, **environment)
-    summary = re.fullmatch(r"(\d+) passed(, \d+ deselected)? in .*", output.splitlines()[-1])
-    assert summary, output
-    return int(summary[1])
+def assert_all_pass(files, chosen="", **environment):
+    """Run some tests in a new process. None may fail or be skipped.
+
+    Lest a renamed test drop out in silence, each file and each word that `chosen` asks for must
+    have a test that passed.
+    """
+    output = python("-m", "pytest", "-qrp", "-m", "", *files, "-k", chosen, **environment)
+    assert re.fullmatch(r"\d+ passed(, \d+ deselected)? in .*", output.splitlines()[-1]), output
+    passed = " ".join(re.findall(r"^PASSED (.*)", output, re.M))
+    words = set(re.findall(r"[\w-]+", re.sub(r"not \S+", "", chosen))) - {"and", "or"}
+    assert [word for word in (*files, *words) if word not in passed] == []
 
 
 def cvxpy_constraints(cone, x):

@@ -6,7 +6,7 @@ import pytest
 
 import mesoc_numba as mn
 
-from .support import SIZES, assert_same_bits, count_passes, mixed, small_cones
+from .support import SIZES, assert_all_pass, assert_same_bits, mixed, small_cones
 
 jax = pytest.importorskip("jax", reason="JAX is not installed")
 jnp = pytest.importorskip("jax.numpy")
@@ -168,7 +168,7 @@ def test_bad_arguments_are_refused_while_tracing(call, error, message):
 @pytest.mark.slow
 def test_on_two_devices():
     flags = "--xla_force_host_platform_device_count=2"
-    assert count_passes(["tests/on_two_devices.py"], XLA_FLAGS=flags) >= 126
+    assert_all_pass(["tests/on_two_devices.py"], XLA_FLAGS=flags)
 
 
 def test_another_platform_is_named(monkeypatch):

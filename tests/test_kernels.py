@@ -10,7 +10,6 @@ from numpy.testing import assert_array_equal
 
 import mesoc_numba as mn
 from mesoc_numba import kernels
-from mesoc_numba._calls import route
 from mesoc_numba._njit import arrays, frozen
 from mesoc_numba._projection.fast import runs, short_vector, single_vector, table
 from mesoc_numba._projection.operations.projection import PROJECTION
@@ -352,7 +351,7 @@ def test_a_workspace_holds_what_any_kernel_may_use(n):
     assert len(kernels.workspace(n)) >= 2 * max(n, min(16 * n, 4096)) + runs.row_work(n)
 
 
-def test_a_failure_to_compile_is_raised_and_can_be_retried(monkeypatch):
+def test_a_failure_to_compile_is_raised_and_can_be_retried(monkeypatch, no_plans):
     def address_of(variant):
         if faults:
             raise faults.pop()
@@ -362,8 +361,6 @@ def test_a_failure_to_compile_is_raised_and_can_be_retried(monkeypatch):
     slots = lazy.slots(table.variants_for(PROJECTION, v=FLOAT64, out=FLOAT64))
     monkeypatch.setattr(lazy, "address_of", address_of)
     monkeypatch.setattr(table, "slots_for", lambda *_, **__: slots)
-    monkeypatch.setattr(route, "_plans", {})
-    monkeypatch.setattr(route, "_vector_plans", {})
     with pytest.raises(MemoryError, match="no room"):
         mn.project_monotone([1e300, 3e300])
     assert_array_equal(mn.project_monotone([1e300, 3e300]), 2e300)

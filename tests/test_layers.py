@@ -1,6 +1,8 @@
 """Imports point down the layers and form no cycle, and each feature keeps to its folder."""
 
 import ast
+import re
+from collections import Counter
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 
@@ -80,3 +82,18 @@ def test_no_folder_holds_over_a_fifth_of_the_package():
         return sum(len(path.read_bytes().splitlines()) for path in folder.rglob("[a-z_]*.py"))
 
     assert 5 * max(map(lines, PACKAGE.glob("_[a-z]*"))) <= lines(PACKAGE)
+
+
+def test_the_internals_of_numba_and_cpython_are_used_in_a_few_files():
+    private = re.compile(
+        r"\bnumba\.(_[a-z]|np\.|core(?!\.errors))|pythonapi|co_stacksize|__basicsize__"
+    )
+    users = {name for name, path in MODULES.items() if private.search(path.read_text("utf-8"))}
+    names = "_simd.extending", "_simd.linking", "_runtime.numba_internals", "_runtime.cpython"
+    assert users == {f"mesoc_numba.{name}" for name in names}
+
+
+def test_each_class_has_a_name_of_its_own():
+    texts = (path.read_text("utf-8") for path in MODULES.values())
+    names = Counter(name for text in texts for name in re.findall(r"^class _?(\w+)", text, re.M))
+    assert [name for name, count in names.items() if count > 1] == []

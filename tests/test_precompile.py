@@ -15,7 +15,6 @@ import numpy as np
 import pytest
 
 import mesoc_numba as mn
-from mesoc_numba._calls import route
 from mesoc_numba._precompile.catalogue import CATALOGUE, variants_for
 from mesoc_numba._precompile.command import main
 from mesoc_numba._runtime import entry, launch, lazy, store
@@ -64,11 +63,9 @@ CALLS = {
 
 
 @pytest.mark.parametrize("name", CALLS)
-def test_a_function_plans_only_kernels_that_are_listed_for_it(name, monkeypatch):
+def test_a_function_plans_only_kernels_that_are_listed_for_it(name, monkeypatch, no_plans):
     """The calls are planned but not run, so nothing is compiled."""
     planned = []
-    monkeypatch.setattr(route, "_plans", {})
-    monkeypatch.setattr(route, "_vector_plans", {})
     monkeypatch.setattr(launch, "address_of", lambda variant: planned.append(variant) or 0)
     monkeypatch.setattr(launch.Launch, "_bind", lambda *_: lambda *arrays: 0)
     shapes = [(3,), (20, 9), (40, 50), (9, 200), (1, 70_000)]

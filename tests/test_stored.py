@@ -3,6 +3,7 @@
 The releases are taken from the repository's history, and write the files afresh.
 """
 
+import importlib
 import io
 import re
 import subprocess
@@ -10,11 +11,11 @@ import zipfile
 
 import pytest
 
-from mesoc_numba._njit.frozen import IN_PLACE, MOVED, full_names
+from mesoc_numba._njit.frozen import NAMED_BY_CACHES, NAMED_BY_OLD_CACHES
 
 from .support import ROOT, python
 
-RELEASES = ["16b593c", "47ea2d4", "e8b57f2"]
+RELEASES = ["16b593c", "47ea2d4", "e8b57f2", "510e6ac"]
 WITH_STATISTICS = {"NUMBA_CACHE_DIR": None, "NUMBA_NRT_STATS": "1"}
 
 SOLVER = """
@@ -63,13 +64,35 @@ solve(v, np.linspace(0.1, 0, 200), kernels.workspace(200), 1)
 print(*v.ravel(), allocations(50) - allocations(0), len(solve.stats.cache_misses))
 """
 
+ON_CONES = """
+import numba, numpy as np, mesoc_numba as mn
+from mesoc_numba import kernels
+
+GLOBAL = mn.ProductCone([mn.MESOC(2, 1), mn.NonnegCone(3)])
+
+@numba.njit(cache=True)
+def solve(cone, v, work):
+    out = np.empty_like(v)
+    kernels.project(cone, v, out, work)
+    kernels.jvp(cone, v - out, v, out, work)
+    kernels.project(GLOBAL, out[..., :6], out[..., :6], work)
+    kernels.soft_rank(out, out, work, 3.0)
+    kernels.soft_sort(v + out, out, work)
+    return out * cone.dim
+
+for cone in GLOBAL, mn.MESOC(8, 2).dual, mn.ESOC(30, 4), mn.MESOC(100, 8), mn.MESOC(400, 3):
+    v, work = np.sin(np.arange(40.0 * cone.dim) ** 2).reshape(40, -1), kernels.workspace(cone.dim)
+    print(solve(cone, v, work).std(), solve(cone, v[1], work).std())
+print(len(solve.stats.cache_misses))
+"""
+
 EXPORTED = """
 import os, sys, torch, mesoc_numba as mn
 from mesoc_numba.torch import isotonic_regression, project
 
 class Model(torch.nn.Module):
     def forward(self, v):
-        if sys.argv[1] == "e8b57f2":
+        if sys.argv[1] != "47ea2d4":
             prox = mn.torch.prox_sorted_l1(v, torch.linspace(0.2, 0, 5))
             vertex = mn.torch.project_permutahedron(v, v.flip(0))
             return prox + vertex + mn.torch.soft_rank(v, strength=2.0) + mn.torch.soft_sort(v)
@@ -120,33 +143,34 @@ def test_a_function_that_sorts_is_cached_and_allocates_nothing(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_users_cache_that_sorts_is_loaded_and_gives_the_same(tmp_path):
-    packages = unpack("e8b57f2", tmp_path / "release"), ROOT
-    before, after = (run(SORTING, x, tmp_path, **WITH_STATISTICS) for x in packages)
-    assert after[:-1] == pytest.approx(before[:-1], abs=1e-12)
+@pytest.mark.parametrize(
+    ("release", "script"),
+    [("e8b57f2", SORTING), ("510e6ac", SORTING), ("510e6ac", ON_CONES)],
+    ids=["e8b57f2 sorts", "510e6ac sorts", "510e6ac takes cones"],
+)
+def test_a_users_cache_of_later_functions_is_loaded_and_gives_the_same(release, script, tmp_path):
+    packages = unpack(release, tmp_path / "release"), ROOT
+    before, after = (run(script, x, tmp_path, **WITH_STATISTICS) for x in packages)
+    assert after[:-1] == pytest.approx(before[:-1], rel=1e-12, abs=1e-12)
     assert before[-1] > after[-1] == 0
 
 
 @pytest.mark.slow
-def test_the_modules_that_todays_caches_name_are_on_record(tmp_path):
-    run(SOLVER, ROOT, tmp_path, "blocks", NUMBA_CACHE_DIR=None)
+@pytest.mark.parametrize("script", [SOLVER, ON_CONES], ids=["arrays", "cones"])
+def test_todays_caches_name_only_the_modules_on_record(script, tmp_path):
+    run(script, ROOT, tmp_path, "blocks", NUMBA_CACHE_DIR=None)
     assert_modules_are_on_record(tmp_path)
 
 
-def test_each_module_on_record_exists_or_has_a_stand_in():
-    def exists(name):
-        return (ROOT / name.replace(".", "/")).with_suffix(".py").exists()
-
-    assert [name for name in full_names(IN_PLACE) if not exists(name)] == []
-    assert [name for name in full_names(MOVED) if exists(name)] == []
+def test_each_module_on_record_can_be_imported():
+    names = [f"mesoc_numba.{name}" for name in (*NAMED_BY_CACHES, *NAMED_BY_OLD_CACHES)]
+    assert [importlib.import_module(name).__name__ for name in names] == names
 
 
 def assert_modules_are_on_record(folder):
     stored = b"".join(path.read_bytes() for path in folder.rglob("*.nbc"))
     named = {name.decode() for name in re.findall(rb"mesoc_numba\.(_[a-z0-9_.]+)", stored)}
-    listed = {name.partition(".")[2] for name in full_names(IN_PLACE)}
-    assert named
-    assert named - listed == set()
+    assert named == set(NAMED_BY_CACHES)
 
 
 @pytest.mark.slow

@@ -19,7 +19,7 @@ _BLOCK = 1 << 22  # entries; what broadcasting may enlarge a block to
 
 
 @dataclass
-class _Task:
+class _BlockTask:
     function: Callable[..., Any]
     read: Reader
     axis: int
@@ -47,7 +47,7 @@ def map_vectors(
     batch_axes |= {name: 0 for name, x in inputs.items() if x.ndim == 1}
     sizes = enumerate(own_shapes.values())
     unknown = [(i, k) for i, own in sizes for k, size in enumerate(own) if math.isnan(size)]
-    task = _Task(function, read, axis, batch_axes, unknown)
+    task = _BlockTask(function, read, axis, batch_axes, unknown)
 
     # A batch of no vectors checks the arguments now, and shows what comes back.
     empty = [
@@ -79,7 +79,7 @@ def mesoc(*blocks: Any, call: Callable[..., Any], block_info: Any = None) -> Any
 
 
 @keeps_subnormals
-def _run_block(task: _Task, blocks: Any, block_info: Any) -> Any:
+def _run_block(task: _BlockTask, blocks: Any, block_info: Any) -> Any:
     sizes: dict[int, int] = {}
     for i, k in task.unknown:  # a block that happens to have one row must not be broadcast
         if sizes.setdefault(k, blocks[i].shape[k]) != blocks[i].shape[k]:

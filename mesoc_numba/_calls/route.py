@@ -79,6 +79,12 @@ def run(
     return result if plan.present is None else plan.present(result)
 
 
+def forget_plans() -> None:
+    """Every later call is planned afresh."""
+    _plans.clear()
+    _vector_plans.clear()
+
+
 @keeps_subnormals
 def _run_converted(request: Request, out: Any, inputs: tuple[Any, ...]) -> Any:
     """Run a call whose arguments are not all plain arrays."""
@@ -100,8 +106,7 @@ def _run_unplanned(key: Any, request: Request, out: Any, inputs: tuple[Array, ..
     if any(map(holds_objects, inputs)):
         return _run_converted(request, out, inputs)
     if len(_plans) >= MOST_PLANS:
-        _plans.clear()
-        _vector_plans.clear()
+        forget_plans()
     arrays, shape = inputs if out is None else (*inputs, out), inputs[0].shape
     if request.planner.any_length and len(shape) == 1 and all(x.shape == shape for x in arrays):
         _plans[key] = _plan_for_vector(request, out, inputs, arrays)

@@ -33,9 +33,9 @@ def vectors(
 
 
 def columns_as_vectors(arrays: dict[str, A], axis: Any) -> dict[str, A]:
-    """Beside one vector of n entries, an (n, 1) column is that vector. It takes any array type.
+    """If arrays of shapes (n,) and (n, 1) meet, treat both as shape (n,). Any array type will do.
 
-    The first array is that vector; or it is a column, and each of the others is one or the other.
+    That holds if the first array has shape (n,), or if all have one of those two shapes.
     """
     shapes = [tuple(x.shape) for x in arrays.values()]
     n = shapes[0][0] if shapes[0] else 1

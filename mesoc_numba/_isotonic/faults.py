@@ -7,11 +7,11 @@ import numpy as np
 from .._inputs import gap_faults
 from .._inputs.arrays import Array
 from .groups.ranking import MISSING, index_in
-from .options import Options
+from .options import FitOptions
 
 
 def check_fit(
-    inputs: dict[str, Array], options: Options, place: gap_faults.Place | None = None
+    inputs: dict[str, Array], options: FitOptions, place: gap_faults.Place | None = None
 ) -> None:
     """Arrays have the vector axis last. If x has been ranked, it has been checked too."""
     if "marks" in inputs and "weights" in inputs:

@@ -1,4 +1,4 @@
-"""Every fit but the plain one: the steps that come before the route."""
+"""Prepare fits with x, groups or missing values, and choose their kernel."""
 
 import math
 from functools import partial
@@ -22,7 +22,7 @@ from .faults import check_fit
 from .groups.operations import Cuts, grouped_fit, ranking
 from .methods.driver import DIRECTION, QUANTILE, UNIMODAL, each_group
 from .methods.entries import Settings
-from .options import Options
+from .options import FitOptions
 from .vectors import plan_fit, plan_weighted_fit
 
 
@@ -31,7 +31,9 @@ def check_one_grouping(by: Any, offsets: Any) -> None:
         raise ValueError("by and offsets both say what the groups are; pass only one of them")
 
 
-def fit_groups(inputs: dict[str, Any], offsets: Any, options: Options, axis: Any, out: Any) -> Any:
+def fit_groups(
+    inputs: dict[str, Any], offsets: Any, options: FitOptions, axis: Any, out: Any
+) -> Any:
     """`inputs` has y, and may have weights and x."""
     if offsets is not None:
         offsets = offsets_array(offsets)
@@ -55,7 +57,7 @@ def _read(gaps: bool, axis: Any, ndim: int, value: Any, name: str) -> Array:
 def fit_arrays(
     names: tuple[str, ...],
     offsets: Array | None,
-    options: Options,
+    options: FitOptions,
     *arrays: Array,
     axis: Any,
     out: Array | None,
@@ -79,13 +81,15 @@ def fit_arrays(
     return _run(inputs, options, cuts, axis, out)
 
 
-def _run(inputs: dict[str, Array], options: Options, cuts: Cuts | None, axis: Any, out: Any) -> Any:
+def _run(
+    inputs: dict[str, Array], options: FitOptions, cuts: Cuts | None, axis: Any, out: Any
+) -> Any:
     """If the direction is still open, the result is -1 where a group falls, and 1 elsewhere."""
     return run(_fit_of(*inputs), (options, cuts), axis, options.check_finite, out, *inputs.values())
 
 
 def _fit_either_way(
-    inputs: dict[str, Array], options: Options, cuts: Cuts | None, axis: Any
+    inputs: dict[str, Array], options: FitOptions, cuts: Cuts | None, axis: Any
 ) -> Any:
     """Each group gets the very bits that it would if its direction had been given.
 
@@ -119,13 +123,13 @@ def copy_out(fit: Array, inputs: dict[str, Array], out: Array | None) -> Array:
     return out
 
 
-def marks_of(x: Array, offsets: Array | None, options: Options) -> Array:
+def marks_of(x: Array, offsets: Array | None, options: FitOptions) -> Array:
     """Rank the vectors along the last axis. `fit_arrays` takes the marks in place of x."""
     cuts = None if offsets is None else cuts_of(offsets, x.shape[-1])
     return np.broadcast_to(_marks(_distinct(x), offsets, cuts, x.shape[-1], options), x.shape)
 
 
-def _marks(x: Array, offsets: Array | None, cuts: Cuts | None, n: int, options: Options) -> Any:
+def _marks(x: Array, offsets: Array | None, cuts: Cuts | None, n: int, options: FitOptions) -> Any:
     """The kernel flags any missing x. It runs unchecked, and `_explain` decides if that is bad."""
     last = {} if offsets is None else {"offsets": offsets}
     given = x.reshape(-1) if _count(x) == 1 else x, *last.values()
@@ -178,7 +182,7 @@ def _fit_of(*names: str) -> Planner:
     return describe
 
 
-def _operation(inputs: dict[str, Array], options: Options, cuts: Cuts | None) -> Operation:
+def _operation(inputs: dict[str, Array], options: FitOptions, cuts: Cuts | None) -> Operation:
     n, result = inputs["y"].shape[-1], result_dtype(inputs["y"].dtype, "y")
     dates = "x" in inputs and inputs["x"].dtype.kind in "mM"
     common = options.skipna, dates, _dtypes(inputs)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from .._inputs.options import bounds, direction, flag, fraction
 
 
-class Options(NamedTuple):
+class FitOptions(NamedTuple):
     increasing: bool | None  # None if each group's own data are to decide
     quantile: float | None  # None for least squares
     low: float
@@ -17,8 +17,8 @@ class Options(NamedTuple):
 
 def checked(
     increasing: Any, quantile: Any, y_min: Any, y_max: Any, skipna: Any, check_finite: Any
-) -> Options:
-    return Options(
+) -> FitOptions:
+    return FitOptions(
         direction(increasing),
         None if quantile is None else fraction(quantile, "quantile"),
         *bounds(y_min, y_max),

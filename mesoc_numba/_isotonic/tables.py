@@ -14,11 +14,11 @@ from .._inputs import labels, shapes
 from .._inputs.column import Array, Column
 from .._inputs.errors import BadVectorError, first_place
 from .columns import by as by_columns
-from .columns.by import Given
+from .columns.by import LabelColumn
 from .faults import check_fit
 from .fit import copy_out, fit_arrays, reader
 from .groups.by_label import counting, numbering
-from .options import Options
+from .options import FitOptions
 
 
 class Numbered(NamedTuple):
@@ -26,7 +26,7 @@ class Numbered(NamedTuple):
     labels: tuple[Array, ...]  # for each column, in the order of their numbers
 
 
-class Table(NamedTuple):
+class Grouping(NamedTuple):
     """Where the entries go, for each label's to lie together. Those with no label come last."""
 
     places: Array
@@ -48,7 +48,7 @@ class Table(NamedTuple):
         return fit.take(self.places, -1)
 
     @contextmanager
-    def naming_faults(self, inputs: dict[str, Array], options: Options) -> Iterator[None]:
+    def naming_faults(self, inputs: dict[str, Array], options: FitOptions) -> Iterator[None]:
         """An error in these inputs, which lie together, names its entry as the caller knows it."""
         try:
             yield
@@ -67,30 +67,30 @@ class Table(NamedTuple):
         return f"entry {entry}, whose label is {by_columns.text_of(self.labels, group)}"
 
 
-def fit(inputs: dict[str, Any], by: Any, options: Options, axis: Any, out: Any) -> Any:
-    table = table_of(by_columns.read_columns(by, "by"), inputs, options.skipna, axis)
-    function = partial(_fit_arrays, tuple(inputs), table, options)
+def fit(inputs: dict[str, Any], by: Any, options: FitOptions, axis: Any, out: Any) -> Any:
+    grouping = grouping_of(by_columns.read_columns(by, "by"), inputs, options.skipna, axis)
+    function = partial(_fit_arrays, tuple(inputs), grouping, options)
     return call_now_or_lazily(function, inputs, axis, out, reader(inputs, options.skipna, axis))
 
 
 def _fit_arrays(
     names: tuple[str, ...],
-    table: Table,
-    options: Options,
+    grouping: Grouping,
+    options: FitOptions,
     *arrays: Array,
     axis: Any,
     out: Array | None,
 ) -> Array:
     inputs = shapes.columns_as_vectors(dict(zip(names, arrays, strict=True)), axis)
     _, position, _ = shapes.joint_shape({k: x.shape for k, x in inputs.items()}, axis)
-    moved = {name: table.together(x) for name, x in shapes.together(inputs, axis).items()}
-    with table.naming_faults(moved, options):
-        fits = fit_arrays(names, table.offsets, options, *moved.values(), axis=-1, out=None)
-    result = np.moveaxis(table.back(fits), -1, position)
+    moved = {name: grouping.together(x) for name, x in shapes.together(inputs, axis).items()}
+    with grouping.naming_faults(moved, options):
+        fits = fit_arrays(names, grouping.offsets, options, *moved.values(), axis=-1, out=None)
+    result = np.moveaxis(grouping.back(fits), -1, position)
     return copy_out(result, inputs, out)
 
 
-def table_of(by: list[Given], inputs: dict[str, Any], skipna: bool, axis: Any) -> Table:
+def grouping_of(by: list[LabelColumn], inputs: dict[str, Any], skipna: bool, axis: Any) -> Grouping:
     """`inputs` are the other arguments, with which the labels must line up."""
     for given in by:
         labels.check_along(given.source, "by", inputs, axis)
@@ -99,10 +99,10 @@ def table_of(by: list[Given], inputs: dict[str, Any], skipna: bool, axis: Any) -
         raise ValueError(f"by must have columns of one length, not of {sorted(lengths)}")
     numbers, distinct = numbered(columns, "by", skipna)
     places, offsets = run(_counting, (len(distinct[0]) + 1,), -1, False, None, numbers)
-    return Table(places, offsets[:-1], distinct)
+    return Grouping(places, offsets[:-1], distinct)
 
 
-def _as_vector(given: Given) -> Column:
+def _as_vector(given: LabelColumn) -> Column:
     shape = given.column.values.shape
     if not shape:
         raise TypeError(

@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numba.core import cgutils
 from numba.core.errors import TypingError
 from numba.extending import intrinsic
-from numba.np.numpy_support import as_dtype
 
 from .._runtime.jobs import type_of
 from .._simd import inline, simd
 from .._simd.emit import I64, Builder, Value, compiled_as
+from .._simd.extending import as_dtype, cgutils
 from .frozen import ArrayWords
 
 NO_ARRAY = ArrayWords(0, 0, -1, 0, 0, 0, 0)

@@ -10,6 +10,7 @@ from .._runtime import lazy
 from .._runtime.jobs import invoke
 from .._runtime.operation import FAILED
 from .._simd import Pointer, helper, inline, simd, span
+from .._simd.jit import as_if_in_the_package
 from . import frozen
 from .arrays import as_array, input_words, output_words, refuse_text
 from .cone_type import table_of
@@ -103,6 +104,7 @@ def _fill_with_nan(v: Array, out: Array) -> None:
 
 
 @numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **simd.FLAGS | {"_nrt": True})
+@as_if_in_the_package
 def _raise(outcome: Outcome) -> None:
     fault, function, v, out, other, dim = outcome
     if fault == frozen.BAD_P:

@@ -4,7 +4,6 @@ from typing import Any
 
 from numba import types
 from numba.core.errors import TypingError
-from numba.core.imputils import lower_constant
 from numba.extending import (
     NativeValue,
     intrinsic,
@@ -17,6 +16,8 @@ from numba.extending import (
 from .._runtime.jobs import NO_WORDS, WORDS
 from .._simd import Pointer, simd
 from .._simd.emit import Builder, Value, compiled_as, data_of
+from .._simd.extending import lower_constant
+from .._simd.jit import as_if_in_the_package
 from .frozen import CONE_TABLE, ConeType
 
 CONE, _TABLE = ConeType(), types.Array(types.int64, 1, "C")
@@ -65,4 +66,4 @@ def table_of(cone: Any) -> Pointer:
 
 @overload_attribute(ConeType, "dim", strict=False, jit_options=simd.FLAGS | {"forceinline": True})
 def _dim(cone: Any) -> Any:
-    return lambda cone: table_of(cone)[2]
+    return as_if_in_the_package(lambda cone: table_of(cone)[2])

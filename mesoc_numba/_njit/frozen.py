@@ -7,6 +7,7 @@ name and module of `lazy.CompileError`.
 """
 
 import sys
+from importlib.util import find_spec
 from types import ModuleType
 from typing import Any, NamedTuple
 
@@ -123,9 +124,13 @@ class ShapeError(ValueError):
         return f"{found}, and {name} {other}; {message}, and {rule}"
 
 
-# The private modules that caches name, by the prefix of their names. Numba imports each when it
-# loads a function, and fails if it cannot, but needs nothing that is in them except a `ShapeError`.
-MOVED = {
+# The private modules that a cache names: for `ConeType` and `ShapeError`, and for `CompileError`.
+# No other is named, because `_simd.jit` compiles every function as if in the package's root.
+NAMED_BY_CACHES = "_njit.frozen", "_runtime.lazy"
+
+# Releases up to 0.4 named the module of each function too. Numba imports those when it loads such a
+# cache, and fails if it cannot, but needs nothing that is in them except a `ShapeError`.
+_BY_PREFIX = {
     "kernels": "_compile _magnitude _memory _pava _row _single _spec",
     "_calls": "compiled compiled_arrays compiled_sorted",
     "_core": "embedded magnitude mesoc_tail methods monotone_nonneg one_vector projection spec",
@@ -133,22 +138,19 @@ MOVED = {
     "_core.pava": "alone long",
     "_core.plain": "dual",
     "_core.pooling": "clip largest_means runs short_vector single_vector table tail",
+    "_njit": "arrays calls checks cone_type one_vector",
+    "_runtime": "float_state",
+    "_simd": "memory tiles untyped",
 }
-IN_PLACE = {
-    "_njit": "arrays calls checks frozen one_vector",
-    "_projection": "spec",
-    "_projection.plain": "dual",
-    "_projection.fast": "clip largest_means runs short_vector single_vector table tail",
-    "_runtime": "float_state lazy",
-    "_simd": "magnitude memory tiles untyped",
-}
+NAMED_BY_OLD_CACHES = [
+    f"{prefix}.{x}" for prefix, names in _BY_PREFIX.items() for x in names.split()
+]
 
 
-def full_names(modules: dict[str, str]) -> list[str]:
+def stand_in_for_old_modules() -> None:
+    """Put an empty module in the place of each that is gone, or that a later release moves."""
     package = __name__.partition(".")[0]
-    return [f"{package}.{prefix}.{x}" for prefix, names in modules.items() for x in names.split()]
-
-
-def stand_in_for_moved_modules() -> None:
-    for name in full_names(MOVED):
-        vars(sys.modules.setdefault(name, ModuleType(name)))["ShapeError"] = ShapeError
+    for name in (f"{package}.{x}" for x in NAMED_BY_OLD_CACHES):
+        folder = sys.modules.get(name.rpartition(".")[0])
+        if not (hasattr(folder, "__path__") and find_spec(name)):
+            vars(sys.modules.setdefault(name, ModuleType(name)))["ShapeError"] = ShapeError

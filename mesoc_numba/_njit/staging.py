@@ -14,7 +14,7 @@ def stage(call: Call, start: int, stop: int, work: Pointer) -> int:
     """The result is written over the copy of v."""
     n, flags, code = call.out.n, 0, _code_of_copies(call)
     most = staging_room(n) // n
-    most = most & -WIDTH if most > WIDTH else most
+    most = simd.round_down(most, WIDTH) if most > WIDTH else most
     # Integers that keep their digits are copied as if they were float64, bit for bit.
     source = simd.replaced(call.v, "code", code) if keeps_integers(call) else call.v
     for first in span(start, stop, most):

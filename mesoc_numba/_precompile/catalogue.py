@@ -37,8 +37,8 @@ from .._runtime.subnormals import SWITCH
 from .._simd import simd
 from .._solvers.hyperplane.intersection import intersection
 from .._solvers.hyperplane.linear import linear
-from .._solvers.least_squares.series import Options
-from .._solvers.least_squares.shared import sharing
+from .._solvers.least_squares.series import SeriesOptions
+from .._solvers.least_squares.shared import shared_design_operation
 from .._sorting.permutahedron import permutahedron_rows
 from .._sorting.sorted_l1 import prox_rows
 from .._sorting.sorted_rows import sorted_operation
@@ -153,10 +153,10 @@ def _operators(*chosen: operators.Operator) -> Needs:
 
 def _least_squares() -> Iterator[Operation]:
     """The kernel for a shared design has all the others in its slots."""
-    options = Options(tol=1.0, max_iter=1, skipna=False, check_finite=True)
+    options = SeriesOptions(tol=1.0, max_iter=1, skipna=False, check_finite=True)
     for p, dtype in product((3, 1), _FLOATS):  # a polyhedral cone, and a round one
         cone = repeat_text(1, 3, p, nonneg=True)
-        yield sharing(cone, np.eye(3), np.ones(3), dtype, options)
+        yield shared_design_operation(cone, np.eye(3), np.ones(3), dtype, options)
 
 
 _CONE_METHODS: dict[str, Needs] = {

@@ -80,6 +80,12 @@ def fit_spec(n: int, increasing: bool, low: float, high: float) -> Spec:
     return Spec(n, n, sign, out_sign=sign, floor=floor, ceiling=ceiling, dual=False, ordered=True)
 
 
+@inline
+def is_nonneg(spec: Spec) -> bool:
+    """Whether the fit is clipped at zero. Only such a set has a tail."""
+    return spec.floor == 0.0
+
+
 def repeat_text(
     times: int, n: int, p: int, *, nonneg: bool, dual: bool = False, ordered: bool = True
 ) -> str:

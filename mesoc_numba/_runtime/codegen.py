@@ -7,11 +7,11 @@ that all kernels share, and is then optimised and assembled once, as a whole.
 from typing import Any
 
 from llvmlite import binding, ir
-from numba.core import cgutils
 
 from .._simd.emit import F64, I64, INT
 from .._simd.jit import dispatcher
 from .jobs import WORK, Variant, read_job, type_of
+from .numba_internals import call_compiled, code_of
 from .objects import ENTRY, ObjectCode, symbols_outside, target_machine
 from .operation import FAILED
 
@@ -28,17 +28,11 @@ def optimised_module(variant: Variant) -> Any:
     kernel.compile((type_of(variant.job), INT, INT, WORK))
     [compiled] = kernel.overloads.values()
     module = binding.parse_assembly(str(_entry(compiled)))
-    module.link_in(_code_of(compiled.library))
+    module.link_in(code_of(compiled))
     _optimise(module)
     if any(x.name.startswith("numba.dynamic.globals") for x in module.global_variables):
         raise RuntimeError(f"{variant.name} holds an address that no other process could use")
     return module
-
-
-def _code_of(library: Any) -> Any:
-    if hasattr(library, "_get_module_for_linking"):
-        return library._get_module_for_linking().clone()
-    return binding.parse_assembly(library.get_llvm_str())
 
 
 def _entry(compiled: Any) -> Any:
@@ -49,14 +43,9 @@ def _entry(compiled: Any) -> Any:
     entry = ir.Function(module, shape, ENTRY)
     builder, (words, *others) = ir.IRBuilder(entry.append_basic_block()), entry.args
 
-    shape = context.call_conv.get_function_type(signature.return_type, signature.args)
-    kernel = cgutils.get_or_insert_function(module, shape, compiled.fndesc.llvm_func_name)
-    arguments = [read_job(context, builder, words, signature.args[0]), *others]
-    status, flags = context.call_conv.call_function(
-        builder, kernel, signature.return_type, signature.args, arguments
-    )
-    flags = context.cast(builder, flags, signature.return_type, INT)
-    builder.ret(builder.select(status.is_error, I64(FAILED), flags))
+    job = read_job(context, builder, words, signature.args[0])
+    has_raised, flags = call_compiled(builder, compiled, [job, *others])
+    builder.ret(builder.select(has_raised, I64(FAILED), flags))
     return module
 
 

@@ -11,6 +11,7 @@ from typing import Any
 
 from .._simd import JIT
 from . import codegen, compiler_lock, objects, probe, store, threads
+from .cpython import with_large_frame
 from .jobs import Kernel, Variant
 from .objects import ObjectCode
 
@@ -63,6 +64,7 @@ def _find(name: str) -> ObjectCode | None:
     return _compiled.get(name) or store.read(name)
 
 
+@with_large_frame
 def _compile(variant: Variant) -> ObjectCode:
     began = perf_counter()
     with compiler_lock.collector_paused():
@@ -72,9 +74,3 @@ def _compile(variant: Variant) -> ObjectCode:
         compiled = codegen.generate(variant)
     _log.info("compiled %s in %.2f s", variant.name, perf_counter() - began)
     return compiled
-
-
-# CPython keeps its frames in chunks of 16 kB, and unmaps a chunk as soon as it is empty. Numba's
-# deep calls cross the end of one 10,000 times for each kernel. A frame that claims 512 kB gets a
-# chunk of twice that size, and all of Numba's frames fit in the other half.
-_compile.__code__ = _compile.__code__.replace(co_stacksize=1 << 16)

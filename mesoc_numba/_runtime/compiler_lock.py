@@ -1,7 +1,4 @@
-"""Take Numba's lock on its compiler, without ever waiting for a holder that cannot let go.
-
-The lock is no public part of Numba, so each use has a fallback.
-"""
+"""Take Numba's lock on its compiler, without ever waiting for a holder that cannot let go."""
 
 import gc
 import os
@@ -12,27 +9,14 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from llvmlite.binding import ffi
+from .numba_internals import COMPILER_LOCK, COMPILER_RLOCK, LLVM_RLOCK
 
-try:
-    from numba.core.compiler_lock import global_compiler_lock
-except ImportError:
-    global_compiler_lock = threading.RLock()
-
-
-def _rlock_in(wrapper: Any) -> Any:
-    """The `RLock` behind one of Numba's or llvmlite's locks, or None if there is none."""
-    inner = getattr(wrapper, "_lock", wrapper)
-    return inner if hasattr(inner, "_is_owned") else None
-
-
-LOCK: Any = global_compiler_lock
-_COMPILER: Any = _rlock_in(LOCK) or threading.RLock()
-_LLVM: Any = _rlock_in(getattr(ffi.lib, "_lock", None)) or threading.RLock()  # for loading too
+_COMPILER: Any = COMPILER_RLOCK or threading.RLock()
+_LLVM: Any = LLVM_RLOCK or threading.RLock()  # loading a kernel needs only this one
 
 # Whether this thread holds the compiler. If that cannot be told, the safe answer is yes. Both
 # functions are written in C, so neither can raise a pending Ctrl-C.
-may_be_held: Callable[[], int] = getattr(_rlock_in(LOCK), "_is_owned", True.__int__)
+may_be_held: Callable[[], int] = getattr(COMPILER_RLOCK, "_is_owned", True.__int__)
 
 # In seconds. A holder is not compiling if the whole process uses next to no CPU for this long.
 _IDLE_LIMIT, _IDLE_SHARE = 10, 0.1
@@ -59,7 +43,7 @@ def held() -> Iterator[None]:
     _acquire()
     was_ours, _is_ours = _is_ours, True
     try:
-        with LOCK:
+        with COMPILER_LOCK:
             yield
     finally:
         _is_ours = was_ours

@@ -1,17 +1,73 @@
-"""What kernels need of CPython: the layout of its objects, its heap and its lock."""
+"""All that the package takes from CPython below Python: its layouts, its C API and its frames."""
 
+import ctypes
 import mmap
 import sys
+from collections.abc import Callable
 
+import numpy as np
 from llvmlite import ir
 
-from .._simd.emit import I8, I32, I64, INT, VOID, Builder, Value, call, operation
+from .._simd import simd
+from .._simd.emit import I8, I32, I64, INT, VOID, Builder, F, Value, call, operation
 
 _POINTER = I8.as_pointer()
 _MADV_HUGEPAGE, _HUGE_PAGES_FROM = 14, 1 << 22  # bytes
 
 DATA_OFFSET = object.__basicsize__  # of an ndarray's pointer; NumPy's C API fixes it
 BYTES_OFFSET = bytes.__basicsize__ - 1  # of the contents of a `bytes`
+_METH_FASTCALL = 0x80
+
+
+class MethodDef(ctypes.Structure):
+    _fields_ = (
+        ("name", ctypes.c_char_p),
+        ("function", ctypes.c_void_p),
+        ("flags", ctypes.c_int),
+        ("doc", ctypes.c_char_p),
+    )
+
+
+_methods: list[MethodDef] = []  # each must outlive the functions that are made from it
+_new_function = ctypes.PYFUNCTYPE(
+    ctypes.py_object, ctypes.POINTER(MethodDef), ctypes.py_object, ctypes.c_void_p
+)(("PyCFunction_NewEx", ctypes.pythonapi))
+release_lock = ctypes.PYFUNCTYPE(None, ctypes.c_void_p)(("PyThread_release_lock", ctypes.pythonapi))
+
+
+def check_layouts() -> None:
+    array, text = np.empty(1), b"contents"
+    found = ctypes.c_int64.from_address(id(array) + DATA_OFFSET).value
+    if found != simd.start_of(array) or ctypes.string_at(id(text) + BYTES_OFFSET, 8) != text:
+        raise RuntimeError("objects are not laid out as they are in 64-bit CPython")
+
+
+def fast_call_method(address: int) -> MethodDef:
+    """For machine code that takes `(self, args, nargs)`."""
+    _methods.append(method := MethodDef(b"kernel", address, _METH_FASTCALL, None))
+    return method
+
+
+def built_in_function(method: MethodDef, self: bytes) -> Callable[..., int]:
+    function: Callable[..., int] = _new_function(method, self, None)
+    return function
+
+
+def api_address(name: str) -> int | None:
+    """Where a function of the C API is, if there is one of that name."""
+    function = getattr(ctypes.pythonapi, name, None)
+    return function and ctypes.cast(function, ctypes.c_void_p).value
+
+
+def with_large_frame(function: F) -> F:
+    """Decorate a function that calls Numba's compiler.
+
+    CPython keeps its frames in chunks of 16 kB, and unmaps a chunk as soon as it is empty. Numba's
+    deep calls cross the end of one 10,000 times for each kernel. A frame that claims 512 kB gets a
+    chunk of twice that size, and all of Numba's frames fit in the other half.
+    """
+    function.__code__ = function.__code__.replace(co_stacksize=1 << 16)
+    return function
 
 
 @operation(INT, INT)

@@ -4,14 +4,23 @@ Numba's own wrappers check and unpack each argument, which takes longer than pro
 vector. This reads one pointer from each array; a plan has checked the rest.
 """
 
-import ctypes
 from collections.abc import Callable
 
 import numpy as np
 
 from .._simd import Pointer, at, simd, span
 from .compile import address_of
-from .cpython import BYTES_OFFSET, DATA_OFFSET, acquire_gil, python_integer, release_gil
+from .cpython import (
+    BYTES_OFFSET,
+    DATA_OFFSET,
+    MethodDef,
+    acquire_gil,
+    built_in_function,
+    check_layouts,
+    fast_call_method,
+    python_integer,
+    release_gil,
+)
 from .float_state import enter_ieee, leave_ieee
 from .jobs import Variant, invoke, pack, unpack
 from .memo import memoized
@@ -20,22 +29,6 @@ from .walk import HEADER, WALK, Batch
 
 STACK_WORK = 4096  # float64 of scratch that a call gets without asking
 MOST_ARRAYS = 16  # in a call, with its scratch and its team
-_METH_FASTCALL = 0x80
-
-
-class _MethodDef(ctypes.Structure):
-    _fields_ = (
-        ("name", ctypes.c_char_p),
-        ("function", ctypes.c_void_p),
-        ("flags", ctypes.c_int),
-        ("doc", ctypes.c_char_p),
-    )
-
-
-_new_function = ctypes.PYFUNCTYPE(
-    ctypes.py_object, ctypes.POINTER(_MethodDef), ctypes.py_object, ctypes.c_void_p
-)(("PyCFunction_NewEx", ctypes.pythonapi))
-_methods: list[_MethodDef] = []  # each must outlive the functions that are made from it
 
 
 def bind(plan: bytes) -> Callable[..., int]:
@@ -45,18 +38,13 @@ def bind(plan: bytes) -> Callable[..., int]:
     share the rows.
     """
     method, walk_address = _method()
-    function: Callable[..., int] = _new_function(method, walk_address + plan, None)
-    return function
+    return built_in_function(method, walk_address + plan)
 
 
 @memoized
-def _method() -> tuple[_MethodDef, bytes]:
-    array, text = np.empty(1), b"contents"
-    found = ctypes.c_int64.from_address(id(array) + DATA_OFFSET).value
-    if found != simd.start_of(array) or ctypes.string_at(id(text) + BYTES_OFFSET, 8) != text:
-        raise RuntimeError("objects are not laid out as they are in 64-bit CPython")
-    _methods.append(_MethodDef(b"kernel", address_of(ENTER), _METH_FASTCALL, None))
-    return _methods[-1], pack([address_of(WALK)])
+def _method() -> tuple[MethodDef, bytes]:
+    check_layouts()
+    return fast_call_method(address_of(ENTER)), pack([address_of(WALK)])
 
 
 def enter(bound: Pointer, arrays: int, count: int, _: Pointer) -> int:

@@ -6,10 +6,10 @@ flags, which NumPy would report as warnings if the call was made from inside a u
 """
 
 from llvmlite import ir
-from numba.core import cgutils
 
 from .._simd import inline
 from .._simd.emit import I8, I32, I64, INT, VOID, Builder, Value, call, compiled_as, operation
+from .._simd.extending import cgutils
 from .._simd.target import ARM, X86
 
 # The state is one word: MXCSR on x86, and on ARM the register FPCR with FPSR above it.

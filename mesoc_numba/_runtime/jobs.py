@@ -13,11 +13,11 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
 from .._simd import Pointer, simd
 from .._simd.emit import F64, I64, INT, Builder, Value, compiled_as, keep_small
+from .._simd.extending import cgutils
 
 Kernel = Callable[[Any, int, int, Pointer], int]  # (job, start, stop, work) to flags
 

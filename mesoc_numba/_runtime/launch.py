@@ -76,11 +76,13 @@ class Launch:
         places = [id(x if getattr(x, "base", None) is None else x.base) for x in self._fields]
         layout, buffers = [*sizes], 0
         for form, seen in zip(forms, rows, strict=True):
-            pace = seen.stride * form.wanted.itemsize
-            placement = Placement(places.index(id(seen.data)), pace, form.is_output, buffers)
+            row_stride_bytes = seen.stride * form.wanted.itemsize
+            placement = Placement(
+                places.index(id(seen.data)), row_stride_bytes, form.is_output, buffers
+            )
             if form.staged:
                 placement = _staged(placement, form)
-                buffers += LINE * -(-min(staged_rows, self._rows) * pace // (8 * LINE))
+                buffers += LINE * -(-min(staged_rows, self._rows) * row_stride_bytes // (8 * LINE))
             layout += placement + form.strides
         header = Header(
             kernel=address_of(Variant(self._operation.kernel, job)),
@@ -88,7 +90,9 @@ class Launch:
             arrays=len(forms),
             axes=len(sizes),
             rows=self._rows,
-            even=self._rows if all(x.staged or not any(x.strides) for x in forms) else sizes[0],
+            rows_per_segment=self._rows
+            if all(x.staged or not any(x.strides) for x in forms)
+            else sizes[0],
             staged_rows=staged_rows,
             buffers=buffers,
             stage=address_of(STAGE) if staged else 0,

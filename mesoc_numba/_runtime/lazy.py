@@ -23,6 +23,7 @@ from .._simd import JIT, Pointer, simd
 from .._simd.emit import I64, Builder, Value
 from . import compiler_lock, objects
 from .compile import address_of
+from .cpython import release_lock
 from .jobs import WORDS, Kernel, Variant, flatten
 from .memo import memoized
 from .operation import FAILED
@@ -71,9 +72,6 @@ fail:
 
 _C_KERNEL = ctypes.CFUNCTYPE(*[ctypes.c_int64] * 5)
 _C_LOAD = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
-_release_lock = ctypes.PYFUNCTYPE(None, ctypes.c_void_p)(
-    ("PyThread_release_lock", ctypes.pythonapi)
-)
 _stubs: list[Any] = []  # a stub's machine code lives only as long as this object
 _variants: dict[int, Sequence[Variant | None]] = {}  # in each table, by the table's id
 _tables: dict[Any, Pointer] = {}
@@ -153,7 +151,7 @@ def _load(variant: Variant | None, table: Pointer, loaded: Pointer, k: int, lock
     except BaseException as error:
         _failures[:] = [error]
     finally:
-        _release_lock(lock)
+        release_lock(lock)
 
 
 @memoized

@@ -3,12 +3,13 @@
 A kernel needs nothing of Numba to run, so loading one does not start Numba's compiler.
 """
 
-import ctypes
 from typing import Any, NamedTuple
 
 from llvmlite import binding
 
 from .._simd.target import LEVEL, X86
+from .cpython import api_address
+from .numba_internals import helper_address
 
 ENTRY = "kernel"  # the one symbol that object code defines
 _engines: list[Any] = []  # machine code lives only as long as its engine
@@ -57,12 +58,7 @@ def _provide(name: str) -> None:
     """LLVM finds the C library by itself, but learns of the rest only if Numba compiles."""
     if binding.address_of_symbol(name):
         return
-    if hasattr(ctypes.pythonapi, name):
-        address = ctypes.cast(getattr(ctypes.pythonapi, name), ctypes.c_void_p).value
-    else:
-        from numba import _helperlib
-
-        address = getattr(_helperlib, "c_helpers", {}).get(name.removeprefix("numba_"))
+    address = api_address(name) or helper_address(name)
     if not address:
         raise MissingSymbolError(f"a kernel calls {name}, which this process lacks")
     binding.add_symbol(name, address)

@@ -33,7 +33,7 @@ _SIGNS_OF_A_MISMATCH = (
 _C_KERNEL = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_char_p, *[ctypes.c_int64] * 3)
 
 
-class _Job(NamedTuple):
+class _Trial(NamedTuple):
     v: Rows
     missing: None
     large: float
@@ -44,7 +44,7 @@ class _Job(NamedTuple):
 @memoized
 def check() -> None:
     v, fields = np.array([[1.0, np.nan, 3.0], [np.nan, 2.0**60, 5.0]]), list[Any]()
-    job = _Job(Rows(simd.pointer(v), 3, 1), missing=None, large=2.0**60, flags=2**40, wanted=True)
+    job = _Trial(Rows(simd.pointer(v), 3, 1), missing=None, large=2.0**60, flags=2**40, wanted=True)
     flatten(job, fields)
     try:
         compiled = generate(Variant(_probe, job))
@@ -61,7 +61,7 @@ def check() -> None:
         ) from error
 
 
-def _probe(job: _Job, start: int, stop: int, work: Pointer) -> int:
+def _probe(job: _Trial, start: int, stop: int, work: Pointer) -> int:
     """Rounding must not be optimised away, nor a test for NaN."""
     for row in range(start, stop):
         x = simd.load_within(row_of(job.v, row), 0, 3)

@@ -25,7 +25,7 @@ _CAN_SWITCH = bool(JIT and UNUSUAL_MODES)
 
 
 def is_flushing() -> bool:
-    """For a short call, where even a decorator would show. It calls itself `unflushed` if so."""
+    """Whether this thread flushes. A short call tests this, since a decorator would slow it."""
     return not _TINY + _TINY and _CAN_SWITCH
 
 

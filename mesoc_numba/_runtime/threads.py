@@ -1,7 +1,6 @@
 """When a call may use Numba's threads. Otherwise it runs on the caller's, and starts nothing."""
 
 import ctypes
-import importlib
 import math
 import multiprocessing
 import os
@@ -16,6 +15,7 @@ from time import perf_counter
 import numba
 
 from .compiler_lock import others_can_compile
+from .numba_internals import threading_layer
 
 # The work, in entries projected, that pays for each thread that is still spinning after the last
 # call; and for waking the threads once they sleep, which in a virtual machine takes up to 2 ms.
@@ -27,12 +27,6 @@ _last_call, _streak = -math.inf, 0
 # a second launch would only put more threads on the same cores.
 _launching = threading.Lock()
 _serial = ContextVar("serial", default=False)
-
-_MODULES = {
-    "omp": "numba.np.ufunc.omppool",
-    "tbb": "numba.np.ufunc.tbbpool",
-    "workqueue": "numba.np.ufunc.workqueue",
-}
 
 
 def may_pay(rows: int, row_cost: int) -> bool:
@@ -111,12 +105,10 @@ def _openmp_libraries() -> Iterator[ctypes.CDLL]:
     process, and people choose another layer to avoid just that.
     """
     for layer in _layers_to_try():
-        try:
-            linked = importlib.import_module(_MODULES[layer]).__file__
-        except ImportError:
+        if (module := threading_layer(layer)) is None:
             continue
         if layer == "omp":
-            for name in ["vcomp140"] if sys.platform == "win32" else [linked, None]:
+            for name in ["vcomp140"] if sys.platform == "win32" else [module.__file__, None]:
                 with suppress(OSError):
                     if hasattr(library := ctypes.CDLL(name), "omp_get_max_threads"):
                         yield library
@@ -126,12 +118,12 @@ def _openmp_libraries() -> Iterator[ctypes.CDLL]:
 def _layers_to_try() -> list[str]:
     """Numba starts the first of these that it can import."""
     wanted = str(numba.config.THREADING_LAYER).lower()
-    layers = {
+    layers: list[str] = {
         "default": numba.config.THREADING_LAYER_PRIORITY,
         "threadsafe": ["tbb", "omp"],
         "forksafe": ["tbb"] if sys.platform == "linux" else ["tbb", "omp"],
     }.get(wanted, [wanted])
-    return [layer for layer in layers if layer in _MODULES]
+    return layers
 
 
 def _pool_may_exist() -> bool:

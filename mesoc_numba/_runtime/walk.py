@@ -22,7 +22,7 @@ class Header(NamedTuple):
     arrays: int = 0
     axes: int = 0
     rows: int = 0
-    even: int = 0  # the kernel sees this many rows at a time as evenly spaced
+    rows_per_segment: int = 0  # that one stride reaches, so that the kernel can take them at once
     staged_rows: int = 0  # the most rows that the buffers hold
     buffers: int = 0  # the float64 of scratch that they take
     stage: int = 0  # the address of `stage`, if there are any
@@ -30,7 +30,7 @@ class Header(NamedTuple):
 
 class Placement(NamedTuple):
     slot: int = 0  # the word of the job that holds its address
-    pace: int = 0  # the bytes from row to row, as the kernel sees them
+    row_stride_bytes: int = 0  # as the kernel sees the rows
     is_output: bool = False
     buffer: int = 0  # where it is staged, within the scratch
     copier: int = 0  # the kernel that stages it, or 0
@@ -57,18 +57,18 @@ def walk(batch: Batch, start: int, stop: int, work: Pointer) -> int:
     for k in span(header.words):
         job[k] = batch.plan[HEADER_WORDS + k]
     sizes, flags = at(batch.plan, HEADER_WORDS + header.words), 0
-    work = at(work, -(simd.address(work, 0) >> 3) & LINE - 1)  # starts a cache line
+    work = simd.view_as(simd.round_up(simd.address(work, 0), 8 * LINE), np.float64)  # a cache line
 
     while start < stop:
-        first = start % header.even
-        count = _least(stop - start, header.even - first, header.staged_rows)
+        first = start % header.rows_per_segment
+        count = _least(stop - start, header.rows_per_segment - first, header.staged_rows)
         for k in span(header.arrays):
             placement, strides = _placement(sizes, header.axes, k)
             if placement.copier:
                 place = simd.address(work, placement.buffer)
             else:
                 place = batch.addresses[k] + _offset(sizes, strides, start)
-            job[placement.slot] = place - first * placement.pace
+            job[placement.slot] = place - first * placement.row_stride_bytes
         if header.buffers:
             invoke(header.stage, batch, start, start + count, work)
         flags |= invoke(header.kernel, job, first, first + count, at(work, header.buffers))
@@ -89,7 +89,7 @@ def stage(batch: Batch, start: int, stop: int, work: Pointer) -> int:
         while row < stop:
             count = _least(stop - row, sizes[0] - row % sizes[0], header.staged_rows)
             array = batch.addresses[k] + _offset(sizes, strides, row)
-            buffer = simd.address(work, x.buffer) + (row - start) * x.pace
+            buffer = simd.address(work, x.buffer) + (row - start) * x.row_stride_bytes
             copy = array, strides[0], x.step, x.swapped, buffer, x.n, x.values  # a `staging.Copy`
             invoke(x.copier, copy, 0, count, work)
             row += count

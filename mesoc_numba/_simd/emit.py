@@ -9,9 +9,9 @@ from typing import Any, TypeAlias, TypeVar
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
+from .extending import cgutils
 from .target import JIT, WIDTH
 
 F = TypeVar("F", bound=Callable[..., Any])

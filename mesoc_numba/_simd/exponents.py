@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numba.core import cgutils
 
 from .emit import F64, FLOAT, I32, I64, INT, Builder, Value, call, compiled_as, operation
+from .extending import cgutils
 
 
 @operation(INT, FLOAT)

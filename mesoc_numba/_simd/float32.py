@@ -61,8 +61,9 @@ def write_float32_tile(
             store(view_as(at(a, j * rows.step), PAIR), 0, load(tile, j * WIDTH))
     else:
         for lane in span(LANES):
-            for j in span(n if lanes >> lane & 1 else 0):
-                a[lane * rows.stride + j * rows.step] = view_as(tile, a)[j * LANES + lane]
+            if lanes >> lane & 1:
+                for j in span(n):
+                    a[lane * rows.stride + j * rows.step] = view_as(tile, a)[j * LANES + lane]
 
 
 @inline

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import lru_cache
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -31,9 +32,23 @@ def inline(function: F) -> F:
 
 def dispatcher(function: Callable[..., Any], **options: bool) -> Any:
     """Numba's object that compiles a private function, for each type of arguments that it gets."""
+    function = as_if_in_the_package(function)
     if options.get("parallel") or not (linking := _linking()):
         return numba.jit(**_PRIVATE | options)(function)
     return linking.dispatcher(function, _PRIVATE | options)
+
+
+def as_if_in_the_package(function: Any) -> Any:
+    """A copy whose module is the package itself, and whose qualified name has the true one.
+
+    A user's cache names the module of each function that is linked into it, and loads only if that
+    can be imported. This way it names no private module, so those are free to move.
+    """
+    package, _, inner = function.__module__.partition(".")
+    code, defaults = function.__code__, function.__defaults__
+    copy = FunctionType(code, function.__globals__, None, defaults, function.__closure__)
+    copy.__module__, copy.__qualname__ = package, f"{inner}.{function.__qualname__}"
+    return copy
 
 
 @lru_cache(1)

@@ -7,11 +7,11 @@ third of its instructions.
 from typing import Any
 
 from numba import types
-from numba.core import cgutils
-from numba.core.imputils import RefType, iternext_impl
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
 from .emit import I64, INT, Builder, Value, compiled_as, keep_small
+from .extending import RefType, cgutils, iternext_impl
+from .jit import inline
 
 
 class SpanType(types.SimpleIteratorType):
@@ -50,3 +50,14 @@ def _advance(context: Any, builder: Builder, signature: Any, arguments: Any, res
 def span(*limits: int) -> range:
     """As `range`, with a step that is positive."""
     return range(*limits)
+
+
+@inline
+def round_down(n: int, step: int) -> int:
+    """To a multiple of `step`, which must be a power of two."""
+    return n & -step
+
+
+@inline
+def round_up(n: int, step: int) -> int:
+    return n + step - 1 & -step

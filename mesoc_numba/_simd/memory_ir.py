@@ -6,8 +6,6 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin
 
 from .emit import (
@@ -33,6 +31,7 @@ from .emit import (
     shuffle,
     spread,
 )
+from .extending import AbstractTemplate, cgutils, infer_global
 from .target import AVX512, WIDTH
 
 _FLOAT32 = IN_FLOAT32[VECTOR]

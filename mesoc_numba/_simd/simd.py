@@ -3,6 +3,7 @@
 from .atomics import *
 from .exponents import *
 from .jit import *
+from .loops import *
 from .memory import *
 from .records import *
 from .tiles import *

@@ -6,7 +6,7 @@ A level is an instruction set that many CPUs share, so stored kernels run on all
 import os
 
 from llvmlite import binding
-from numba.core import config
+from numba import config
 
 JIT: bool = not config.DISABLE_JIT
 

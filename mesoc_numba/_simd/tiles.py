@@ -101,8 +101,9 @@ def write_tile(tile: Pointer, rows: Rows, first: int, lanes: int, n: int, ahead:
             store(a, j * rows.step, load(tile, j * WIDTH))
     else:
         for lane in span(WIDTH):
-            for j in span(n if lanes >> lane & 1 else 0):
-                a[lane * rows.stride + j * rows.step] = tile[j * WIDTH + lane]
+            if lanes >> lane & 1:
+                for j in span(n):
+                    a[lane * rows.stride + j * rows.step] = tile[j * WIDTH + lane]
 
 
 @helper
@@ -133,12 +134,12 @@ def _is_dense(rows: Rows, n: int) -> bool:
 def _look_along(a: Pointer, rows: Rows, n: int, ahead: int, j: int) -> None:
     """Prefetch as much as four columns hold. Of rows that lie apart, take each half in turn."""
     if _is_dense(rows, n):
-        first, pace = WIDTH * j, 8
+        first, spacing = WIDTH * j, 8
     else:
-        first, pace = (j & 4) * WIDTH // 8 * rows.stride + j, rows.stride
+        first, spacing = (j & 4) * WIDTH // 8 * rows.stride + j, rows.stride
     first += ahead * rows.stride
     prefetch(address(a, first))
-    prefetch(address(a, first + pace))
+    prefetch(address(a, first + spacing))
     if WIDTH > 4:
-        prefetch(address(a, first + 2 * pace))
-        prefetch(address(a, first + 3 * pace))
+        prefetch(address(a, first + 2 * spacing))
+        prefetch(address(a, first + 3 * spacing))

@@ -6,8 +6,6 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, lower_cast
 
 from .emit import (
@@ -32,6 +30,7 @@ from .emit import (
     shuffle,
     spread,
 )
+from .extending import AbstractTemplate, cgutils, infer_global
 from .target import AVX2, AVX512, WIDTH
 
 _WORDS = ir.VectorType(I64, WIDTH)

@@ -27,7 +27,7 @@ class Matrix(NamedTuple):
 @inline
 def padded(n: int) -> int:
     """The pitch for rows of n entries."""
-    return n + PAIR - 1 & -PAIR
+    return simd.round_up(n, PAIR)
 
 
 @helper
@@ -110,7 +110,7 @@ def eliminate(matrix: Matrix, top: int, first: int, stop: int, column: int, begi
         return
     if largest > 4.0 * abs(pivot[column]):
         v[heaviest], other = pivot[column], at(a, places[heaviest])
-        for i in span(begin & -WIDTH, pitch, WIDTH):
+        for i in span(simd.round_down(begin, WIDTH), pitch, WIDTH):
             upper, lower = simd.load(pivot, i), simd.load(other, i)
             simd.store(pivot, i, lower)
             simd.store(other, i, upper)
@@ -125,7 +125,7 @@ def eliminate(matrix: Matrix, top: int, first: int, stop: int, column: int, begi
     v_top = 1.0 - diagonal
     factor = 1.0 / (diagonal * v_top)
     v[count], places[count] = 0.0, top * pitch  # so that the rows can go two at a time
-    for i in span(begin & -PAIR, pitch, PAIR):
+    for i in span(simd.round_down(begin, PAIR), pitch, PAIR):
         left = right = next_left = next_right = simd.splat(0.0)
         for k in span(0, count, 2):
             row, next_row = at(a, places[k] + i), at(a, places[k + 1] + i)

@@ -16,11 +16,20 @@ from .._simd.limits import WHOLE
 from .._simd.magnitude import two_sum
 from .argsort import GATHER_AHEAD, part_false_ties
 from .differences import scales_for, step_in_s, subtract, subtract_by_steps
-from .sorted_rows import Chunk, SortedJob, index_of, is_shared, pool, read_row, sort, sorted_kernel
+from .sorted_rows import (
+    SortedChunk,
+    SortedJob,
+    index_of,
+    is_shared,
+    pool,
+    read_row,
+    sort,
+    sorted_kernel,
+)
 
 
 @inline
-def _project(job: SortedJob, chunk: Chunk, w_is_new: bool) -> int:
+def _project(job: SortedJob, chunk: SortedChunk, w_is_new: bool) -> int:
     n = job.n
     flags = _sort_and_subtract(job, chunk, w_is_new)
     flags |= pool(job, None, chunk, fit_spec(n, True, -np.inf, np.inf))
@@ -36,7 +45,7 @@ def _project(job: SortedJob, chunk: Chunk, w_is_new: bool) -> int:
 
 
 @inline
-def _derivative(job: SortedJob, chunk: Chunk, w_is_new: bool) -> int:
+def _derivative(job: SortedJob, chunk: SortedChunk, w_is_new: bool) -> int:
     """dx = ds - A(ds) + A(dw) in sorted order, where A averages each block.
 
     This applies A; or for the job's `complement`, it takes dv to ds - A(ds).
@@ -54,10 +63,11 @@ def _derivative(job: SortedJob, chunk: Chunk, w_is_new: bool) -> int:
         for i in span(n):
             chunk.a[k * n + index_of(order, i)] = chunk.d[k * n + i]
         d, dx = row_of(job.d, chunk.first + k), at(chunk.a, k * n)
-        for i in span(0, n if job.complement else 0, WIDTH):
-            simd.store_within(
-                dx, i, n, (simd.load_within(d, i, n) - simd.load(dx, i)) / job.strength
-            )
+        if job.complement:
+            for i in span(0, n, WIDTH):
+                simd.store_within(
+                    dx, i, n, (simd.load_within(d, i, n) - simd.load(dx, i)) / job.strength
+                )
     return flags
 
 
@@ -68,7 +78,7 @@ permutahedron_rows, permutahedron_derivative_rows = (
 
 
 @inline
-def _sort_and_subtract(job: SortedJob, chunk: Chunk, w_is_new: bool) -> int:
+def _sort_and_subtract(job: SortedJob, chunk: SortedChunk, w_is_new: bool) -> int:
     """Find both orders, and put in `chunk.z` a vector whose fit has the blocks of s - w."""
     n, flags, w = job.n, 0, chunk.c
     flags |= _sort(job, job.v, chunk, chunk.rows, chunk.z, chunk.v_order)
@@ -99,7 +109,12 @@ def _gather_integers(rows: Rows | None, row: int, order: Pointer, n: int, into: 
 
 @inline
 def _sort(
-    job: SortedJob, rows: Rows | None, chunk: Chunk, count: int, rising: Pointer, order: Pointer
+    job: SortedJob,
+    rows: Rows | None,
+    chunk: SortedChunk,
+    count: int,
+    rising: Pointer,
+    order: Pointer,
 ) -> int:
     """Sort the first `count` rows. If one stands for all, and is not finite, then all are bad."""
     n = job.n
@@ -110,7 +125,8 @@ def _sort(
         return 0
     for k in span(count):
         if not read_row(row_of(rows, chunk.first + k), n, False, at(chunk.a, k * n)):
-            for bad in span(k, chunk.rows if count == 1 else k + 1):
+            served = chunk.rows if count == 1 else 1
+            for bad in span(k, k + served):
                 chunk.is_bad[bad] = 1
     return sort(job, n, count, chunk.a, rising, order, chunk.b)
 
@@ -122,7 +138,7 @@ def _typed_as(integers: Rows | None, scratch: Pointer) -> Pointer:
 
 
 @inline
-def _w_order(job: SortedJob, chunk: Chunk, k: int) -> Pointer:
+def _w_order(job: SortedJob, chunk: SortedChunk, k: int) -> Pointer:
     return at(chunk.w_order, 0 if is_shared(job.w) else k * job.n)
 
 

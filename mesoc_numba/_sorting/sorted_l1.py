@@ -11,14 +11,23 @@ from .._runtime.accelerators import is_on
 from .._simd import WIDTH, Pointer, Strided, at, inline, row_of, simd, span
 from .._simd.limits import LARGEST, SMALLEST
 from .argsort import TIED
-from .sorted_rows import Chunk, SortedJob, index_of, is_shared, pool, read_row, sort, sorted_kernel
+from .sorted_rows import (
+    SortedChunk,
+    SortedJob,
+    index_of,
+    is_shared,
+    pool,
+    read_row,
+    sort,
+    sorted_kernel,
+)
 
 _SCREENS_ZEROS = is_on("screened_zeros")
 _WORTHWHILE = 8  # screening goes on while each pass drops one entry in this many
 
 
 @inline
-def _prox(job: SortedJob, chunk: Chunk, penalties_are_new: bool) -> int:
+def _prox(job: SortedJob, chunk: SortedChunk, penalties_are_new: bool) -> int:
     n = left = job.n
     _read(job, chunk, penalties_are_new)
     places = at(chunk.c, n + WIDTH)  # a long row's scratch is a stack, with room for a fourth array
@@ -28,14 +37,16 @@ def _prox(job: SortedJob, chunk: Chunk, penalties_are_new: bool) -> int:
     flags = 0
     if left:
         flags = sort(job, left, chunk.rows, chunk.a, chunk.z, chunk.v_order, chunk.b)
-        for i in span(left if left < n else 0):
-            place = simd.to_int(places[index_of(chunk.v_order, i)])
-            chunk.v_order[i] = 2 * place + (chunk.v_order[i] & TIED)
+        if left < n:
+            for i in span(left):
+                place = simd.to_int(places[index_of(chunk.v_order, i)])
+                chunk.v_order[i] = 2 * place + (chunk.v_order[i] & TIED)
         _subtract_penalties(job, chunk, left)
         flags |= pool(job, None, chunk, cone_spec(left, left, True, False, True))
 
-    for i in span(0, n if left < n else 0, WIDTH):
-        simd.store(chunk.a, i, 0.0)
+    if left < n:
+        for i in span(0, n, WIDTH):
+            simd.store(chunk.a, i, 0.0)
     for first in span(0, chunk.rows * n, n):
         x, source = at(chunk.a, first), first
         for i in span(first, first + left):
@@ -46,7 +57,7 @@ def _prox(job: SortedJob, chunk: Chunk, penalties_are_new: bool) -> int:
 
 
 @inline
-def _derivative(job: SortedJob, chunk: Chunk, penalties_are_new: bool) -> int:
+def _derivative(job: SortedJob, chunk: SortedChunk, penalties_are_new: bool) -> int:
     """dx = sign * A(sign * dv - d penalties) in sorted order, where A averages each block above 0.
 
     This applies A, with the signs and the order on whichever side follows v.
@@ -79,7 +90,7 @@ prox_rows, prox_derivative_rows = sorted_kernel(_prox), sorted_kernel(_derivativ
 
 
 @inline
-def _read(job: SortedJob, chunk: Chunk, penalties_are_new: bool) -> None:
+def _read(job: SortedJob, chunk: SortedChunk, penalties_are_new: bool) -> None:
     """Put minus the magnitudes in `chunk.a`, so that a rising sort has the largest first."""
     are_good = True
     for k in span(chunk.rows):
@@ -122,7 +133,7 @@ def _screen_zeros(values: Pointer, places: Pointer, penalties: Strided, n: int) 
 
 
 @inline
-def _subtract_penalties(job: SortedJob, chunk: Chunk, n: int) -> None:
+def _subtract_penalties(job: SortedJob, chunk: SortedChunk, n: int) -> None:
     for k in span(chunk.rows):
         z, penalties = at(chunk.z, k * n), row_of(job.w, chunk.first + k)
         for i in span(0, n, WIDTH):
@@ -130,7 +141,7 @@ def _subtract_penalties(job: SortedJob, chunk: Chunk, n: int) -> None:
 
 
 @inline
-def _give_signs(job: SortedJob, chunk: Chunk, x: Pointer) -> None:
+def _give_signs(job: SortedJob, chunk: SortedChunk, x: Pointer) -> None:
     """Multiply by the signs of v. A zero comes out as +0."""
     for k in span(chunk.rows):
         v, row = row_of(job.v, chunk.first + k), at(x, k * job.n)

@@ -45,7 +45,7 @@ class SortedJob(NamedTuple):
     complement: bool = False  # whether the result is what averaging takes off d, over the strength
 
 
-class Chunk(NamedTuple):
+class SortedChunk(NamedTuple):
     """Some rows, and their scratch. Each array holds them end to end."""
 
     first: int
@@ -97,7 +97,7 @@ def sorted_work(n: int) -> int:
     return unweighted_work(n) + 2 * (n + WIDTH)
 
 
-def sorted_kernel(do_chunk: Callable[[SortedJob, Chunk, bool], int]) -> Kernel:
+def sorted_kernel(do_chunk: Callable[[SortedJob, SortedChunk, bool], int]) -> Kernel:
     """`do_chunk(job, chunk, w_is_new)` leaves its result in `chunk.a`, and marks the bad rows.
 
     It returns the flags of the kernels that it calls. w is new unless all rows share it, and an
@@ -106,7 +106,7 @@ def sorted_kernel(do_chunk: Callable[[SortedJob, Chunk, bool], int]) -> Kernel:
 
     def kernel(job: SortedJob, start: int, stop: int, work: Pointer) -> int:
         scratch, flags = simd.local(_LOCAL, np.float64), 0
-        most = _SHORT_CHUNK // job.n & -2 * WIDTH if job.is_short else 1
+        most = simd.round_down(_SHORT_CHUNK // job.n, 2 * WIDTH) if job.is_short else 1
         for first in span(start, stop, most):
             chunk = _lay_out(
                 job, first, most if first + most < stop else stop - first, scratch, work
@@ -161,8 +161,9 @@ def sort(
     spare: Pointer,
 ) -> int:
     flags = invoke(job.sort[0], Sort(job.sort, n, values, rising, order), 0, rows, spare)
-    for i in span(rows * n if flags else 0):  # it was not compiled; keep every index within its row
-        order[i], rising[i] = 2 * (i % n), 0.0
+    if flags:  # it was not compiled; keep every index within its row
+        for i in span(rows * n):
+            order[i], rising[i] = 2 * (i % n), 0.0
     return flags
 
 
@@ -173,7 +174,7 @@ def index_of(order: Pointer, i: int) -> int:
 
 
 @inline
-def pool(job: SortedJob, d: Rows | None, chunk: Chunk, spec: Spec) -> int:
+def pool(job: SortedJob, d: Rows | None, chunk: SortedChunk, spec: Spec) -> int:
     """Fit each row of `chunk.z` in place. For a derivative, average `chunk.d` over those blocks."""
     # One long row would leave most lanes of a tile empty.
     traits = IN_A_BATCH if job.is_short or spec.p < SHORTEST else 0
@@ -184,13 +185,13 @@ def pool(job: SortedJob, d: Rows | None, chunk: Chunk, spec: Spec) -> int:
 
 
 @inline
-def _lay_out(job: SortedJob, first: int, rows: int, scratch: Pointer, work: Pointer) -> Chunk:
+def _lay_out(job: SortedJob, first: int, rows: int, scratch: Pointer, work: Pointer) -> SortedChunk:
     """A short chunk lies in `scratch`, and a long one in `work`."""
     is_bad, room, start = simd.view_as(scratch, np.uint8), _ROOM, at(scratch, _ROOM)
     if not job.is_short:
         room, start = job.n + WIDTH, work
     a = at(start, room * (2 if job.d is None else 3))
-    return Chunk(
+    return SortedChunk(
         first=first,
         rows=rows,
         is_bad=is_bad,

@@ -10,7 +10,6 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import mesoc_numba as mn
-from mesoc_numba._calls import route
 from mesoc_numba._runtime import launch
 
 from ..support import CONES, DTYPES, FITS, SIZES, assert_same_bits, mixed, target
@@ -54,10 +53,9 @@ CALLS = {
 
 
 @pytest.fixture(params=["whole", "pieces"])
-def _piece_size(request, monkeypatch):
+def _piece_size(request, monkeypatch, no_plans):
     if request.param == "pieces":
         monkeypatch.setattr(launch, "STAGED_ENTRIES", 2)
-        monkeypatch.setattr(route, "_plans", {})
 
 
 @pytest.mark.usefixtures("_piece_size")

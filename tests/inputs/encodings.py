@@ -270,7 +270,8 @@ KINDS = {
         in_python()
         | in_numpy("U5")
         | if_available(_numpy_strings)
-        | in_pandas("str", "string[python]", "string[pyarrow]", "category")
+        | in_pandas("string[python]", "string[pyarrow]", "category")
+        | in_pandas("str", takes_null=pd.__version__ >= "3")  # before that, a None became "None"
         | in_polars(pl.String, pl.Categorical)
         | if_available(_named_categories)
         | in_arrow(pa.string(), pa.large_string())
@@ -295,7 +296,9 @@ KINDS = {
             "polars struct": _records(pl.Series),
             "polars frame": _records(lambda rows: pl.Series(rows).struct.unnest()),
             "arrow struct": _records(pa.array),
-            "arrow table": _records(lambda rows: pa.Table.from_struct_array(pa.array(rows))),
+            "arrow table": _records(
+                lambda rows: pa.table(pa.array(rows).flatten(), names=["a", "b"])
+            ),
         },
         is_ordered=False,
     ),

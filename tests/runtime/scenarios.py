@@ -74,7 +74,7 @@ def racing_first_calls():
     gc.collect()
     litter = [np.full(n, 7e7, "f4") for n in (256, 65_536) for _ in range(50)]
     later = [call() for call in calls]
-    importlib.import_module("mesoc_numba._calls.route")._plans.clear()
+    importlib.import_module("mesoc_numba._calls.route").forget_plans()
     for results, again, call in zip(raced, later, calls, strict=True):
         assert all((x == call()).all() for x in [*results, again])
     y = np.random.default_rng(0).integers(-9, 9, (4, 300))[:, :9]

@@ -6,7 +6,7 @@ from unittest.mock import Mock
 import numba
 import pytest
 
-from mesoc_numba._runtime import compile, entry, probe
+from mesoc_numba._runtime import compile, cpython, entry, probe
 from mesoc_numba._runtime.walk import WALK
 
 from ..support import python
@@ -40,12 +40,12 @@ def wrong_result(job, start, stop, work):
 def test_a_wrong_result_gives_a_clear_error(monkeypatch):
     monkeypatch.setattr(probe, "_probe", wrong_result)
     message = f"does not work with Numba {numba.__version__}"
-    with pytest.raises(RuntimeError, match=message), compile.compiler_lock.LOCK:
+    with pytest.raises(RuntimeError, match=message), compile.compiler_lock.held():
         probe.check.__wrapped__()
 
 
 def test_another_layout_of_objects_gives_a_clear_error(monkeypatch):
-    monkeypatch.setattr(entry, "DATA_OFFSET", 24)
+    monkeypatch.setattr(cpython, "DATA_OFFSET", 24)
     with pytest.raises(RuntimeError, match="not laid out as they are in 64-bit CPython"):
         entry._method.__wrapped__()
 
@@ -55,7 +55,7 @@ def test_the_garbage_collector_is_left_as_it_was(was_enabled, monkeypatch):
     monkeypatch.setattr(compile.codegen, "generate", Mock(side_effect=KeyboardInterrupt))
     try:
         (gc.enable if was_enabled else gc.disable)()
-        with pytest.raises(KeyboardInterrupt), compile.compiler_lock.LOCK:
+        with pytest.raises(KeyboardInterrupt), compile.compiler_lock.held():
             compile._compile(WALK)
         assert gc.isenabled() == was_enabled
     finally:

@@ -45,7 +45,7 @@ def test_where_the_default_integer_has_32_bits(call, monkeypatch):
         tables.update(x.dtype for x in fields if isinstance(x, np.ndarray) and x.size)
         return pack(fields)
 
-    monkeypatch.setattr(route, "_plans", {})
+    route.forget_plans()
     monkeypatch.setattr(launch, "pack", spy)
     for name in ("array", "empty", "zeros"):
         monkeypatch.setattr(np, name, narrowed(getattr(np, name)))
@@ -88,7 +88,7 @@ def test_flush_to_zero_changes_no_result_and_stays_set(p, rng):
 
 
 CONSTANTS = """
-import contextlib, hashlib, importlib, pkgutil, struct, sys, types
+import contextlib, hashlib, importlib, pkgutil, re, struct, sys, types
 import numpy as np
 from tests.runtime.float_modes import flush_to_zero
 
@@ -108,7 +108,7 @@ with manager:
         if path := getattr(module, "__file__", None):
             code = compile(open(path, encoding="utf-8").read(), path, "exec")
             fresh = {"__name__": name, "__package__": module.__package__}
-            if name.startswith(tuple(f"mesoc_numba.{folder}" for folder in FEATURES)):
+            if re.search("[.]_(projection|sorting|isotonic|solvers)|limits|magnitude", name):
                 exec(code, fresh)
             floats = [x for x in fresh.values() if not isinstance(x, np.ndarray) or x.size > 1]
             print(name, hashlib.sha256(bits((code, *floats))).hexdigest())

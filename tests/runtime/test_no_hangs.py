@@ -71,7 +71,7 @@ def call():
 
 mn.project_monotone([1.0, 2])
 compiler_lock._IDLE_LIMIT = 1
-with compiler_lock.LOCK:
+with compiler_lock.COMPILER_LOCK:
     (thread := threading.Thread(target=call)).start()
     thread.join()
 """

@@ -4,7 +4,7 @@ import pytest
 
 from mesoc_numba._simd.target import WIDTH
 
-from ..support import count_passes
+from ..support import assert_all_pass
 
 pytestmark = pytest.mark.slow
 
@@ -12,7 +12,6 @@ TARGETS = {
     "generic": {"NUMBA_CPU_NAME": "generic"},
     "the other width": {"MESOC_NUMBA_WIDTH": str(12 - WIDTH)},
 }
-LEAST = {"generic": 14, "the other width": 81}  # tests that each must pass
 
 
 @pytest.mark.parametrize("target", TARGETS)
@@ -24,7 +23,7 @@ def test_other_targets(target):
         files += ["tests/projection/test_basic_cones.py", "tests/test_kernels.py"]
         chosen = "(test_every_length and float64) or heavy or small_dual or any_spread"
         chosen += " or (entry_by_entry and float64) or one_vector_is_exact"
-    assert count_passes(files, chosen, **TARGETS[target]) >= LEAST[target]
+    assert_all_pass(files, chosen, **TARGETS[target])
 
 
 def test_without_the_jit():
@@ -49,4 +48,4 @@ def test_without_the_jit():
         " or one_point_or or tuples_and or (test_bounds and shape0)"
     )
     files = [f"tests/{name}.py" for name in tests]
-    assert count_passes(files, chosen, NUMBA_DISABLE_JIT="1") >= 125
+    assert_all_pass(files, chosen, NUMBA_DISABLE_JIT="1")

@@ -20,7 +20,7 @@ _PLAIN: dict[type, Callable[[Any], Hashable]] = {
 }
 
 
-class Given(NamedTuple):
+class LabelColumn(NamedTuple):
     """One column of `by`."""
 
     source: Any  # what it was passed as, which may have an index that must line up
@@ -28,7 +28,7 @@ class Given(NamedTuple):
     column: Column  # of numbers, times or codes, with every missing entry marked
 
 
-def read_columns(by: Any, name: str, width: int = 1) -> list[Given]:
+def read_columns(by: Any, name: str, width: int = 1) -> list[LabelColumn]:
     """A tuple of single labels is one column, unless `width` says that several are wanted."""
     if isinstance(by, tuple | list) and by and _are_columns(by, width):
         return [given for item in by for given in _fields(item, None, name)]
@@ -48,7 +48,7 @@ def _is_one_label(item: Any) -> bool:
     return not getattr(item, "ndim", hasattr(item, "__len__"))
 
 
-def _fields(source: Any, title: Any, name: str) -> list[Given]:
+def _fields(source: Any, title: Any, name: str) -> list[LabelColumn]:
     """Tables, structs, records and columns of tuples all have a column for each field."""
     if title is None and isinstance(own := getattr(source, "name", None), str | int):
         title = own
@@ -65,8 +65,8 @@ def _fields(source: Any, title: Any, name: str) -> list[Given]:
             break
         value, unit = value.inner, unit if value.unit is None else value.unit
     if (parts := _from_tuples(value, name)) is not None:
-        return [Given(source, None, labels_of(part, name)) for part in parts]
-    return [Given(source, title, labels_of(read(Wrapped(value, unit), name), name))]
+        return [LabelColumn(source, None, labels_of(part, name)) for part in parts]
+    return [LabelColumn(source, title, labels_of(read(Wrapped(value, unit), name), name))]
 
 
 def _from_tuples(rows: Any, name: str) -> list[Column] | None:

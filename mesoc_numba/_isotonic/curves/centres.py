@@ -5,7 +5,7 @@ import numpy as np
 from ..._inputs.column import Array, may_round
 from ..columns import positions
 from ..groups.ranking import index_in
-from ..options import Options
+from ..options import FitOptions
 from .fitted import Knots
 
 # Two means that are equal may come out this far apart, as a share of their largest entry.
@@ -13,7 +13,7 @@ _ROUNDING = 2.0**-50
 
 
 def centred_knots(
-    fits: Array, given: dict[str, Array], x: Array, offsets: Array, options: Options
+    fits: Array, given: dict[str, Array], x: Array, offsets: Array, options: FitOptions
 ) -> Knots:
     """`given` has y and the marks of x, and may have weights. Vectors lie along the last axis."""
     order = index_in(given["marks"]) + offsets[:-1].repeat(np.diff(offsets))
@@ -34,7 +34,7 @@ def centred_knots(
     return Knots(centres, levels[starts], np.searchsorted(starts, edges).astype(np.int64))
 
 
-def _plateaus(levels: Array, y: Array, edges: Array, options: Options) -> Array:
+def _plateaus(levels: Array, y: Array, edges: Array, options: FitOptions) -> Array:
     """The entry at which each starts. `edges` are those at which the curves do."""
     starts_curve = np.zeros(len(levels) + 1, bool)
     starts_curve[edges] = True

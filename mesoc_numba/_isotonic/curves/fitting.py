@@ -19,19 +19,19 @@ from ..columns.offsets import offsets_array
 from ..columns.ordinals import on_one_line, ordinals_of
 from ..columns.origins import Origin, names_of, origin_of
 from ..fit import fit_arrays, marks_of
-from ..options import Options
+from ..options import FitOptions
 from .centres import centred_knots
 from .fitted import Fitted, Knots, ranges
 from .knot_search import knot_search
 
 
 def fit(
-    inputs: dict[str, Any], by: Any, offsets: Any, options: Options, centered: bool, axis: Any
+    inputs: dict[str, Any], by: Any, offsets: Any, options: FitOptions, centered: bool, axis: Any
 ) -> Fitted:
     """`inputs` has y and x, and may have weights."""
     labels.check_vary_along(inputs, axis)
     columns = [] if by is None else by_columns.read_columns(by, "by")
-    table = None if by is None else tables.table_of(columns, inputs, options.skipna, axis)
+    grouping = None if by is None else tables.grouping_of(columns, inputs, options.skipna, axis)
     lined_up = labels.lined_up(inputs, axis)
     named = [x for name, x in inputs.items() if _dims(x) == _dims(lined_up[name])]
     x = read(lined_up.pop("x"), "x", on_one_line)
@@ -47,21 +47,21 @@ def fit(
     arrays = shapes.together(arrays, axis)
     distinct: tuple[Array, ...] = ()
     origins = [origin_of(x), *[origin_of(given.column, given.title) for given in columns]]
-    if table is not None:
-        arrays = {name: table.together(array) for name, array in arrays.items()}
-        offsets, distinct = table.offsets, table.labels
+    if grouping is not None:
+        arrays = {name: grouping.together(array) for name, array in arrays.items()}
+        offsets, distinct = grouping.offsets, grouping.labels
     elif offsets is not None:
         offsets = offsets_array(offsets)
         distinct = (np.arange(len(offsets) - 1),)
         origins.append(Origin())
     entries = arrays.pop("entries", arrays["x"])
 
-    with nullcontext() if table is None else table.naming_faults(arrays, options):
+    with nullcontext() if grouping is None else grouping.naming_faults(arrays, options):
         knots = _knots_of(arrays, entries, offsets, options, centered)
     batch, axis = shape[:position] + shape[position + 1 :], position - len(shape)
     names = names_of([value for value in named if getattr(value, "ndim", 2) > 1], axis)
     fitted = Fitted(knots, batch, axis, distinct, categories, tuple(origins), names, centered)
-    return fitted if table is None else _in_order_of_labels(fitted)
+    return fitted if grouping is None else _in_order_of_labels(fitted)
 
 
 def _dims(value: Any) -> Any:
@@ -82,7 +82,7 @@ def _knots_of(
     arrays: dict[str, Array],
     entries: Array,
     offsets: Array | None,
-    options: Options,
+    options: FitOptions,
     centered: bool,
 ) -> Knots:
     """The arrays have their vectors along the last axis."""

@@ -45,7 +45,7 @@ class Interpolation(NamedTuple):
     groups: Rows | None = None  # for each x, what to add to that number
 
 
-class _Search(NamedTuple):
+class _Bisection(NamedTuple):
     """For each entry of a strip."""
 
     place: Pointer  # of its x
@@ -75,7 +75,7 @@ def interpolation(sizes: Sizes, dtypes: dict[str, np.dtype]) -> Operation:
 
 def interpolate(job: Interpolation, start: int, stop: int, work: Pointer) -> int:
     integers, x, levels = simd.view_as(work, np.int64), at(work, 3 * _STRIP), at(work, 6 * _STRIP)
-    search = _Search(integers, at(integers, _STRIP), at(integers, 2 * _STRIP))
+    search = _Bisection(integers, at(integers, _STRIP), at(integers, 2 * _STRIP))
     lines = _Lines(x, at(x, _STRIP), at(x, 2 * _STRIP), levels, at(levels, _STRIP))
     for row in span(start, stop):
         first, out = row_of(job.starts, row)[0], row_of(job.out, row)
@@ -93,7 +93,7 @@ def interpolate(job: Interpolation, start: int, stop: int, work: Pointer) -> int
 
 
 @inline
-def _find_curves(job: Interpolation, entry: int, count: int, search: _Search) -> int:
+def _find_curves(job: Interpolation, entry: int, count: int, search: _Bisection) -> int:
     """For the entries of the result from this one on. Return the most knots that any has."""
     _, m, _, x_stride, groups_stride = job.sizes
     vector, i, most = entry // m, entry % m, 0
@@ -107,7 +107,7 @@ def _find_curves(job: Interpolation, entry: int, count: int, search: _Search) ->
 
 
 @inline
-def _bisect(knots: Pointer, x: Pointer, most_knots: int, count: int, search: _Search) -> None:
+def _bisect(knots: Pointer, x: Pointer, most_knots: int, count: int, search: _Bisection) -> None:
     """Move each `left` to the last knot up to its x, if there is one.
 
     The searches go in step. None then waits for its own load, or branches on what that brings.
@@ -121,7 +121,7 @@ def _bisect(knots: Pointer, x: Pointer, most_knots: int, count: int, search: _Se
 
 
 @inline
-def _find_lines(job: Interpolation, count: int, search: _Search, lines: _Lines) -> None:
+def _find_lines(job: Interpolation, count: int, search: _Bisection, lines: _Lines) -> None:
     """Integers are measured from the left knot. Their unsigned differences are exact."""
     for j in span(count):
         left, right = search.left[j], min(search.left[j] + 1, search.last[j])

@@ -19,7 +19,7 @@ from ..._inputs.text import refuse_text
 from ..._runtime.memo import memoized
 from ..columns import by as by_columns
 from ..columns import origins, positions
-from ..columns.by import Given
+from ..columns.by import LabelColumn
 from .fitted import Fitted, Knots
 from .interpolate import CHUNK, Sizes, interpolation
 from .inverse import Inverter, categories_at
@@ -87,8 +87,8 @@ class Interpolator:
             if not self.fitted.labels:
                 raise
             raise IndexError(
-                f"{error}. An index picks from the batch, of shape {self.fitted.batch}. Once no "
-                f"batch is left, {_HOW_TO_PICK}"
+                f"{error}. An index picks from the batch, of shape {self.fitted.batch}. After it, "
+                f"{_HOW_TO_PICK}"
             ) from None
 
     def group(self, label: Any) -> int:
@@ -104,7 +104,7 @@ class Interpolator:
             raise KeyError(f"{label!r} is no group of the fit{mismatch}")
         return int(found)
 
-    def _read_by(self, by: Any) -> list[Given]:
+    def _read_by(self, by: Any) -> list[LabelColumn]:
         width, kept = len(self.fitted.labels), self.fitted.origins[1:]
         if not width:
             raise ValueError("by is given, but the curves were fitted without by or offsets")
@@ -130,10 +130,11 @@ class Interpolator:
         return self._labels.numbers(columns, skipna)
 
     def _paired(self, given: dict[str, Array], is_frame: bool) -> dict[str, Array]:
-        """As in a fit, an (n, 1) column beside a vector of n entries is that vector.
+        """Pair an x of shape (n, 1) with labels of shape (n,) row by row, and the reverse too.
 
-        A column has its own meaning if it has a row for each curve of a batch. So has one that
-        crosses some x with a list of all the groups, unless it is a table's.
+        They broadcast to (n, n) in two cases. One is a batch of n curves, with one x for each. The
+        other is `curves(grid[:, None], by=curves.labels)`, where the grid happens to have as many
+        points as there are groups. A table of one column is never taken for such a grid.
         """
         x, groups = given["x"], given["groups"]
         if x.shape == groups.shape or x.size != groups.size or self.fitted.batch[-1:] == (x.size,):

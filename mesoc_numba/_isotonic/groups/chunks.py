@@ -1,29 +1,27 @@
-"""The kernels that take groups through each stage, a chunk of them at a time, to stay in cache."""
+"""Take groups through each stage of a least-squares fit, a chunk of them at a time."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._projection.fast.runs import CHUNK
-from ..._runtime.jobs import Kernel
-from ..._runtime.memo import memoized
 from ..._runtime.operation import FAILED, REFUSED
 from ..._simd import Pointer, Rows, at, inline, simd, span
 from .condense import BAD, HAS_TIES, OVERFLOWS, Group, condense, mark_all_absent, spread
-from .offsets import first_from, group_of, length_of, untyped_group_of
+from .offsets import group_of, length_of, untyped_group_of
 from .points import points_at, points_in, points_work
 from .ragged import EDGES_WORK, MOST_GROUPS, Pooling, chunk_in, fit_chunk
 from .ranking import Ranker, rank
 
 
 class Groups(NamedTuple):
-    pooling: Pooling  # its spec has the length of a row
+    pooling: Pooling
+    n: int  # the length of a row
     groups: int  # in a row
     longest: int  # any longer group is shared among threads
     skipna: bool
     ranker: Ranker
-    as_they_lie: bool  # whether they need only be cut apart: there is no x, and no skipna
+    in_place: bool  # whether they need only be cut apart: there is no x, and no skipna
     y: simd.Untyped
     out: simd.Untyped
     weights: simd.Untyped | None
@@ -32,50 +30,11 @@ class Groups(NamedTuple):
     offsets: simd.Untyped
 
 
-@memoized
-def rows_kernel(fit: Callable[..., tuple[int, int]]) -> Kernel:
-    """The kernel whose range counts rows. `fit` does one chunk."""
-
-    def kernel(job: Groups, start: int, stop: int, work: Pointer) -> int:
-        flags = 0
-        for row in span(start, stop) if job.offsets.code else span(0, 1):
-            k, last = (0, job.groups) if job.offsets.code else (start, stop)
-            while k < last:
-                k, found = fit(job, simd.entries_from(job.offsets, row, 0), row, k, last, work)
-                flags |= found
-        return flags
-
-    kernel.__qualname__ = f"{fit.__name__}_rows"
-    return kernel
-
-
-@memoized
-def chunks_kernel(fit: Callable[..., tuple[int, int]]) -> Kernel:
-    """The kernel whose range counts the CHUNKs of one row's entries. It skips the long groups."""
-
-    def kernel(shared: Any, start: int, stop: int, work: Pointer) -> int:
-        job, offsets, flags = shared.job, simd.entries_from(shared.job.offsets, shared.row, 0), 0
-        k = first_from(offsets, job.groups, start * CHUNK)
-        last = first_from(offsets, job.groups, stop * CHUNK)
-        while k < last:
-            if length_of(offsets, job.pooling.spec.n, k) > job.longest:
-                k += 1
-            else:
-                k, found = fit(job, offsets, shared.row, k, last, work)
-                flags |= found
-        return flags
-
-    kernel.__qualname__ = f"{fit.__name__}_chunks"
-    return kernel
-
-
 @inline
-def lies_as_doubles(job: Groups) -> bool:
-    """Whether the groups need only be cut apart, and can be pooled where they lie."""
+def is_contiguous_float64(job: Groups) -> bool:
+    """Whether the groups are fitted in place, and the pooling kernels can take their arrays."""
     are_doubles = simd.are_adjacent_doubles(job.y) & simd.are_adjacent_doubles(job.out)
-    return (
-        job.as_they_lie & are_doubles & simd.are_adjacent_doubles(simd.given_or(job.weights, job.y))
-    )
+    return job.in_place & are_doubles & simd.are_adjacent_doubles(simd.given_or(job.weights, job.y))
 
 
 @inline
@@ -94,7 +53,9 @@ def fit_in_place(
         simd.entries_from(simd.given_or(job.weights, job.y), row, 0),
         at(work, EDGES_WORK),
     )
-    flags = fit_chunk(job.pooling, chunk, y, weights, out, lies_as_doubles(job), job.longest, rest)
+    flags = fit_chunk(
+        job.pooling, chunk, y, weights, out, is_contiguous_float64(job), job.longest, rest
+    )
     return first + count, flags
 
 
@@ -149,8 +110,7 @@ def rank_groups(
     """A missing x is left for `condense` to skip or refuse, so the only flag is FAILED."""
     if not job.x.code:
         return 0
-    n = job.pooling.spec.n
-    return rank(job.x, offsets, row, first, count, n, job.ranker, marks, work) & FAILED
+    return rank(job.x, offsets, row, first, count, job.n, job.ranker, marks, work) & FAILED
 
 
 @inline
@@ -163,14 +123,14 @@ def group_at(job: Groups, offsets: simd.Untyped, row: int, k: int, ranked: Point
     )
     y = untyped_group_of(job.y, offsets, row, k)
     weights = untyped_group_of(job.weights, offsets, row, k)
-    return Group(y, weights, marks, length_of(offsets, job.pooling.spec.n, k))
+    return Group(y, weights, marks, length_of(offsets, job.n, k))
 
 
 @inline
 def _groups_in_chunk(job: Groups, offsets: simd.Untyped, first: int, last: int) -> int:
     count = entries = 0
     while first + count < last and count < MOST_GROUPS and entries < CHUNK:
-        n = length_of(offsets, job.pooling.spec.n, first + count)
+        n = length_of(offsets, job.n, first + count)
         if n > job.longest:
             break
         count, entries = count + 1, entries + n

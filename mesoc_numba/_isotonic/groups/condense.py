@@ -45,10 +45,10 @@ def condense(
         count, found = _condense(
             group.y, group.weights, group.marks, first, stop, skipna, scale, chunk
         )
-        if (
-            group.weights is None and (flags ^ found) & HAS_TIES
-        ):  # the points without ties need masses
-            for i in span(0, points) if found & HAS_TIES else span(points, points + count):
+        if group.weights is None and (flags ^ found) & HAS_TIES:
+            # Either this chunk or those before it have no ties, and so no masses yet.
+            low, high = (0, points) if found & HAS_TIES else (points, points + count)
+            for i in span(low, high):
                 into.masses[i] = 1.0
         points, flags, first = points + count, flags | found, stop
     return points, flags
@@ -149,7 +149,7 @@ def _has_moved(marks: Pointer | None, i: int) -> bool:
 @inline
 def _find_ends(marks: Pointer, n: int, ends: Pointer) -> bool:
     """Set bit k of ends[i] if entry i + k is the last of its point. Return whether any is not."""
-    last = n - 1 & -WIDTH
+    last = simd.round_down(n - 1, WIDTH)
     lanes, tied, any_tied = simd.ALL >> last + WIDTH - n, 0, 0
     for i in range(last, -1, -WIDTH):
         tied = (tied & 1) << WIDTH | simd.bits(
@@ -189,8 +189,10 @@ def _take(source: simd.Untyped | None, marks: Pointer | None, n: int, into: Poin
 @inline
 def _drop_missing_x(marks: Pointer | None, n: int, y: Pointer) -> None:
     """Make y a NaN where x is missing. An infinite y stays, to be refused."""
-    if marks is not None:
-        for i in span(n if marks[n - 1] & MISSING else 0):
+    if marks is None:
+        return
+    if marks[n - 1] & MISSING:
+        for i in span(n):
             if marks[i] & MISSING and abs(y[i]) < np.inf:
                 y[i] = np.nan
 

@@ -1,7 +1,4 @@
-"""Where a group lies. Without offsets each row is a group; with them, one row holds many.
-
-`offsets` is that row's own, and has code 0 if there are none.
-"""
+"""Where a group lies. `offsets` is its row's own, and has code 0 if each row is one group."""
 
 from typing import Any
 

@@ -1,6 +1,5 @@
 """The operations on groups."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,7 +14,8 @@ from ..._runtime.jobs import NO_WORDS
 from ..._runtime.operation import FLOAT64, Operation, Output
 from ..._simd import Pointer, Rows, simd
 from . import shared
-from .chunks import Groups, chunks_kernel, fit_condensed, fit_in_place, rows_kernel
+from .chunks import Groups, fit_condensed, fit_in_place
+from .drivers import FitSome, chunks_kernel, rows_kernel
 from .points import points_work
 from .ragged import EDGES_WORK, Pooling, ragged_work
 from .ranking import NO_RANKER, Ranking, rank_rows, rank_work, ranker_for
@@ -58,11 +58,11 @@ def grouped_fit(
 ) -> Operation:
     """`dtypes` names the inputs, which are fields of Groups. Any offsets come last."""
     n, has_offsets, cuts = spec.n, cuts is not None, cuts or Cuts(1, spec.n, 0)
-    as_it_lies = not skipna and not dtypes.keys() & {"x", "marks"} and is_on("groups_in_place")
+    in_place = not skipna and not dtypes.keys() & {"x", "marks"} and is_on("groups_in_place")
     ranker = ranker_for(dtypes["x"], dates) if "x" in dtypes else NO_RANKER
     plain = slots_for(PROJECTION, v=FLOAT64, out=FLOAT64)
     weighted = slots_for(PROJECTION, v=FLOAT64, weights=FLOAT64, out=FLOAT64)
-    fit: Callable[..., tuple[int, int]] = fit_in_place if as_it_lies else fit_condensed
+    fit: FitSome = fit_in_place if in_place else fit_condensed
 
     def job(longest: int, team: Pointer, *rows: Rows) -> Groups:
         named = dict(zip([*dtypes, "out"], rows, strict=True))
@@ -70,17 +70,17 @@ def grouped_fit(
         arrays: Any = {"weights": None, "x": simd.ABSENT, "offsets": simd.ABSENT, "marks": marks}
         arrays |= {name: simd.untyped(array) for name, array in named.items()}
         pooling = Pooling(spec, plain, weighted, team)
-        return Groups(pooling, cuts.groups, longest, skipna, ranker, as_it_lies, **arrays)
+        return Groups(pooling, n, cuts.groups, longest, skipna, ranker, in_place, **arrays)
 
     def work(longest: int) -> int:
-        if as_it_lies:
+        if in_place:
             return EDGES_WORK + ragged_work(longest)
         room = CHUNK + longest
         return EDGES_WORK + room + points_work(room) + max(ragged_work(longest), rank_work(longest))
 
-    def shared_job(*rows: Rows) -> shared.Shared:
+    def shared_job(*rows: Rows) -> shared.SharedGroupsJob:
         return shared.shared_job(
-            job(cuts.longest_short, rows[-1].data, *rows[:-1]), chunks_kernel(fit)
+            job(cuts.longest_short, rows[-1].data, *rows[:-1]), chunks_kernel(fit, CHUNK)
         )
 
     operation = Operation(

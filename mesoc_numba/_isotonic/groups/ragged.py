@@ -29,7 +29,7 @@ class Pooling(NamedTuple):
     team: Pointer
 
 
-class SomeGroups(NamedTuple):
+class GroupChunk(NamedTuple):
     count: int  # type: ignore[assignment]
     edges: Pointer  # where each group starts, and the last one ends
     weighted: Pointer  # 1 for a group that has weights
@@ -37,8 +37,8 @@ class SomeGroups(NamedTuple):
 
 
 @inline
-def chunk_in(work: Pointer, count: int, ahead: int) -> SomeGroups:
-    return SomeGroups(
+def chunk_in(work: Pointer, count: int, ahead: int) -> GroupChunk:
+    return GroupChunk(
         count,
         simd.view_as(work, np.int64),
         simd.view_as(at(work, MOST_GROUPS + 1), np.int64),
@@ -85,7 +85,7 @@ def weighting(has_weights: int) -> int:
 @inline
 def fit_chunk(
     pooling: Pooling,
-    chunk: SomeGroups,
+    chunk: GroupChunk,
     v: simd.Untyped,
     weights: simd.Untyped,
     out: simd.Untyped,
@@ -131,7 +131,7 @@ def fit_chunk(
 @helper
 def _fit_list(
     pooling: Pooling,
-    chunk: SomeGroups,
+    chunk: GroupChunk,
     v: simd.Untyped,
     weights: simd.Untyped,
     out: simd.Untyped,
@@ -168,7 +168,7 @@ def _fit_list(
 
 
 @inline
-def _kind(chunk: SomeGroups, k: int) -> int:
+def _kind(chunk: GroupChunk, k: int) -> int:
     kind: int = 2 * (chunk.edges[k + 1] - chunk.edges[k]) + chunk.weighted[k]
     return kind
 

@@ -39,7 +39,7 @@ class Ranking(NamedTuple):
     marks: Rows
 
 
-class _SomeGroups(NamedTuple):
+class _Marking(NamedTuple):
     """The job of `mark_groups`. Its callers have bytes for x, and it has x's own dtype."""
 
     n: int  # the length of a row
@@ -54,7 +54,7 @@ NO_RANKER = Ranker(NO_WORDS, NO_WORDS, False)
 
 
 def ranker_for(dtype: np.dtype, dates: bool) -> Ranker:
-    job = _SomeGroups(
+    job = _Marking(
         0, NO_RANKER, Rows(simd.pointer(np.empty(0, dtype)), 0, 0), simd.ABSENT, 0, NO_WORDS
     )
     return Ranker(lazy.slots_on(job, mark_groups), sort_slots(np.int64), dates)
@@ -92,11 +92,11 @@ def rank(
     work: Pointer,
 ) -> int:
     """Mark `count` groups from `first` on, end to end. It is REFUSED if any x is missing."""
-    job = _SomeGroups(n, ranker, simd.as_rows(x), offsets, row, marks)
+    job = _Marking(n, ranker, simd.as_rows(x), offsets, row, marks)
     return invoke(ranker.kernel[0], job, first, first + count, work)
 
 
-def mark_groups(job: _SomeGroups, start: int, stop: int, work: Pointer) -> int:
+def mark_groups(job: _Marking, start: int, stop: int, work: Pointer) -> int:
     length, ranker, x, offsets, row, marks = job
     flags = end = 0
     waiting = 0  # how many groups, up to k, are out of order and all of one length

@@ -16,7 +16,7 @@ from ..._runtime.jobs import NO_WORDS, Kernel, invoke
 from ..._runtime.operation import REFUSED
 from ..._runtime.team import share
 from ..._simd import WIDTH, Pointer, at, inline, simd, span
-from .chunks import Groups, group_at, lies_as_doubles, rank_groups
+from .chunks import Groups, group_at, is_contiguous_float64, rank_groups
 from .condense import BAD, HAS_TIES, OVERFLOWS, Group, condense, mark_all_absent, point_from, spread
 from .offsets import length_of, untyped_group_of
 from .points import Points, points_at, points_in, points_work
@@ -29,7 +29,7 @@ _BEGIN, _END, _POINTS, _BASE, _FLAGS, _NUMBERS = range(6)
 _NO_ROOM = simd.pointer(np.empty(0))
 
 
-class Shared(NamedTuple):
+class SharedGroupsJob(NamedTuple):
     job: Groups
     steps: Pointer  # the slots
     row: int = 0
@@ -46,10 +46,10 @@ class _Room(NamedTuple):
     rest: Pointer
 
 
-def shared_job(job: Groups, chunks: Kernel) -> Shared:
+def shared_job(job: Groups, chunks: Kernel) -> SharedGroupsJob:
     """`chunks` is the kernel whose range counts the chunks of one row."""
     kernels = chunks, fit_long_group, condense_chunks, spread_chunks
-    return Shared(job, lazy.slots_on(Shared(job, NO_WORDS), *kernels))
+    return SharedGroupsJob(job, lazy.slots_on(SharedGroupsJob(job, NO_WORDS), *kernels))
 
 
 def long_group_work(n: int, has_x: bool) -> int:
@@ -59,27 +59,27 @@ def long_group_work(n: int, has_x: bool) -> int:
     return _NUMBERS * (count + 1) + has_x * n + max(fitting, has_x * rank_work(n))
 
 
-def fit_shared_rows(shared: Shared, start: int, stop: int, work: Pointer) -> int:
-    job, n, flags = shared.job, shared.job.pooling.spec.n, 0
+def fit_shared_rows(shared: SharedGroupsJob, start: int, stop: int, work: Pointer) -> int:
+    job, n, flags = shared.job, shared.job.n, 0
     for row in span(start, stop):
         offsets, first = simd.entries_from(job.offsets, row, 0), 0 if job.offsets.code else row
         if job.offsets.code:
-            one = Shared(job, shared.steps, row, 0, 1.0, work)
+            one = SharedGroupsJob(job, shared.steps, row, 0, 1.0, work)
             flags |= share(
                 job.pooling.team, shared.steps[_SHORT_GROUPS], one, (n + CHUNK - 1) // CHUNK
             )
         for k in span(first, first + job.groups):
             if length_of(offsets, n, k) > job.longest:
-                one = Shared(job, shared.steps, row, k, 1.0, work)
+                one = SharedGroupsJob(job, shared.steps, row, k, 1.0, work)
                 flags |= invoke(shared.steps[_LONG_GROUP], one, 0, 1, work)
     return flags
 
 
-def fit_long_group(shared: Shared, start: int, stop: int, work: Pointer) -> int:
+def fit_long_group(shared: SharedGroupsJob, start: int, stop: int, work: Pointer) -> int:
     job, row, k, team = shared.job, shared.row, shared.group, shared.job.pooling.team
     group, room, count = _lay_out(shared)
     offsets, weighted = simd.entries_from(job.offsets, row, 0), job.weights is not None
-    if lies_as_doubles(job):
+    if is_contiguous_float64(job):
         y, weights = doubles_at(group.y, 0), doubles_at(simd.given_or(group.weights, group.y), 0)
         out = doubles_at(untyped_group_of(job.out, offsets, row, k), 0)
         return fit_rows(
@@ -88,7 +88,7 @@ def fit_long_group(shared: Shared, start: int, stop: int, work: Pointer) -> int:
 
     flags = rank_groups(job, offsets, row, k, 1, room.ranked, room.points.values)
     for scale in (1.0, 0.5 / group.n):  # of the weights; the second keeps any sum of them finite
-        scaled = Shared(job, shared.steps, row, k, scale, work)
+        scaled = SharedGroupsJob(job, shared.steps, row, k, scale, work)
         share(team, shared.steps[_CONDENSE], scaled, count)
         points, found = _add_up(room, count)
         if not found & OVERFLOWS:
@@ -112,7 +112,7 @@ def fit_long_group(shared: Shared, start: int, stop: int, work: Pointer) -> int:
     return flags
 
 
-def condense_chunks(shared: Shared, start: int, stop: int, work: Pointer) -> int:
+def condense_chunks(shared: SharedGroupsJob, start: int, stop: int, work: Pointer) -> int:
     group, room, _ = _lay_out(shared)
     for k in span(start, stop):
         numbers, end = _of_chunk(room, k), end_of_chunk(k * CHUNK, group.n)
@@ -125,7 +125,7 @@ def condense_chunks(shared: Shared, start: int, stop: int, work: Pointer) -> int
     return 0
 
 
-def spread_chunks(shared: Shared, start: int, stop: int, work: Pointer) -> int:
+def spread_chunks(shared: SharedGroupsJob, start: int, stop: int, work: Pointer) -> int:
     job, (group, room, count) = shared.job, _lay_out(shared)
     out = untyped_group_of(
         job.out, simd.entries_from(job.offsets, shared.row, 0), shared.row, shared.group
@@ -167,10 +167,10 @@ def _close_gap(room: _Room, k: int, weighted: bool, any_tied: bool) -> None:
 
 
 @inline
-def _lay_out(shared: Shared) -> tuple[Group, _Room, int]:
+def _lay_out(shared: SharedGroupsJob) -> tuple[Group, _Room, int]:
     """The group, its scratch, and the number of its chunks."""
     job, offsets = shared.job, simd.entries_from(shared.job.offsets, shared.row, 0)
-    n = length_of(offsets, job.pooling.spec.n, shared.group)
+    n = length_of(offsets, job.n, shared.group)
     count = (n + CHUNK - 1) // CHUNK
     ranked = at(shared.room, _NUMBERS * (count + 1))
     points, entries = at(ranked, n if job.x.code else 0), n + count * WIDTH

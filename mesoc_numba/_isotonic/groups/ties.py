@@ -49,16 +49,17 @@ def pool_ties_plainly(into: Points, weights: Pointer | None, n: int, scale: floa
     points = begin = 0
     for i in span(0, n, WIDTH):
         ends, closes = simd.to_int(into.closes[i]), 0
-        for lane in span(WIDTH if ends else 0):
-            if ends >> lane & 1:
-                y, count = at(into.values, begin), i + lane + 1 - begin
-                value, mass = _mean(y, at(weights, begin), count, scale)
-                if mass == np.inf:
-                    return -1
-                if value == value:
-                    into.values[points], into.masses[points] = value, mass
-                    points, closes = points + 1, closes | 1 << lane
-                begin += count
+        if ends:
+            for lane in span(WIDTH):
+                if ends >> lane & 1:
+                    y, count = at(into.values, begin), i + lane + 1 - begin
+                    value, mass = _mean(y, at(weights, begin), count, scale)
+                    if mass == np.inf:
+                        return -1
+                    if value == value:
+                        into.values[points], into.masses[points] = value, mass
+                        points, closes = points + 1, closes | 1 << lane
+                    begin += count
         into.closes[i] = closes
     return points
 

@@ -14,7 +14,8 @@ from ..._runtime.operation import FAILED, REFUSED, Operation, Output
 from ..._runtime.team import share
 from ..._simd import JIT, WIDTH, Pointer, Rows, at, helper, inline, simd, span
 from ..._sorting.argsort import TIED, sort_slots
-from ..groups.offsets import first_from, length_of, start_of, untyped_group_of
+from ..groups.drivers import chunks_kernel, rows_kernel
+from ..groups.offsets import length_of, start_of, untyped_group_of
 from ..groups.operations import Cuts
 from ..groups.ranking import MISSING, NO_RANKER, Ranker, index_in, rank, rank_work, ranker_for
 from . import direction, quantile, unimodal
@@ -60,9 +61,9 @@ class _Row(NamedTuple):
     row: int
 
 
-class _Shared(NamedTuple):
+class _JobWithTeam(NamedTuple):
     job: EachGroup
-    chunks: Pointer  # the slot of `fit_chunks`
+    chunks: Pointer  # the slot of its `chunks_kernel`
     team: Pointer
 
 
@@ -87,29 +88,23 @@ def each_group(
         arrays: Any = dict(zip([*dtypes, "out"], map(simd.untyped, rows), strict=True))
         return EachGroup(slot, settings, sort, ranker, n, groups, longest, skipna, **arrays)
 
-    def shared_job(*rows: Rows) -> _Shared:
+    def shared_job(*rows: Rows) -> _JobWithTeam:
         own = job(*rows[:-1])
-        return _Shared(own, lazy.slots_on(_Row(own, 0), fit_chunks), rows[-1].data)
+        return _JobWithTeam(
+            own, lazy.slots_on(_Row(own, 0), chunks_kernel(by_method, _CHUNK)), rows[-1].data
+        )
 
     for_ranking = _CHUNK + longest + rank_work(longest) if "x" in dtypes else 0
     work = for_ranking + (3 + method.work) * (longest + WIDTH)
     inputs, outputs = tuple(dtypes.values()), (Output(result, n),)
-    operation = Operation(fit_rows, job, inputs, outputs, _COST * n, work)
+    operation = Operation(rows_kernel(by_method), job, inputs, outputs, _COST * n, work)
     if groups < 2 or n < 4 * _CHUNK or not JIT:  # only compiled code has a team of threads
         return operation
     few_rows = operation._replace(kernel=share_rows, job=shared_job, work=0, team_work=work)
     return operation._replace(for_few_rows=few_rows)
 
 
-def fit_rows(job: EachGroup, start: int, stop: int, work: Pointer) -> int:
-    flags = 0
-    for row in span(start, stop) if job.offsets.code else span(0, 1):
-        first, last = (0, job.groups) if job.offsets.code else (start, stop)
-        flags |= _fit_groups(job, row, first, last, work)
-    return flags
-
-
-def share_rows(shared: _Shared, start: int, stop: int, work: Pointer) -> int:
+def share_rows(shared: _JobWithTeam, start: int, stop: int, work: Pointer) -> int:
     """For too few rows to go round the threads. They share the groups of each row instead."""
     flags, chunks = 0, (shared.job.n + _CHUNK - 1) // _CHUNK
     for row in span(start, stop):
@@ -117,37 +112,29 @@ def share_rows(shared: _Shared, start: int, stop: int, work: Pointer) -> int:
     return flags
 
 
-def fit_chunks(one: _Row, start: int, stop: int, work: Pointer) -> int:
-    """The groups of one row that start in these chunks of its entries."""
-    offsets = simd.entries_from(one.job.offsets, one.row, 0)
-    first = first_from(offsets, one.job.groups, start * _CHUNK)
-    last = first_from(offsets, one.job.groups, stop * _CHUNK)
-    return _fit_groups(one.job, one.row, first, last, work)
-
-
 @helper
-def _fit_groups(job: EachGroup, row: int, first: int, last: int, work: Pointer) -> int:
-    offsets, flags = simd.entries_from(job.offsets, row, 0), 0
-    ranked = simd.view_as(work, np.int64)
+def by_method(
+    job: EachGroup, offsets: simd.Untyped, row: int, first: int, last: int, work: Pointer
+) -> tuple[int, int]:
+    """Rank and fit about a chunk of groups. Return the next group, and flags."""
+    ranked, flags = simd.view_as(work, np.int64), 0
     rest = at(work, _CHUNK + job.longest if job.x.code else 0)
-    while first < last:
-        count = entry = 0
-        while first + count < last and entry < _CHUNK:
-            count, entry = count + 1, entry + length_of(offsets, job.n, first + count)
-        if job.x.code:
-            found = rank(job.x, offsets, row, first, count, job.n, job.ranker, ranked, rest)
-            flags |= found & FAILED  # a missing x is left for `_gather` to skip or refuse
-        entry = 0
-        for k in span(first, first + count):
-            n, marks = length_of(offsets, job.n, k), at(ranked, entry if job.x.code else 0)
-            if job.marks.code:
-                own_row, begin = start_of(offsets, row, k)
-                marks = simd.view_as(simd.entries_from(job.marks, own_row, begin).data, np.int64)
-            if n:
-                flags |= _fit_group(job, offsets, row, k, marks, rest)
-            entry += n
-        first += count
-    return flags
+    count = entry = 0
+    while first + count < last and entry < _CHUNK:
+        count, entry = count + 1, entry + length_of(offsets, job.n, first + count)
+    if job.x.code:
+        found = rank(job.x, offsets, row, first, count, job.n, job.ranker, ranked, rest)
+        flags |= found & FAILED  # a missing x is left for `_gather` to skip or refuse
+    entry = 0
+    for k in span(first, first + count):
+        n, marks = length_of(offsets, job.n, k), at(ranked, entry if job.x.code else 0)
+        if job.marks.code:
+            own_row, begin = start_of(offsets, row, k)
+            marks = simd.view_as(simd.entries_from(job.marks, own_row, begin).data, np.int64)
+        if n:
+            flags |= _fit_group(job, offsets, row, k, marks, rest)
+        entry += n
+    return first + count, flags
 
 
 @inline
@@ -169,14 +156,17 @@ def _fit_group(
     if kept > 0 and not flags:
         entries = simd.replaced(entries, "n", kept)
         scale = weight_scale(entries.weights, kept) if job.weights.code else 1.0
-        for i in span(kept if job.weights.code else 0):
-            entries.weights[i] *= scale
+        if job.weights.code:
+            for i in span(kept):
+                entries.weights[i] *= scale
         flags = invoke(job.method[0], entries, 0, 1, rest) if scale else REFUSED
 
-    for i in span(n if flags or kept < n else 0):
-        rest[i] = np.nan
-    for i in span(0 if flags else kept):
-        rest[order[i] >> 1] = clipped(entries.values[i], job.settings.low, job.settings.high)
+    if flags or kept < n:
+        for i in span(n):
+            rest[i] = np.nan
+    if not flags:
+        for i in span(kept):
+            rest[order[i] >> 1] = clipped(entries.values[i], job.settings.low, job.settings.high)
     simd.write_doubles(rest, n, untyped_group_of(job.out, offsets, row, k), simd.AHEAD)
     return flags
 

@@ -38,7 +38,7 @@ def kernel(float64_slot: int) -> Kernel:
         if count_results(job) > 1:
             flags = invoke(job.kernels[float64_slot], job, start, stop, work)
         job, n, tiles = for_result(job, 0), job.spec.n, tiles_in(simd.local(_ALL_ROOM, PAIR), _ROOM)
-        pairs = (n + 4 & ~3) // 2  # of scratch for each row
+        pairs = simd.round_up(n + 1, 4) // 2  # of scratch for each row
         batch = _ROOM // (pairs * LANES) * LANES
         read_ahead, write_ahead = simd.lead(job.v, n), simd.lead(job.out, n)
 

@@ -52,6 +52,7 @@ class Epilogue(NamedTuple):
     # Whether it must know where blocks end. If not, the accelerators may pool blocks whose levels
     # tie, or find the levels alone. That is enough for a projection, and not for a derivative.
     needs_blocks: bool = True
+    is_projection: bool = False  # some accelerators write a projection themselves
 
 
 def sample_job(kernels: Pointer = NO_WORDS, **dtypes: np.dtype) -> Job:

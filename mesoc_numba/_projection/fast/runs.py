@@ -90,8 +90,9 @@ def kernel(epilogue: Epilogue, in_chunks: bool = False, sifts: bool = False) -> 
 
             for result in span(count_results(job)):
                 task, tally = for_result(job, result), 0.0
-                for begin in span(0, p if top else 0, CHUNK):
-                    tally += finish_chunk(task, row, fit, begin, end_of_chunk(begin, p))
+                if top:
+                    for begin in span(0, p, CHUNK):
+                        tally += finish_chunk(task, row, fit, begin, end_of_chunk(begin, p))
                 flags |= finish_row(task, row, fit, tally, work)
         return flags
 

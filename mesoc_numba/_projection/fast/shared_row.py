@@ -64,6 +64,21 @@ def shared_work(p: int) -> int:
 def kernel(epilogue: Epilogue) -> Kernel:
     finish_row = row_finisher(epilogue)
 
+    @inline
+    def finish(job: Job, row: int, count: int, work: Pointer) -> int:
+        flags = 0
+        for result in span(count_results(job)):
+            task, tally = for_result(job, result), 0.0
+            if work[_TOP]:
+                share(job.team, job.kernels[FINISH_CHUNKS], ChunksJob(task, row, work), count)
+            for k in span(count):
+                tally += _of_chunk(work, k)[_TALLY]
+            # `work` has no room for the definition's stack. `fall_back` calls the first slot, so
+            # start the slots at the kernel that takes its stack from the heap.
+            task = simd.replaced(task, "kernels", at(job.kernels, DEFINITION_ON_THE_HEAP))
+            flags |= finish_row(task, row, _fit(job, work), tally, work)
+        return flags
+
     def share_rows(job: Job, start: int, stop: int, work: Pointer) -> int:
         count, words, flags = (job.spec.p + CHUNK - 1) // CHUNK, simd.view_as(work, np.int64), 0
         for row in span(start, stop):
@@ -77,17 +92,7 @@ def kernel(epilogue: Epilogue) -> Kernel:
             _add(_of_chunk(work, 0), _EVENTS, 1)  # the first chunk is due at once
             share(job.team, job.kernels[POOL_CHUNKS], ChunksJob(job, row, work), count)
 
-            flags |= OUT_OF_MEMORY if words[_FAILED] else 0
-            for result in span(0 if words[_FAILED] else count_results(job)):
-                task, tally = for_result(job, result), 0.0
-                if work[_TOP]:
-                    share(job.team, job.kernels[FINISH_CHUNKS], ChunksJob(task, row, work), count)
-                for k in span(count):
-                    tally += _of_chunk(work, k)[_TALLY]
-                # `work` has no room for the definition's stack. `fall_back` calls the first slot,
-                # so start the slots at the kernel that takes its stack from the heap.
-                task = simd.replaced(task, "kernels", at(job.kernels, DEFINITION_ON_THE_HEAP))
-                flags |= finish_row(task, row, _fit(job, work), tally, work)
+            flags |= OUT_OF_MEMORY if words[_FAILED] else finish(job, row, count, work)
             free(words[_STACK_AT] if words[_IS_ON_HEAP] else 0)
         return flags
 

@@ -126,7 +126,7 @@ def _find_largest_means(
     the reciprocals carry its sign.
     """
     sign, reciprocals = spec.sign, at(_SIGNED_RECIPROCALS, (spec.sign < 0.0) * len(_COUNTS))
-    for j in range(spec.p - 1 & -_STARTS, -1, -_STARTS):
+    for j in range(simd.round_down(spec.p - 1, _STARTS), -1, -_STARTS):
         count, z, w = spec.p - j, at(v, j), at(weights, j)
         low, high = _begin(count), _begin(count - WIDTH)
         for k in span(count if count < _STARTS else _STARTS):

@@ -33,7 +33,8 @@ def sweep_slices(
 ) -> tuple[int, float]:
     """Append the blocks of z[begin:end] to `count` others. Return the new count, and sum |z|."""
     total, length = simd.local(_SCRATCH, np.float64), (end - begin) // _SLICES
-    mass, empty, length = at(total, _ROOM), at(total, 2 * _ROOM), length * (length >= _SHORTEST)
+    mass, empty = at(total, _ROOM), at(total, 2 * _ROOM)
+    length = length if length >= _SHORTEST else 0
     size = _transpose(at(source.v, begin), source.sign, length, total)
     if weights is not None:
         _transpose(at(weights, begin), 1.0, length, mass)

@@ -143,7 +143,7 @@ def traits_of(epilogue: Epilogue, **dtypes: np.dtype) -> int:
         traits |= WEIGHTED
     else:
         traits |= UNWEIGHTED | (ONE_ENTRY if epilogue.entries else 0)
-    if epilogue.name == "project":
+    if epilogue.is_projection:
         traits |= PROJECTED | (FLOAT32_PRIMAL if dtypes["v"].itemsize == 4 else 0)
     return traits | (BOTH_TERMS if "polar" in dtypes else 0)
 

@@ -50,7 +50,7 @@ def row_norm(w: Pointer, q: int, result_offset: int) -> float:
 
     The sum is compensated because the norm, and so its error, can dwarf every entry.
     """
-    whole = q & -WIDTH
+    whole = simd.round_down(q, WIDTH)
     total, excess = (
         square(simd.load_within(w, whole, q)) if whole < q else simd.splat(0.0),
         simd.splat(0.0),

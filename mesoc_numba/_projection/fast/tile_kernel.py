@@ -31,7 +31,7 @@ def tile_kernel(
     def kernel(job: Job, start: int, stop: int, work: Pointer) -> int:
         tiles, entries = tiles_in(simd.local(all_room, np.float64), room), entries_in_tile(job.spec)
         # A tile has one column more than its entries, for r, and is read four columns at a time.
-        columns, batch = (entries + 1 + 3) & ~3, together * WIDTH
+        columns, batch = simd.round_up(entries + 1, 4), together * WIDTH
         if entries == job.spec.n and together * columns < BATCH_COLUMNS:
             batch *= BATCH_COLUMNS // (together * columns)
         read_ahead, write_ahead = simd.lead(job.v, job.spec.n), simd.lead(job.out, job.spec.n)

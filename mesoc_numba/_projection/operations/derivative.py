@@ -72,14 +72,15 @@ def _tile(job: Job, first: int, lanes: int, tile: Tile, ahead: int) -> int:
         simd.store(dv, j, _result(du, simd.load(dv, j), spec))
     lanes &= simd.bits(size <= LARGE)
     simd.write_tile(dv, job.out, first, lanes, entries, ahead)
-    for lane in span(count if entries < n else 0):
-        if lanes >> lane & 1:
-            row = first + lane
-            w, dw, out = row_of(job.v, row), row_of(job.dv, row), row_of(job.out, row)
-            e = _Direction(simd.lane_of(unit, lane), 1.0)
-            _write_tail(
-                w, dw, out, spec, simd.lane_of(share, lane), e, simd.lane_of(along, lane), 1.0
-            )
+    if entries < n:
+        for lane in span(count):
+            if lanes >> lane & 1:
+                row = first + lane
+                w, dw, out = row_of(job.v, row), row_of(job.dv, row), row_of(job.out, row)
+                e = _Direction(simd.lane_of(unit, lane), 1.0)
+                _write_tail(
+                    w, dw, out, spec, simd.lane_of(share, lane), e, simd.lane_of(along, lane), 1.0
+                )
     return lanes
 
 
@@ -251,9 +252,12 @@ def _sum_of_magnitudes(dv: Strided, n: int) -> float:
 def _along(w: Strided, dw: Strided, q: int, e: _Direction, scale: float) -> float:
     """scale * e.dw"""
     total = excess = simd.splat(0.0)
-    for i in span(0, q if e.unit else 0, WIDTH):
-        term = e.unit * (e.lift * simd.load_within(w, i, q)) * (scale * simd.load_within(dw, i, q))
-        total, excess = add_compensated(total, excess, term)
+    if e.unit:
+        for i in span(0, q, WIDTH):
+            term = (
+                e.unit * (e.lift * simd.load_within(w, i, q)) * (scale * simd.load_within(dw, i, q))
+            )
+            total, excess = add_compensated(total, excess, term)
     return simd.add_lanes(total - excess)
 
 

@@ -10,7 +10,7 @@ from ..._simd import WIDTH, Pointer, Rows, Vector, inline, row_of, simd, span
 from ..._simd.limits import SMALLEST
 from ..inequalities import linear_inequalities
 from ..lanes import Lanes, column, lanes_from, measure_lanes, norm_lanes, safe_scales, with_scale
-from ..spec import Factors, Spec, read_cone, repeat_at
+from ..spec import Factors, Spec, is_nonneg, read_cone, repeat_at
 
 
 class Membership(NamedTuple):
@@ -65,8 +65,9 @@ _linear_violation = linear_inequalities(_exactly, all_pairs=False)
 def _violation(v: Lanes, spec: Spec) -> tuple[Vector, Vector]:
     """By how much the worst inequality fails; and sum |v| if they are sums, whose error it sets."""
     (worst, room), size = _linear_violation(v, 0, spec, spec.dual), simd.splat(0.0)
-    for j in span(spec.n if spec.dual else 0):
-        size += simd.absolute(column(v, j))
-    if spec.floor < 0.0:  # there is no tail, and the total of a dual vector is zero
+    if spec.dual:
+        for j in span(spec.n):
+            size += simd.absolute(column(v, j))
+    if not is_nonneg(spec):  # there is no tail, and the total of a dual vector is zero
         return simd.maximum(worst, room) if spec.dual else worst, size
     return simd.maximum(worst, norm_lanes(lanes_from(v, spec.p), spec.n - spec.p) - room), size

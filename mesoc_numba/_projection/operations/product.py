@@ -97,9 +97,10 @@ def product_norms(product: Product, start: int, stop: int, work: Pointer) -> int
         for i in span(count):
             own = at(distances, i * width)
             row_of(job.out, first + i)[0] = norm(own, width, 1.0)
-            for k in span(width if flags else 0):  # `norm` takes a NaN for an infinity
-                if np.isnan(own[k]):
-                    row_of(job.out, first + i)[0] = np.nan
+            if flags:  # `norm` takes a NaN for an infinity
+                for k in span(width):
+                    if np.isnan(own[k]):
+                        row_of(job.out, first + i)[0] = np.nan
     return flags
 
 
@@ -115,7 +116,7 @@ def call_on_cone(
 @inline
 def rows_at_a_time(dim: int) -> int:
     """Whole pairs of tiles, unless a row is so long that they would not stay in any cache."""
-    return 1 if dim > 8 * _CACHED else (_CACHED // dim + 2 * WIDTH) & -2 * WIDTH
+    return 1 if dim > 8 * _CACHED else simd.round_up(_CACHED // dim + 1, 2 * WIDTH)
 
 
 @inline
@@ -172,7 +173,10 @@ def _batch(rows: Any, repeat: Repeat, first: int, i: int, by_row: bool) -> Any:
     """Batch i of a repeat, within the Rows from `first` on; None if they are."""
     if rows is None:
         return rows
-    start, pace = first * rows.stride + repeat.offset * rows.step, repeat.spec.n * rows.step
+    start, factor_stride = (
+        first * rows.stride + repeat.offset * rows.step,
+        repeat.spec.n * rows.step,
+    )
     if by_row:
-        return Rows(at(rows.data, start + i * rows.stride), pace, rows.step)
-    return Rows(at(rows.data, start + i * pace), rows.stride, rows.step)
+        return Rows(at(rows.data, start + i * rows.stride), factor_stride, rows.step)
+    return Rows(at(rows.data, start + i * factor_stride), rows.stride, rows.step)

@@ -24,9 +24,10 @@ def _tile(job: Job, first: int, lanes: int, tile: Tile, ahead: int) -> int:
     if spec.dual:
         lanes &= ~simd.bits(is_cancelled(result_size, size))
     simd.write_tile(tile.spare, job.out, first, lanes, entries, ahead)
-    for lane in span(WIDTH if entries < spec.n else 0):  # a long tail has stayed in its row
-        if lanes >> lane & 1:
-            _write_tail(job, first + lane, simd.lane_of(factor, lane))
+    if entries < spec.n:  # a long tail has stayed in its row
+        for lane in span(WIDTH):
+            if lanes >> lane & 1:
+                _write_tail(job, first + lane, simd.lane_of(factor, lane))
     return lanes
 
 
@@ -75,4 +76,13 @@ def project_plainly(job: Job, start: int, stop: int, work: Pointer) -> int:
     return flags
 
 
-PROJECTION = Epilogue("project", project_plainly, _tile, _chunk, _row, _entries, needs_blocks=False)
+PROJECTION = Epilogue(
+    "project",
+    project_plainly,
+    _tile,
+    _chunk,
+    _row,
+    _entries,
+    needs_blocks=False,
+    is_projection=True,
+)

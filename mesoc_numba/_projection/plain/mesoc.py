@@ -11,7 +11,7 @@ The paper writes rho as r / (1 + lambda). It gives the same x as P+(f) + rho, wh
 with r - rho added to its last entry.
 
 The accelerators reach all three cases at once, by pooling r as one more entry. `tail_share` in
-`pooling.tail` is their rho / r.
+`fast.tail` is their rho / r.
 """
 
 from ..._simd import inline, span

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._simd import Pointer, Strided, at, helper, inline, span
 from ..._simd.magnitude import norm, scaled_entry
-from ..spec import Spec
+from ..spec import Spec, is_nonneg
 from .blocks import PAD, Fit, stack_in
 from .dual import reprojection, write_dual
 from .esoc import project_esoc
@@ -41,7 +41,7 @@ def fit_row(z: Scaled, spec: Spec, work: Pointer) -> Fit:
     size = r = norm(at(z.v, p), spec.n - p, scale)
     for i in span(p):
         size += abs(minus_entry(0.0, z, i))
-    if spec.floor != 0.0:
+    if not is_nonneg(spec):
         return Fit(stack, pava(z, p, stack), scale, r, size, case=1, share=0.0)
     if spec.ordered:
         top, case, share = project_mesoc(z, p, r, stack)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ..._projection.inequalities import linear_inequalities
 from ..._projection.lanes import Lanes, column
-from ..._projection.spec import Factors, repeat_at
+from ..._projection.spec import Factors, is_nonneg, repeat_at
 from ..._simd import Vector, helper, inline, simd, span
 from ..._simd.magnitude import add_compensated
 
@@ -43,7 +43,7 @@ def violation(cone: Factors, c: Lanes, a: Lanes, mu: Vector, slack: float) -> Ve
         for first in span(offset, offset + factors * spec.n, spec.n):
             linear, room = _linear_violation(s, first, spec, not spec.dual)
             worst = simd.maximum(linear, worst)
-            if spec.floor == 0.0:
+            if is_nonneg(spec):
                 worst = simd.maximum(_overshoot(s, first + spec.p, first + spec.n, room), worst)
             elif not spec.dual:  # the total is zero, so no sum from the end is positive
                 total = excess = simd.splat(0.0)

@@ -25,7 +25,7 @@ from ..results import INFEASIBLE, SOLVED, outputs
 from . import tiled_newton
 from .feasibility import violation
 from .plain_newton import VECTORS, Intersection, intersect_plainly, iteration_cost
-from .problem import INPUTS, Given, Problem, is_good, read, report
+from .problem import INPUTS, HyperplaneBatch, LaneInputs, is_good, read, report
 from .rays import to_one
 from .tiled_newton import (
     A_SIZE,
@@ -60,7 +60,7 @@ def intersection(
     tile = tiled_newton.tile_work(cone.dim) if fits else 0
 
     def job(*rows: Rows) -> Tiled:
-        plain = Intersection(Problem(cone, *rows), is_newton, tol, max_iter)
+        plain = Intersection(HyperplaneBatch(cone, *rows), is_newton, tol, max_iter)
         return Tiled(plain, lazy.slots_on(plain, intersect_plainly), tile)
 
     cost = (8 if is_newton else 200) * (1 if fits else SCALAR_COST) * cone.dim
@@ -104,7 +104,7 @@ def intersect_rows(tiled: Tiled, start: int, stop: int, work: Pointer) -> int:
 
 
 @inline
-def _degenerate(problem: Problem, given: Given) -> tuple[simd.Mask, simd.Mask]:
+def _degenerate(problem: HyperplaneBatch, given: LaneInputs) -> tuple[simd.Mask, simd.Mask]:
     """Where a.x never has the sign of b on the cone, and where b = 0 only touches the cone."""
     unit, b, zero = to_one(given.a_size), given.b, simd.splat(0.0)
     a = with_scale(given.a, simd.where(b > 0.0, -unit, unit))
@@ -116,7 +116,9 @@ def _degenerate(problem: Problem, given: Given) -> tuple[simd.Mask, simd.Mask]:
 
 
 @inline
-def _fill(problem: Problem, first: int, given: Given, degenerate: simd.Mask, work: Pointer) -> None:
+def _fill(
+    problem: HyperplaneBatch, first: int, given: LaneInputs, degenerate: simd.Mask, work: Pointer
+) -> None:
     dim, size = problem.cone.dim, given.v_size + simd.absolute(given.b) / given.a_size
     tile = problems_in(work, dim)
     simd.read_tile(problem.v, first, given.v.rows, dim, tile.v, 0)
@@ -131,7 +133,7 @@ def _fill(problem: Problem, first: int, given: Given, degenerate: simd.Mask, wor
 
 
 @inline
-def _write(problem: Problem, first: int, count: int, work: Pointer) -> int:
+def _write(problem: HyperplaneBatch, first: int, count: int, work: Pointer) -> int:
     """Write the lanes that are solved, and return their bits."""
     dim, done = (
         problem.cone.dim,
@@ -152,7 +154,7 @@ def _write(problem: Problem, first: int, count: int, work: Pointer) -> int:
 
 
 @inline
-def _write_empty(problem: Problem, row: int) -> None:
+def _write_empty(problem: HyperplaneBatch, row: int) -> None:
     x = row_of(problem.x, row)
     for i in span(problem.cone.dim):
         x[i] = np.nan

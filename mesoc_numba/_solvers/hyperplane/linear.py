@@ -17,7 +17,7 @@ from ..._simd import WIDTH, Pointer, Vector, inline, row_of, simd, span
 from ..._simd.magnitude import two_sum
 from ..results import INFEASIBLE, MAX_ITER, SOLVED, UNBOUNDED, outputs
 from .feasibility import holds_between
-from .problem import INPUTS, Problem, is_good, read, report
+from .problem import INPUTS, HyperplaneBatch, is_good, read, report
 from .rays import LEVEL, Ray, best_ray, ray_entry, to_one
 
 _COSTS = 2.0**256  # the largest cost is scaled to this, so that far smaller ones keep their ratios
@@ -25,11 +25,11 @@ _COSTS = 2.0**256  # the largest cost is scaled to this, so that far smaller one
 
 def linear(cone_text: str, dtype: np.dtype) -> Operation:
     cone, _ = read_cone(cone_text)
-    job, cost = partial(Problem, cone), 4 * cone.dim + 16
+    job, cost = partial(HyperplaneBatch, cone), 4 * cone.dim + 16
     return Operation(linear_rows, job, INPUTS, outputs(cone.dim, dtype), cost, worst_cost=cost)
 
 
-def linear_rows(problem: Problem, start: int, stop: int, work: Pointer) -> int:
+def linear_rows(problem: HyperplaneBatch, start: int, stop: int, work: Pointer) -> int:
     cone = problem.cone
     for first in span(start, stop, WIDTH):
         if is_stopped(problem.budget.data):
@@ -70,7 +70,7 @@ def linear_rows(problem: Problem, start: int, stop: int, work: Pointer) -> int:
 
 @inline
 def _write(
-    problem: Problem, first: int, c: Lanes, a: Lanes, ray: Ray, length: Vector, b: Vector
+    problem: HyperplaneBatch, first: int, c: Lanes, a: Lanes, ray: Ray, length: Vector, b: Vector
 ) -> tuple[Vector, Vector]:
     """Write x = length * ray. Return |a.x - b|, and the largest magnitude in x."""
     out, total, error, size = row_of(problem.x, first), -b, simd.splat(0.0), simd.splat(0.0)

@@ -18,7 +18,7 @@ from ..._simd import Pointer, Strided, at, helper, inline, row_of, simd, span
 from ..._simd.limits import EPS
 from ..._simd.magnitude import dot, max_abs, two_sum
 from ..results import MAX_ITER, SOLVED
-from .problem import Problem
+from .problem import HyperplaneBatch
 
 VECTORS = 6  # of scratch, besides a stack
 _TOP = 500  # the larger of v and b is scaled to 2**_TOP, which leaves much room for a smaller x
@@ -42,7 +42,7 @@ class Plane(NamedTuple):
 class Intersection(NamedTuple):
     """The job of the kernels that project onto the intersection."""
 
-    problem: Problem
+    problem: HyperplaneBatch
     newton: bool  # or else Dykstra's method
     tol: float
     max_iter: int

@@ -8,7 +8,7 @@ from ..._runtime.operation import FLOAT64
 from ..._simd import Rows, Vector, helper, inline, row_of, simd
 
 
-class Problem(NamedTuple):
+class HyperplaneBatch(NamedTuple):
     cone: Factors
     v: Rows  # points, or costs
     a: Rows
@@ -20,7 +20,7 @@ class Problem(NamedTuple):
     budget: Rows
 
 
-class Given(NamedTuple):
+class LaneInputs(NamedTuple):
     """Up to WIDTH problems, one to a lane, with the largest magnitudes in v and a."""
 
     v: Lanes
@@ -34,16 +34,16 @@ INPUTS = (FLOAT64,) * 3
 
 
 @helper
-def read(problem: Problem, first: int, count: int) -> Given:
+def read(problem: HyperplaneBatch, first: int, count: int) -> LaneInputs:
     v, v_size = measure_lanes(problem.v, first, count, problem.cone.dim)
     a, a_size = measure_lanes(problem.a, first, count, problem.cone.dim)
-    return Given(
+    return LaneInputs(
         v, v_size, a, a_size, simd.gather(row_of(problem.b, first), 0, problem.b.stride, count)
     )
 
 
 @inline
-def is_good(given: Given) -> bool:
+def is_good(given: LaneInputs) -> bool:
     """Whether all is finite, and no normal is zero."""
     return (
         simd.bits((given.v_size >= 0.0) & (given.a_size > 0.0) & (0.0 * given.b == 0.0)) == simd.ALL
@@ -52,7 +52,12 @@ def is_good(given: Given) -> bool:
 
 @inline
 def report(
-    problem: Problem, first: int, count: int, status: Vector, iterations: Vector, residual: Vector
+    problem: HyperplaneBatch,
+    first: int,
+    count: int,
+    status: Vector,
+    iterations: Vector,
+    residual: Vector,
 ) -> None:
     simd.scatter(row_of(problem.status, first), 0, problem.status.stride, count, status)
     simd.scatter(row_of(problem.iterations, first), 0, problem.iterations.stride, count, iterations)

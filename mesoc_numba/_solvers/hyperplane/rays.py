@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._projection.lanes import Lanes, column, lanes_from, norm_lanes, squaring_scales
-from ..._projection.spec import Factors, Spec, repeat_at
+from ..._projection.spec import Factors, Spec, is_nonneg, repeat_at
 from ..._simd import WIDTH, Pointer, Vector, helper, inline, simd, span
 from ..._simd.limits import EPS
 from ..._simd.magnitude import two_sum
@@ -146,12 +146,12 @@ def _straight(best: Bound, c: Lanes, a: Lanes, spec: Spec) -> tuple[Bound, Sums]
                 simd.absolute(x) + simd.absolute(s),
                 simd.absolute(y) + simd.absolute(t),
             )
-        elif spec.floor == 0.0:
+        elif is_nonneg(spec):
             sums = unit_ray
         else:
             break
         best = _consider(best, sums if spec.ordered else unit_ray, float(j))
-    if spec.floor < 0.0 and not spec.dual:
+    if not is_nonneg(spec) and not spec.dual:
         best = _consider(best, Sums(-sums[0], -sums[1], sums[2], sums[3]), _MINUS_E)
     return best, sums
 

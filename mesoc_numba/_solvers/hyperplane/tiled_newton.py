@@ -16,7 +16,7 @@ from ..._runtime.interrupt import spend_on_iteration
 from ..._simd import WIDTH, Pointer, Vector, at, inline, simd, span
 from ..._simd.limits import EPS
 from ..._simd.magnitude import scaled_tail
-from .problem import Problem
+from .problem import HyperplaneBatch
 
 LONGEST, WIDEST = 512, 4096  # the largest p and dim of a cone whose tiles stay in the cache
 _NEWTON_STEPS, _DYKSTRA_STEPS = 24, 4000
@@ -33,7 +33,7 @@ _NUMBERS = 15 * WIDTH
 RUNNING, DONE, LEFT = 0.0, 1.0, 2.0  # the states; LEFT is to `plain_newton`
 
 
-class Problems(NamedTuple):
+class NewtonTile(NamedTuple):
     numbers: Pointer
     v: Pointer
     a: Pointer
@@ -47,14 +47,14 @@ def tile_work(dim: int) -> int:
 
 
 @inline
-def problems_in(work: Pointer, dim: int) -> Problems:
+def problems_in(work: Pointer, dim: int) -> NewtonTile:
     v, n = at(work, _NUMBERS), (dim + 4) * WIDTH
-    return Problems(work, v, at(v, n), at(v, 2 * n), at(v, 3 * n), at(v, 4 * n))
+    return NewtonTile(work, v, at(v, n), at(v, 2 * n), at(v, 3 * n), at(v, 4 * n))
 
 
 @inline
 def iterate(
-    problem: Problem, work: Pointer, gap: int, newton: bool, tol: float, max_iter: int
+    problem: HyperplaneBatch, work: Pointer, gap: int, newton: bool, tol: float, max_iter: int
 ) -> None:
     """Solve the tile at `work`, and another `gap` further on unless that is 0."""
     cone, tiles = problem.cone, 2 if gap else 1
@@ -85,7 +85,7 @@ def iterate(
 
 
 @inline
-def _begin(tile: Problems, dim: int) -> None:
+def _begin(tile: NewtonTile, dim: int) -> None:
     steepest = simd.splat(0.0)
     for j in span(0, dim * WIDTH, WIDTH):
         steepest += simd.load(tile.a, j) * simd.load(tile.a, j)
@@ -96,7 +96,7 @@ def _begin(tile: Problems, dim: int) -> None:
 
 
 @inline
-def _seed(tile: Problems, first: int, spec: Spec) -> None:
+def _seed(tile: NewtonTile, first: int, spec: Spec) -> None:
     """Put v - mu a in x, and (z, r) up for pooling."""
     mu, v, a, x = (
         simd.load(tile.numbers, _MU),
@@ -114,7 +114,7 @@ def _seed(tile: Problems, first: int, spec: Spec) -> None:
 
 
 @inline
-def _finish(tile: Problems, first: int, spec: Spec) -> None:
+def _finish(tile: NewtonTile, first: int, spec: Spec) -> None:
     """Turn x into its projection, and add the factor's terms of a.x and of the slope a.Ja.
 
     With e = w / r, each block that is not clipped adds to the slope the square of its sum of

@@ -1,6 +1,6 @@
 """Lawson and Hanson's active set method, on the rays and lines of a polyhedral cone.
 
-See their *Solving Least Squares Problems*, chapter 23. The *tableau* has a column R g for each
+See their *Solving Least Squares PanelProblems*, chapter 23. The *tableau* has a column R g for each
 generator g, divided by the size of its terms, and then b. It is only ever reflected, so that the k
 generators in the *basis* form a triangle in its first k rows. Below those rows lie the misfit, and
 the part of each other column that the basis cannot make.
@@ -143,7 +143,8 @@ def _fill(problem: Problem, space: Workspace, tableau: Matrix) -> None:
         space.table.amounts[j] *= size
         unit, other = 1.0 / size if size > LEAST else 0.0, at(r.columns, g.other * r.pitch)
         sign, other_sign = g.sign * unit, g.other_sign * unit
-        for i in span(problem.cone.dim if g.kind == PROBE else r.height):  # without the stiffness
+        height = problem.cone.dim if g.kind == PROBE else r.height  # a probe has no stiffness
+        for i in span(height):
             tableau.entries[i * pitch + j] = sign * total[i] + other_sign * other[i]
     for i in span(r.height):
         tableau.entries[i * pitch + count] = problem.b[i]

@@ -25,9 +25,9 @@ from .design import Floats
 from .generators import is_polyhedral
 from .panels import (
     PANEL,
-    Cone,
     Matrices,
-    Problems,
+    PanelCone,
+    PanelProblems,
     Scratch,
     certify,
     column_norms,
@@ -49,13 +49,13 @@ _LEAST_RHO_IF_POLYHEDRAL, _LEAST_RHO_IF_ROUND = 1 / 10, 1 / 100
 
 
 class Admm(NamedTuple):
-    cone: Cone
+    cone: PanelCone
     matrices: Matrices
     tol: float
     max_iter: int  # 0 if ADMM does not suit the design
 
 
-class Chunk(NamedTuple):
+class SeriesChunk(NamedTuple):
     """Problems that have the same R. Each has a row of b, of x and of `numbers`."""
 
     pitch: int  # of b and x
@@ -66,14 +66,14 @@ class Chunk(NamedTuple):
 
 class AdmmJob(NamedTuple):
     admm: Admm
-    chunk: Chunk
+    chunk: SeriesChunk
     budget: Pointer
 
 
 def prepare(cone_text: str, r: Floats, tol: float, max_iter: int) -> Admm:
     factors, specs = read_cone(cone_text)
     projection = compiled_call(PROJECTION, cone_text, v=FLOAT64)
-    cone = Cone(factors, projection, all(map(takes_any_step, specs)))
+    cone = PanelCone(factors, projection, all(map(takes_any_step, specs)))
     nowhere = simd.pointer(np.empty(0))
     least_rho = _LEAST_RHO_IF_POLYHEDRAL if is_polyhedral(specs) else _LEAST_RHO_IF_ROUND
     matrices = _matrices(r, least_rho) if is_on("admm") else None
@@ -129,7 +129,7 @@ def solve_chunk(job: AdmmJob, start: int, count: int, work: Pointer) -> int:
 
 
 @inline
-def _read(job: AdmmJob, first: int, count: int, problems: Problems) -> None:
+def _read(job: AdmmJob, first: int, count: int, problems: PanelProblems) -> None:
     n, matrices, (pitch, b, x, numbers) = job.admm.cone.factors.dim, job.admm.matrices, job.chunk
     clear(problems.w, height(n) * PANEL)
     for k in span(count):
@@ -142,7 +142,7 @@ def _read(job: AdmmJob, first: int, count: int, problems: Problems) -> None:
 
 
 @inline
-def _start(admm: Admm, problems: Problems, count: int, scratch: Scratch) -> None:
+def _start(admm: Admm, problems: PanelProblems, count: int, scratch: Scratch) -> None:
     """Start where ADMM would stay if P(x0) were the solution, provided it costs less than zero.
 
     Otherwise start from the solution without the cone.
@@ -163,11 +163,11 @@ def _start(admm: Admm, problems: Problems, count: int, scratch: Scratch) -> None
 
 
 @inline
-def _step(admm: Admm, problems: Problems, count: int, scratch: Scratch) -> int:
+def _step(admm: Admm, problems: PanelProblems, count: int, scratch: Scratch) -> int:
     """Only the first `count` problems of the panel move, so none depends on its neighbours."""
     n, rho, w = admm.cone.factors.dim, admm.matrices.rho, problems.w
     x, change, reflected, _, work = scratch
-    flags, inverse = project_panel(admm.cone, w, x, count + WIDTH - 1 & -WIDTH, work), 1.0 / rho
+    flags, inverse = project_panel(admm.cone, w, x, simd.round_up(count, WIDTH), work), 1.0 / rho
     for i in span(0, n * PANEL, WIDTH):
         reflection = 2.0 * simd.load(x, i) - simd.load(w, i)
         simd.store(reflected, i, inverse * simd.load(problems.c, i) + reflection)
@@ -193,13 +193,14 @@ def _set_solved_aside(panels: Pointer, n: int, count: int, tol: float) -> int:
         if not problems_at(panels, n, k).residual[0] > tol:
             count -= 1
             solved, last = problems_at(panels, n, k).w, problems_at(panels, n, count).w
-            for i in span(0, height(n) * PANEL if k < count else 0, PANEL):
-                solved[i], last[i] = last[i], solved[i]
+            if k < count:
+                for i in span(0, height(n) * PANEL, PANEL):
+                    solved[i], last[i] = last[i], solved[i]
     return count
 
 
 @inline
-def _write(job: AdmmJob, count: int, problems: Problems, x: Pointer) -> None:
+def _write(job: AdmmJob, count: int, problems: PanelProblems, x: Pointer) -> None:
     inverse = 1.0 / job.admm.matrices.norm
     for k in span(count):
         place = simd.to_int(problems.place[k])

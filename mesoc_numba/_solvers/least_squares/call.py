@@ -16,15 +16,15 @@ from ..._simd.limits import HEAVY, LIGHT
 from ..results import SKIPPED, SOLVED, outputs
 from .arguments import check_series
 from .design import Design, factorise
-from .series import Options, each_series
-from .shared import sharing
+from .series import SeriesOptions, per_series_operation
+from .shared import shared_design_operation
 
 
 class _RefusedError(Exception):
     """The route sees only views and chunks, so it cannot say where the fault is."""
 
 
-def solve(cone: str, inputs: dict[str, Array], options: Options) -> list[Any]:
+def solve(cone: str, inputs: dict[str, Array], options: SeriesOptions) -> list[Any]:
     """x, the statuses, the iterations and the residuals, for the inputs from `read_series`."""
     design, weights, y, x0 = inputs.values()
     m, n = design.shape[-2:]
@@ -45,8 +45,12 @@ def solve(cone: str, inputs: dict[str, Array], options: Options) -> list[Any]:
         if design.ndim == 2 and np.isfinite(design).all():
             if weights.ndim == 1 and _are_ordinary(weights, options.skipna):
                 weights = np.require(weights, FLOAT64, ["C", "A"])
-                return _run_once(_SHARING, sharing(cone, design, weights, dtype, options), y, x0)
-            operation = each_series(cone, m, factorise(design, np.ones(m))[0], dtype, options)
+                return _run_once(
+                    _SHARING, shared_design_operation(cone, design, weights, dtype, options), y, x0
+                )
+            operation = per_series_operation(
+                cone, m, factorise(design, np.ones(m))[0], dtype, options
+            )
             return _run_once(_REWEIGHTING, operation, design.ravel(), weights, y, x0)
         if 1 in (m, n) or design.strides[-2] == n * design.strides[-1]:
             return _solve_each(cone, options, design, weights, y, x0)
@@ -67,12 +71,12 @@ def _run_once(how: Planner, operation: Operation, *arrays: Array) -> list[Any]:
     return [*run(how, (_Factorised(operation),), -1, True, None, *arrays)]
 
 
-def _solve_each(cone: str, options: Options, design: Array, *others: Array) -> list[Any]:
+def _solve_each(cone: str, options: SeriesOptions, design: Array, *others: Array) -> list[Any]:
     end_to_end = design.reshape(*design.shape[:-2], -1)
     return [*run(_each, (cone, options), -1, True, None, end_to_end, *others)]
 
 
-def _solve_in_chunks(cone: str, options: Options, design: Array, *others: Array) -> list[Any]:
+def _solve_in_chunks(cone: str, options: SeriesOptions, design: Array, *others: Array) -> list[Any]:
     """Designs whose rows do not lie end to end must be copied, so only a few are at a time."""
     (m, n), y = design.shape[-2:], others[1]
     batch = y.shape[:-1]
@@ -116,7 +120,9 @@ _SHARING, _REWEIGHTING = _once("y", "x0"), _once("design", "weights", "y", "x0")
 
 @planner("design", "weights", "y", "x0", explain=_refuse, lazy=False)
 def _each(
-    design: Array, weights: Array, y: Array, x0: Array, axis: int, cone: str, options: Options
+    design: Array, weights: Array, y: Array, x0: Array, axis: int, cone: str, options: SeriesOptions
 ) -> OperationAndInputs:
-    operation = each_series(cone, y.shape[-1], Design(), result_dtype(y.dtype, "y"), options)
+    operation = per_series_operation(
+        cone, y.shape[-1], Design(), result_dtype(y.dtype, "y"), options
+    )
     return operation, {"design": design, "weights": weights, "y": y, "x0": x0}

@@ -18,7 +18,7 @@ listed that are sums of others. Each x is then a sum in which no such entry canc
 
 from typing import NamedTuple
 
-from ..._projection.spec import Factors, Spec, repeat_at
+from ..._projection.spec import Factors, Spec, is_nonneg, repeat_at
 from ..._simd import Pointer, at, helper, inline, span
 from ..._simd.limits import EPS
 from ..dense import clear
@@ -70,7 +70,7 @@ def list_generators(cone: Factors, sizes: Pointer, x: Pointer, table: Generators
     for k in span(cone.repeats):
         offset, factors, spec = repeat_at(cone, k)
         for begin in span(offset, offset + factors * spec.n, spec.n):
-            end, nonneg = begin + spec.p, spec.floor == 0.0
+            end, nonneg = begin + spec.p, is_nonneg(spec)
             tail = end if spec.n > spec.p else _NO_TAIL
             if not spec.ordered:
                 _list_extended(table, begin, end, tail, spec.dual, x)
@@ -78,10 +78,11 @@ def list_generators(cone: Factors, sizes: Pointer, x: Pointer, table: Generators
                 _list_flows(table, begin, end, tail, nonneg, sizes, x)
             else:
                 _list_steps(table, begin, end, tail, nonneg, sizes, x)
-            for j in span(end, begin + spec.n if spec.n > spec.p + 1 else end):
-                _add(table, Generator(PROBE, j, j + 1, 1, 0, 0), 0.0)
-                if j > end:
-                    _add(table, Generator(LINE, j, j + 1, 1, 0, 0), 0.0)
+            if spec.n > spec.p + 1:
+                for j in span(end, begin + spec.n):
+                    _add(table, Generator(PROBE, j, j + 1, 1, 0, 0), 0.0)
+                    if j > end:
+                        _add(table, Generator(LINE, j, j + 1, 1, 0, 0), 0.0)
 
 
 @helper
@@ -102,8 +103,9 @@ def _list_steps(
 ) -> None:
     """Steps lead away from zero, or for the monotone cone from the entry of the largest column."""
     anchor = end - 1
-    for j in span(begin, begin if nonneg else end):
-        anchor = j if sizes[j] > sizes[anchor] else anchor
+    if not nonneg:
+        for j in span(begin, end):
+            anchor = j if sizes[j] > sizes[anchor] else anchor
     for j in span(begin, anchor):
         _add(table, Generator(RAY, begin, j + 1, 1, 0, 0), x[j] - x[j + 1])
     for j in range(end - 1, anchor, -1):
@@ -140,8 +142,9 @@ def _list_flows(
                 _add(table, Generator(RAY, i, i + 1, 1, j, -1), amount)
             elif nonneg:
                 _add_bound(table, i, i + 1, tail, amount, x)
-            for passed in span(i, j if j < end or nonneg else i):
-                x[passed] = _excess(x[passed], amount)
+            if j < end or nonneg:
+                for passed in span(i, j):
+                    x[passed] = _excess(x[passed], amount)
             j = smallest
 
 

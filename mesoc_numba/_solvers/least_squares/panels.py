@@ -20,7 +20,7 @@ from ..dense import add_matrix_product
 PANEL = 4 * WIDTH  # problems side by side: entry i of problem k is at i * PANEL + k
 
 
-class Cone(NamedTuple):
+class PanelCone(NamedTuple):
     factors: Factors
     projection: CompiledCall
     takes_columns: bool  # whether a panel can be projected where it lies
@@ -36,7 +36,7 @@ class Matrices(NamedTuple):
     resolvent: Pointer  # rho (R'R + rho I)^-1
 
 
-class Problems(NamedTuple):
+class PanelProblems(NamedTuple):
     """The fields lie end to end, as one tall panel. Three are vectors, and the rest numbers."""
 
     w: Pointer
@@ -64,11 +64,13 @@ def height(n: int) -> int:
 
 
 @inline
-def problems_at(panels: Pointer, n: int, k: int) -> Problems:
+def problems_at(panels: Pointer, n: int, k: int) -> PanelProblems:
     """Problem k, and those that follow it in its panel."""
-    w = at(panels, (k & -PANEL) * height(n) + (k & PANEL - 1))
+    w = at(panels, simd.round_down(k, PANEL) * height(n) + k % PANEL)
     b, c, place = at(w, n * PANEL), at(w, 2 * n * PANEL), at(w, 3 * n * PANEL)
-    return Problems(w, b, c, place, at(place, PANEL), at(place, 2 * PANEL), at(place, 3 * PANEL))
+    return PanelProblems(
+        w, b, c, place, at(place, PANEL), at(place, 2 * PANEL), at(place, 3 * PANEL)
+    )
 
 
 @inline
@@ -93,7 +95,7 @@ def column_norms(panel: Pointer, n: int, k: int) -> Vector:
 
 
 @helper
-def project_panel(cone: Cone, panel: Pointer, out: Pointer, count: int, work: Pointer) -> int:
+def project_panel(cone: PanelCone, panel: Pointer, out: Pointer, count: int, work: Pointer) -> int:
     """Project the first `count` columns. These functions return FAILED or 0."""
     n, given, wanted = cone.factors.dim, Rows(panel, 1, PANEL), Rows(out, 1, PANEL)
     if cone.takes_columns:
@@ -108,7 +110,9 @@ def project_panel(cone: Cone, panel: Pointer, out: Pointer, count: int, work: Po
 
 
 @helper
-def certify(cone: Cone, r: Pointer, problems: Problems, count: int, scratch: Scratch) -> int:
+def certify(
+    cone: PanelCone, r: Pointer, problems: PanelProblems, count: int, scratch: Scratch
+) -> int:
     """Find x and the residual for the first `count` problems of a panel."""
     n, (x, gradient, misfit, trial, work) = cone.factors.dim, scratch
     flags = project_panel(cone, problems.w, x, count, work)

@@ -101,7 +101,7 @@ def _cholesky(a: Pointer, n: int, pitch: int, sums: Pointer) -> bool:
             simd.store(sums, j, simd.add_product(simd.load(sums, j), z, simd.absolute(entries)))
         for k in span(i + 1, n):
             below, factor = at(a, k * pitch), -row[k]
-            for j in span(k & -WIDTH, pitch, WIDTH):
+            for j in span(simd.round_down(k, WIDTH), pitch, WIDTH):
                 entries = simd.add_product(simd.load(below, j), factor, simd.load(row, j))
                 simd.store(below, j, entries)
     return True

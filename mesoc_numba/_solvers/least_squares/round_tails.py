@@ -57,7 +57,7 @@ _POLISHING_MODELS = 3  # after the tolerance is met; convergence is quadratic
 _MOST_ROUNDING = 1e-5
 
 
-class _Tail(NamedTuple):
+class _RoundTail(NamedTuple):
     head: int  # where its factor begins
     begin: int
     end: int
@@ -135,9 +135,9 @@ def _iterate(problem: Problem, model: Problem, state: _State, space: Workspace) 
 
 
 @inline
-def _tail_at(state: _State, k: int) -> _Tail:
+def _tail_at(state: _State, k: int) -> _RoundTail:
     words = at(state.tails, 1 + 4 * k)
-    return _Tail(words[0], words[1], words[2], words[3] != 0)
+    return _RoundTail(words[0], words[1], words[2], words[3] != 0)
 
 
 @inline
@@ -146,7 +146,9 @@ def _new_model(problem: Problem, state: _State, work: Pointer) -> Problem:
     n, count, height = problem.cone.dim, 0, problem.r.height
     for k in span(problem.cone.repeats):
         offset, factors, spec = repeat_at(problem.cone, k)
-        for head in span(offset, offset + factors * spec.n * (spec.n > spec.p + 1), spec.n):
+        if spec.n <= spec.p + 1:
+            continue
+        for head in span(offset, offset + factors * spec.n, spec.n):
             words = at(state.tails, 1 + 4 * count)
             words[0], words[1], words[2], words[3] = head, head + spec.p, head + spec.n, spec.dual
             count, height = count + 1, height + spec.n - spec.p - 1
@@ -196,8 +198,9 @@ def _add_up_start(state: _State, space: Workspace, n: int) -> None:
 def _turn_axis(axis: Pointer, towards: Pointer, q: int) -> None:
     """The axis keeps its sense, so that the same rays start the next model."""
     length = math.copysign(norm(towards, q, 1.0), dot(axis, towards, q))
-    for j in span(q if 0.0 < abs(length) < np.inf else 0):
-        axis[j] = towards[j] / length
+    if 0.0 < abs(length) < np.inf:
+        for j in span(q):
+            axis[j] = towards[j] / length
 
 
 @helper
@@ -254,7 +257,9 @@ def _read_model(
 
 
 @inline
-def _read_tail(problem: Problem, model: Problem, state: _State, tail: _Tail, misfit: float) -> bool:
+def _read_tail(
+    problem: Problem, model: Problem, state: _State, tail: _RoundTail, misfit: float
+) -> bool:
     begin, q = tail.begin, tail.end - tail.begin
     axis, u, pull = at(state.axis, begin), at(state.x, begin), at(state.pull, begin)
     rho, mu, stiffness = model.x[begin], state.probes[begin], state.stiffness[begin]
@@ -330,7 +335,7 @@ def _across(axis: Pointer, coordinates: Pointer, q: int, v: Pointer) -> None:
 
 
 @inline
-def _bound(problem: Problem, x: Pointer, tail: _Tail) -> tuple[float, bool, float]:
+def _bound(problem: Problem, x: Pointer, tail: _RoundTail) -> tuple[float, bool, float]:
     """The longest that x lets a tail be; whether rho is; and the size of what then holds it."""
     length, sizes = abs(x[tail.begin]), problem.r.sizes
     total, terms, tied_size, least, least_size = 0.0, 0.0, 0.0, np.inf, np.inf
@@ -358,7 +363,7 @@ def _measure(problem: Problem, state: _State, is_dual_feasible: bool) -> tuple[f
 
 
 @inline
-def _may_be_held(problem: Problem, tail: _Tail, misfit: Pointer, doubt: float) -> bool:
+def _may_be_held(problem: Problem, tail: _RoundTail, misfit: Pointer, doubt: float) -> bool:
     """Whether the head's gradient can balance the tail's, for some misfit within `doubt` of this.
 
     The model's certificate fails to show that if an axis mixes columns of very different sizes,

@@ -41,7 +41,7 @@ _HALF_RANGE = 2.0 ** (WEIGHT_RANGE // 2)
 _GOOD, _EMPTY, _NOT_FINITE, _BAD_WEIGHT = range(4)
 
 
-class Options(NamedTuple):
+class SeriesOptions(NamedTuple):
     tol: float
     max_iter: int
     skipna: bool
@@ -53,7 +53,7 @@ class Series(NamedTuple):
 
     cone: Factors
     m: int
-    options: Options
+    options: SeriesOptions
     method: Pointer  # the slot of the kernel that solves a Problem
     check: Pointer  # that of `check_singular`
     least: float  # the range in which x's dtype has all its digits
@@ -71,15 +71,15 @@ class Series(NamedTuple):
     budget: Rows
 
 
-class _Workspace(NamedTuple):
+class _SeriesScratch(NamedTuple):
     values: Pointer  # y, times the roots
     roots: Pointer  # of the weights; 0 at a gap
     matrix: Matrix  # R beside b, above a block of rows
     rest: Pointer  # for the method
 
 
-def each_series(
-    cone_text: str, m: int, shared: Design, dtype: np.dtype, options: Options
+def per_series_operation(
+    cone_text: str, m: int, shared: Design, dtype: np.dtype, options: SeriesOptions
 ) -> Operation:
     """Its inputs are the design, the weights, y and x0."""
     cone, specs = read_cone(cone_text)
@@ -189,7 +189,7 @@ def write_result(
 
 
 @inline
-def _lay_out(job: Series, work: Pointer) -> tuple[Problem, _Workspace]:
+def _lay_out(job: Series, work: Pointer) -> tuple[Problem, _SeriesScratch]:
     n, length = job.cone.dim, padded(job.m)
     wide, pitch = padded(n + 1), padded(n)
     entries = at(work, 2 * length)
@@ -200,11 +200,11 @@ def _lay_out(job: Series, work: Pointer) -> tuple[Problem, _Workspace]:
     clear(columns, (n + 1) * pitch)
     matrix = Matrix(entries, wide, reflector, simd.view_as(places, np.int64))
     problem = problem_of(job, Triangle(n, pitch, columns, sizes, noise_for(job.m)), b, x, numbers)
-    return problem, _Workspace(at(work, 0), at(work, length), matrix, rest)
+    return problem, _SeriesScratch(at(work, 0), at(work, length), matrix, rest)
 
 
 @inline
-def _read(job: Series, row: int, space: _Workspace) -> tuple[int, float]:
+def _read(job: Series, row: int, space: _SeriesScratch) -> tuple[int, float]:
     """Fill the values and the roots. Return the series' state, and a unit for its design."""
     m, n, design = job.m, job.cone.dim, row_in(job.design, row)
     design_size, is_whole = (0.0, True) if job.shared.pitch else measure(design, m * n)
@@ -212,9 +212,10 @@ def _read(job: Series, row: int, space: _Workspace) -> tuple[int, float]:
     x0_size, has_x0 = measure(row_in(job.x0, row), n)
     for i in span(0, m, WIDTH):
         simd.store(space.values, i, simd.load_within(row_in(job.y, row), i, m))
-    for i in span(0 if is_whole else m):
-        if not measure(at(design, i * n), n)[1]:
-            space.values[i] = np.nan
+    if not is_whole:
+        for i in span(m):
+            if not measure(at(design, i * n), n)[1]:
+                space.values[i] = np.nan
 
     state = _weigh(row_in(job.weights, row), m, job.options.skipna, space)
     has_gaps = not (is_whole and has_y and has_x0)
@@ -224,7 +225,7 @@ def _read(job: Series, row: int, space: _Workspace) -> tuple[int, float]:
 
 
 @inline
-def _weigh(weights: Pointer, m: int, skipna: bool, space: _Workspace) -> int:
+def _weigh(weights: Pointer, m: int, skipna: bool, space: _SeriesScratch) -> int:
     """A weight may be 0 only with `skipna`, and NaN only at a gap. Every root is below 1."""
     bad = count = 0
     lightest, may_skip = simd.splat(np.inf), simd.everywhere(skipna)
@@ -249,7 +250,9 @@ def _weigh(weights: Pointer, m: int, skipna: bool, space: _Workspace) -> int:
 
 
 @inline
-def _reduce(job: Series, row: int, design_unit: float, space: _Workspace, problem: Problem) -> None:
+def _reduce(
+    job: Series, row: int, design_unit: float, space: _SeriesScratch, problem: Problem
+) -> None:
     """Fill in R, b and |y|."""
     m, n, r, (values, roots, matrix, rest) = job.m, job.cone.dim, problem.r, space
     problem.numbers[UNIT] = unit = unit_for(measure(values, m)[0])
@@ -263,7 +266,7 @@ def _reduce(job: Series, row: int, design_unit: float, space: _Workspace, proble
 
     clear(r.sizes, n)
     for i in span(n):
-        for j in span(i & -WIDTH, n, WIDTH):
+        for j in span(simd.round_down(i, WIDTH), n, WIDTH):
             magnitudes = simd.absolute(simd.load(a, i * pitch + j))
             simd.store(r.sizes, j, simd.load(r.sizes, j) + magnitudes)
         for j in span(i, n):
@@ -272,7 +275,7 @@ def _reduce(job: Series, row: int, design_unit: float, space: _Workspace, proble
 
 
 @inline
-def _factorise(job: Series, design: Pointer, design_unit: float, space: _Workspace) -> None:
+def _factorise(job: Series, design: Pointer, design_unit: float, space: _SeriesScratch) -> None:
     """Householder's QR of A beside y. Blocks of rows are reflected into the triangle above them."""
     m, n, a, pitch = job.m, job.cone.dim, space.matrix.entries, space.matrix.pitch
     clear(a, n * pitch)

@@ -15,14 +15,14 @@ from ..._runtime.jobs import NO_WORDS, invoke
 from ..._runtime.operation import Operation
 from ..._simd import WIDTH, Pointer, Rows, at, inline, simd, span
 from ..dense import BLOCK, add_matrix_product, clear, least_lane, measure, padded
-from .admm import CHUNK, Admm, AdmmJob, Chunk, admm_work, prepare, solve_chunk
+from .admm import CHUNK, Admm, AdmmJob, SeriesChunk, admm_work, prepare, solve_chunk
 from .design import Floats, factorise
 from .problem import NUMBERS, RESIDUAL, SCALE, UNIT, Triangle
 from .series import (
-    Options,
     Series,
-    each_series,
+    SeriesOptions,
     noise_for,
+    per_series_operation,
     problem_of,
     read_start,
     row_in,
@@ -34,27 +34,27 @@ from .series import (
 _TOGETHER = 32  # series that are multiplied by each block of Q while it is in the cache
 
 
-class Shared(NamedTuple):
+class SharedDesignJob(NamedTuple):
     series: Series
     admm: Admm
     each_slot: Pointer  # of `solve_each`
     admm_slot: Pointer  # of `solve_chunk`
 
 
-def sharing(
-    cone_text: str, a: Floats, weights: Floats, dtype: np.dtype, options: Options
+def shared_design_operation(
+    cone_text: str, a: Floats, weights: Floats, dtype: np.dtype, options: SeriesOptions
 ) -> Operation:
     """Its inputs are y and x0. The design and the weights must be finite and contiguous."""
     (m, n), (design, r) = a.shape, factorise(a, weights)
-    each = each_series(cone_text, m, design, dtype, options)
+    each = per_series_operation(cone_text, m, design, dtype, options)
     admm = prepare(cone_text, r, options.tol, options.max_iter)
     common = Rows(simd.pointer(a.ravel()), 0, 1), Rows(simd.pointer(weights), 0, 1)
-    sample = AdmmJob(admm, Chunk(0, design.q, design.q, design.q), NO_WORDS)
+    sample = AdmmJob(admm, SeriesChunk(0, design.q, design.q, design.q), NO_WORDS)
 
-    def job(*rows: Any) -> Shared:
+    def job(*rows: Any) -> SharedDesignJob:
         series = each.job(*common, *rows)
         slots = lazy.slots_on(series, solve_each), lazy.slots_on(sample, solve_chunk)
-        return Shared(series, admm, *slots)
+        return SharedDesignJob(series, admm, *slots)
 
     own_work = CHUNK * (2 * design.pitch + NUMBERS + 1)
     is_quick = admm.max_iter and not options.skipna  # with skipna, any series may be slow
@@ -68,10 +68,10 @@ def sharing(
     )
 
 
-def solve_shared(job: Shared, start: int, stop: int, work: Pointer) -> int:
+def solve_shared(job: SharedDesignJob, start: int, stop: int, work: Pointer) -> int:
     series, design = job.series, job.series.shared
     n, pitch = series.cone.dim, design.pitch
-    chunk = Chunk(pitch, at(work, 0), at(work, CHUNK * pitch), at(work, 2 * CHUNK * pitch))
+    chunk = SeriesChunk(pitch, at(work, 0), at(work, CHUNK * pitch), at(work, 2 * CHUNK * pitch))
     rows = simd.view_as(at(chunk.numbers, CHUNK * NUMBERS), np.int64)
     rest, flags = at(chunk.numbers, CHUNK * (NUMBERS + 1)), 0
     r = Triangle(n, padded(n), design.columns, design.sizes, noise_for(series.m))
@@ -101,7 +101,7 @@ def solve_shared(job: Shared, start: int, stop: int, work: Pointer) -> int:
 
 
 @inline
-def _find_unit(job: Shared, row: int, numbers: Pointer) -> bool:
+def _find_unit(job: SharedDesignJob, row: int, numbers: Pointer) -> bool:
     """Return whether y and x0 are finite."""
     m, y = job.series.m, row_in(job.series.y, row)
     lowest = nan_unless_finite = simd.splat(0.0)
@@ -116,7 +116,7 @@ def _find_unit(job: Shared, row: int, numbers: Pointer) -> bool:
 
 @inline
 def _multiply_by_q(
-    job: Shared, rows: Pointer, chunk: Chunk, first: int, count: int, slab: Pointer
+    job: SharedDesignJob, rows: Pointer, chunk: SeriesChunk, first: int, count: int, slab: Pointer
 ) -> None:
     """Find b and |y| for `count` problems."""
     m, design, b = job.series.m, job.series.shared, at(chunk.b, first * chunk.pitch)

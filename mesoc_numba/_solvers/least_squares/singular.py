@@ -42,7 +42,7 @@ class Solved(NamedTuple):
     data: Data
 
 
-class _Workspace(NamedTuple):
+class _SingularScratch(NamedTuple):
     matrix: Matrix  # the columns of R, each over its size; then b - R x, and R x
     basis: Pointer
     z: Pointer
@@ -80,17 +80,17 @@ def check_singular(job: Solved, start: int, stop: int, work: Pointer) -> int:
 
 
 @inline
-def _workspace_in(work: Pointer, n: int) -> _Workspace:
+def _workspace_in(work: Pointer, n: int) -> _SingularScratch:
     k = padded(n + 2 + PAIR)
     places, basis = simd.view_as(work, np.int64), simd.view_as(at(work, k), np.int64)
     matrix = Matrix(at(work, 7 * k), padded(n + 2), at(work, 2 * k), places)
-    return _Workspace(
+    return _SingularScratch(
         matrix, basis, at(work, 3 * k), at(work, 4 * k), at(work, 5 * k), at(work, 6 * k)
     )
 
 
 @inline
-def _fill(problem: Problem, space: _Workspace) -> None:
+def _fill(problem: Problem, space: _SingularScratch) -> None:
     n, r, (a, pitch, _, _) = problem.cone.dim, problem.r, space.matrix
     clear(a, n * pitch)
     misfit_of(problem, problem.x, space.z)
@@ -107,7 +107,7 @@ def _unit_of(problem: Problem, j: int) -> float:
 
 
 @inline
-def _factorise(problem: Problem, space: _Workspace) -> int:
+def _factorise(problem: Problem, space: _SingularScratch) -> int:
     """Return the rank. `basis` lists its columns first, and then the dependent ones."""
     n, squares, basis = problem.cone.dim, space.z, space.basis
     for j in span(n):
@@ -124,7 +124,7 @@ def _factorise(problem: Problem, space: _Workspace) -> int:
 
 
 @helper
-def _substitute(problem: Problem, space: _Workspace, rank: int, j: int) -> None:
+def _substitute(problem: Problem, space: _SingularScratch, rank: int, j: int) -> None:
     """z is the combination of the basis that is nearest to column j, in the units of x."""
     (a, pitch, _, _), basis, z = space.matrix, space.basis, space.z
     clear(z, problem.cone.dim)
@@ -136,7 +136,7 @@ def _substitute(problem: Problem, space: _Workspace, rank: int, j: int) -> None:
 
 
 @inline
-def _find_slopes(job: Solved, space: _Workspace) -> float:
+def _find_slopes(job: Solved, space: _SingularScratch) -> float:
     """For the misfit of z, from the data. Return its norm."""
     (m, design, design_unit, roots, y), n, squares = job.data, job.problem.cone.dim, 0.0
     clear(space.slopes, n)
@@ -161,7 +161,9 @@ def _find_slopes(job: Solved, space: _Workspace) -> float:
 
 
 @inline
-def _has_lost_a_direction(problem: Problem, space: _Workspace, rank: int, in_range: float) -> bool:
+def _has_lost_a_direction(
+    problem: Problem, space: _SingularScratch, rank: int, in_range: float
+) -> bool:
     """Whether the slope along some null vector is more than rounding each entry of A could make.
 
     `in_range` bounds the misfit's part in the range of the basis.

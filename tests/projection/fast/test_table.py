@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 from asv_benchmarks.benchmarks.accelerators import JOBS, worker
-from mesoc_numba._calls import route
 from mesoc_numba._isotonic.groups.shared import fit_shared_rows
 from mesoc_numba._projection.fast import table
 from mesoc_numba._projection.fast.job import FIRST_ACCELERATOR
@@ -17,7 +16,7 @@ from mesoc_numba._projection.operations.projection import PROJECTION
 from mesoc_numba._runtime import launch
 from mesoc_numba._runtime.accelerators import NAMES
 
-from ...support import ROOT, count_passes, python
+from ...support import ROOT, assert_all_pass, python
 from .shortcuts import FUNCTIONS
 
 
@@ -43,9 +42,7 @@ def traced():
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_each_runs_and_agrees_with_the_definition(name, definition, traced, monkeypatch):
-    monkeypatch.setattr(route, "_plans", {})
-    monkeypatch.setattr(route, "_vector_plans", {})
+def test_each_runs_and_agrees_with_the_definition(name, definition, traced, monkeypatch, no_plans):
     monkeypatch.setattr(launch, "address_of", launched := Mock(wraps=launch.address_of))
     got, want = result_of(name), definition(name)
     tolerance = 2e-6 if got.dtype == np.float32 else 2e-12
@@ -112,4 +109,4 @@ def test_the_public_interface_is_right_on_the_definition_alone():
     names = "projections", "cones", "numbers", "derivative"
     files = ["tests/solvers/test_solvers.py", *(f"tests/projection/test_{x}.py" for x in names)]
     chosen = "not float32 and not f4 and not millions"
-    assert count_passes(files, chosen, MESOC_NUMBA_WITHOUT="all") >= 732
+    assert_all_pass(files, chosen, MESOC_NUMBA_WITHOUT="all")
