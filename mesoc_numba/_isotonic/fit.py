@@ -44,7 +44,7 @@ def fit_groups(
 
 
 def reader(inputs: dict[str, Any], gaps: bool, axis: Any) -> Reader:
-    """It holds none of the inputs, because Dask sends it along with each block."""
+    """A reader that holds no array, because Dask serialises it along with each block."""
     return partial(_read, gaps, axis, max([getattr(x, "ndim", 0) for x in inputs.values()]))
 
 
@@ -93,7 +93,7 @@ def _fit_either_way(
 ) -> Any:
     """Each group gets the very bits that it would if its direction had been given.
 
-    Where directions differ, all groups are fitted in both. That costs less than finding them did.
+    Where directions differ, all groups are fitted both ways, which costs less than finding them.
     """
 
     def fit_all(increasing: bool) -> Any:
@@ -113,7 +113,7 @@ def _fit_either_way(
 
 
 def copy_out(fit: Array, inputs: dict[str, Array], out: Array | None) -> Array:
-    """For a fit that had to be made elsewhere than in `out`."""
+    """Copy the fit into `out`, if one was given."""
     if out is None:
         return fit
     shapes.check_out(out, fit.shape, fit.dtype)
@@ -146,7 +146,7 @@ def _is_shared(vectors: Array, shape: tuple[int, ...], axis: int) -> bool:
 
 
 def _distinct(vectors: Array) -> Array:
-    """Without the repeats that broadcasting made."""
+    """Shrink each batch axis that was broadcast to a length of 1."""
     return vectors[tuple(slice(None if stride else 1) for stride in vectors.strides[:-1])]
 
 

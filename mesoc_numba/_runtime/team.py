@@ -57,10 +57,8 @@ def share_out(words: Pointer, start: int, stop: int, work: Pointer) -> int:
     Claims alternate between the two ends, so that rows bound by memory in one half overlap
     with rows bound by arithmetic in the other.
     """
-    shared, scratch = (
-        simd.address(words, 0),
-        simd.address(work, 0),
-    )  # a pointer cannot enter the loop
+    # The body of a `prange` loop cannot capture pointers, so it is given their addresses.
+    shared, scratch = simd.address(words, 0), simd.address(work, 0)
     for thread in prange(words[_THREADS]):
         team, floats = simd.view_as(shared, np.int64), enter_ieee()
         chunk, mine = (

@@ -32,7 +32,7 @@ UNIMODAL = Method(unimodal.fit_unimodal, unimodal.WORK)
 DIRECTION = Method(direction.find_direction, direction.WORK)
 
 _CHUNK = 1 << 10  # entries. Short groups are ranked, and claimed by threads, so many at a time
-_COST = 32  # of an entry, in entries projected
+_COST = 32  # fitting an entry takes about this many times as long as projecting one
 _NO_WEIGHT = 2.0**960  # of each entry, if none are given. It needs no scaling
 _NO_ROOM = simd.pointer(np.empty(0))
 
@@ -105,7 +105,7 @@ def each_group(
 
 
 def share_rows(shared: _JobWithTeam, start: int, stop: int, work: Pointer) -> int:
-    """For too few rows to go round the threads. They share the groups of each row instead."""
+    """With too few rows for the threads, share the groups of each row among them."""
     flags, chunks = 0, (shared.job.n + _CHUNK - 1) // _CHUNK
     for row in span(start, stop):
         flags |= share(shared.team, shared.chunks[0], _Row(shared.job, row), chunks)
@@ -190,7 +190,7 @@ def _gather(job: EachGroup, y: Pointer, weights: Pointer, marks: Pointer, into: 
 
 @inline
 def _is_bad(value: float, weight: float, lacks_x: bool) -> bool:
-    """Whether an entry that cannot be fitted is worse than a gap."""
+    """Whether an entry is invalid, and not merely missing."""
     needs_weight = value == value and not lacks_x
     is_wrong = weight < 0.0 or weight == np.inf or (needs_weight and weight != weight)
     return is_wrong or abs(value) == np.inf

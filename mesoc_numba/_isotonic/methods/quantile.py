@@ -68,7 +68,7 @@ def fit_quantile(entries: Entries, start: int, stop: int, work: Pointer) -> int:
 
 @inline
 def _take_off(heap: _Heap, size: int, mass: float, error: float) -> int:
-    """Take mass + error off the top, and return the new size. That is at most half of the mass."""
+    """Take mass + error, at most half of the heap's total, off the top. Return the new size."""
     while True:
         top = heap.entry[0]
         left, lost = two_sum(heap.mass[top], -mass)
@@ -82,7 +82,7 @@ def _take_off(heap: _Heap, size: int, mass: float, error: float) -> int:
 
 @inline
 def _rise(heap: _Heap, hole: int, bend: float, entry: int) -> None:
-    """Put a bend in a hole that has no children, or as far above it as it belongs."""
+    """Insert a breakpoint at the leaf `hole`, and sift it up."""
     while hole > 0 and heap.bends[hole - 1 >> 1] < bend:
         parent = hole - 1 >> 1
         heap.bends[hole], heap.entry[hole] = heap.bends[parent], heap.entry[parent]

@@ -1,13 +1,13 @@
 """Lawson and Hanson's active set method, on the rays and lines of a polyhedral cone.
 
-See their *Solving Least Squares PanelProblems*, chapter 23. The *tableau* has a column R g for each
+See their *Solving Least Squares Problems*, chapter 23. The *tableau* has a column R g for each
 generator g, divided by the size of its terms, and then b. It is only ever reflected, so that the k
 generators in the *basis* form a triangle in its first k rows. Below those rows lie the misfit, and
 the part of each other column that the basis cannot make.
 
-Gradients are taken from those lower rows alone. A heavy row or a large column has been eliminated
-from them, so it hides nothing. The method ends at the exact solution for an R and a b that differ
-from the given ones by rounding, whatever the rank.
+Gradients are taken from those lower rows alone. Heavy rows and large columns have been eliminated
+from them, so their rounding errors cannot mask a small gradient. The method ends at the exact
+solution for an R and a b that differ from the given ones by rounding, whatever the rank.
 """
 
 import math
@@ -143,7 +143,8 @@ def _fill(problem: Problem, space: Workspace, tableau: Matrix) -> None:
         space.table.amounts[j] *= size
         unit, other = 1.0 / size if size > LEAST else 0.0, at(r.columns, g.other * r.pitch)
         sign, other_sign = g.sign * unit, g.other_sign * unit
-        height = problem.cone.dim if g.kind == PROBE else r.height  # a probe has no stiffness
+        # The rows below `dim` are the penalties of `round_tails`, which a probe does not pay.
+        height = problem.cone.dim if g.kind == PROBE else r.height
         for i in span(height):
             tableau.entries[i * pitch + j] = sign * total[i] + other_sign * other[i]
     for i in span(r.height):
@@ -295,6 +296,7 @@ def _substitute(space: Workspace, tableau: Matrix, k: int, j: int) -> None:
         i = k - 1 - done
         row = at(tableau.entries, i * tableau.pitch)
         total = row[j]
-        for later in span(done):  # the newest entry of x comes last, so that the rows overlap
+        # The newest entry of x is used last, so this sum can start before that entry is ready.
+        for later in span(done):
             total -= row[basis[k - 1 - later]] * x[k - 1 - later]
         x[i] = total / row[basis[i]]
