@@ -18,6 +18,7 @@ from ._inputs.arrays import Array
 from ._njit import frozen
 from ._njit.calls import call, checked, options
 from ._njit.checks import LONGEST
+from ._njit.workspace import full_size
 from ._simd import JIT, simd
 from .cones import Cone
 
@@ -68,7 +69,7 @@ def workspace(n: int) -> Array:
         raise ValueError("n must be an integer, at least 0")
     if longest > LONGEST:
         raise ValueError("n is too large: no machine has the memory for such a workspace")
-    return np.empty(frozen.work_size(longest))
+    return np.empty(full_size(longest))
 
 
 @_public

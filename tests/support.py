@@ -13,13 +13,13 @@ import numpy as np
 import pytest
 
 import mesoc_numba as mn
-from mesoc_numba._projection.fast import largest_means, sweeps
+from mesoc_numba._projection.fast import largest_means, tile
 
 from . import exact
 
 ROOT = Path(__file__).parent.parent
 DTYPES = [np.float64, np.float32]
-SIZES = [5, largest_means.LONGEST + 9, sweeps.LONGEST + 9]  # a p for each method
+SIZES = [5, largest_means.LONGEST + 21, tile.LONGEST + 9]  # a p for each method
 CONES = ["mesoc", "mesoc*", "monotone", "monotone*", "nonneg", "nonneg*", "esoc", "esoc*"]
 FITS = ["increasing", "decreasing", "weighted"]
 KINDS = ["gaussian", "ties", "near-sorted", "sorted", "reversed", "walk", "offset", "heavy"]

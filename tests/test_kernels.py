@@ -343,7 +343,24 @@ def test_the_words_of_a_sorted_job_stay_in_place():
     ],
 )
 def test_the_size_of_a_workspace_stays_as_users_caches_hold_it(n, four_lanes, eight_lanes):
-    assert len(kernels.workspace(n)) == (four_lanes if WIDTH == 4 else eight_lanes)
+    assert frozen.work_size(n) == (four_lanes if WIDTH == 4 else eight_lanes)
+
+
+@pytest.mark.parametrize("n", [3, 40, 128, 200, 300, 600])
+@pytest.mark.parametrize("is_old", [True, False])
+def test_no_call_writes_beyond_its_workspace(n, is_old):
+    size = frozen.work_size(n) if is_old else len(kernels.workspace(n))
+    guarded, v = np.full(size + 100_000, -7.0), mixed(70, n)
+    out, work, cone = np.empty_like(v), guarded[:size], mn.MESOC(n - 1, 1)
+    for given in v, np.asfortranarray(v):
+        assert kernels.project(cone, given, out, work)
+        assert_same_bits(out, cone.project(v))
+        assert kernels.jvp(cone, given, v[0], out, work)
+        assert_same_bits(out, cone.jvp(v, v[0]))
+        assert kernels.soft_rank(given, out, work)
+        assert_same_bits(out, mn.soft_rank(v))
+        assert kernels.soft_rank(given[0], out[0], work)
+    assert (guarded[size:] == -7).all()
 
 
 @pytest.mark.parametrize("n", [1, 300, 2048, runs.VERY_LONG, 10**6])

@@ -1,5 +1,6 @@
 """The code that a call of `kernels` leaves in the user's function."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numba
@@ -104,7 +105,9 @@ def _fill_with_nan(v: Array, out: Array) -> None:
 
 
 @numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **simd.FLAGS | {"_nrt": True})
-@as_if_in_the_package
+# Numba imports this module when it loads a user's cache, and that import defines the symbol of the
+# table. Without it the cached code would call a null address.
+@partial(as_if_in_the_package, public_module=".kernels")
 def _raise(outcome: Outcome) -> None:
     fault, function, v, out, other, dim = outcome
     if fault == frozen.BAD_P:

@@ -13,12 +13,14 @@ from .._projection.spec import factors_in, repeat_at
 from .._runtime.float_state import enter_ieee, leave_ieee
 from .._runtime.jobs import invoke
 from .._runtime.operation import FAILED, PARTLY
+from .._runtime.scratch import invoke_with_scratch
 from .._runtime.staging import can_be_read_in_place
 from .._simd import JIT, Pointer, Rows, at, inline, simd, span
 from .._sorting.sorted_rows import LONGEST_SHORT, SortedJob
 from . import slots
 from .checks import fault_in, may_clash, spec_of
 from .frozen import (
+    ENTRY,
     FIT,
     JVP,
     OVERLAP,
@@ -31,6 +33,7 @@ from .frozen import (
     Call,
     staging_room,
 )
+from .workspace import full_size
 
 
 def enter_call(call: Call, start: int, stop: int, work: Pointer) -> int:
@@ -48,6 +51,9 @@ def _check_and_run(call: Call, work: Pointer) -> int:
         return invoke(call.table[slots.FILL_WITH_NAN], call, 0, rows, work) & FAILED or fault
     if rows == 0 or n == 0:
         return 0
+    if call.work < full_size(n):
+        call = simd.replaced(call, "work", full_size(n))
+        return invoke_with_scratch(call.table[ENTRY], call, 0, 1, call.work)
     # One vector is staged if writing it could destroy an input. A batch may be too large for that.
     must_be_staged = may_clash(call)
     if must_be_staged and is_batch:

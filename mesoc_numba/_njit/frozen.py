@@ -95,6 +95,7 @@ def staging_room(n: int) -> int:
 
 @inline
 def work_size(n: int) -> int:
+    """The least that any release has made a workspace."""
     return 2 * staging_room(n) + 6 * (n + 3 * WIDTH) + (100_360 + 18 * WIDTH if n >= 2048 else 0)
 
 

@@ -11,13 +11,14 @@ from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
 from .._simd import JIT, WIDTH, Rows, simd
+from .._simd.memory import LINE
 from . import entry, interrupt, threads
 from .compile import address_of
 from .jobs import Variant, flatten, pack
 from .lazy import reachable_from
 from .operation import Operation
 from .staging import copier, copiers, dtypes_read_as
-from .team import LINE, LOOP, new_team
+from .team import LOOP, new_team
 from .walk import HEADER_WORDS, MOST_WORDS, STAGE, WALK, Header, Placement
 
 STAGED_ENTRIES = (

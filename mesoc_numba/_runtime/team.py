@@ -16,15 +16,13 @@ from .float_state import enter_ieee, leave_ieee
 from .jobs import Variant, invoke, words_of
 from .memo import memoized
 
-LINE = 8  # float64 in a cache line
-
 # A team is an array of these words, followed by each thread's scratch.
 _LOOP, _THREADS, _CHUNK, _ROOM, _KERNEL, _JOB, _CLAIMS, _FLAGS, _WORDS = range(9)
 
 
 def new_team(threads: int, chunk: int, work: int) -> NDArray[np.int64]:
     """Each thread claims `chunk` of the range at a time, and has `work` float64 of scratch."""
-    room = work + LINE  # so that no two threads write to one cache line
+    room = work + simd.LINE  # so that no two threads write to one cache line
     team = np.empty(_WORDS + threads * room, np.int64)
     team[:_KERNEL] = _loop() if threads > 1 else 0, threads, chunk, room
     return team

@@ -11,7 +11,6 @@ import numpy as np
 
 from .._simd import Pointer, at, helper, inline, simd, span
 from .jobs import NO_WORDS, Variant, invoke, type_of, unpack
-from .team import LINE
 
 MOST_WORDS = 96  # in a job
 
@@ -57,7 +56,7 @@ def walk(batch: Batch, start: int, stop: int, work: Pointer) -> int:
     for k in span(header.words):
         job[k] = batch.plan[HEADER_WORDS + k]
     sizes, flags = at(batch.plan, HEADER_WORDS + header.words), 0
-    work = simd.view_as(simd.round_up(simd.address(work, 0), 8 * LINE), np.float64)  # a cache line
+    work = simd.on_a_line(work)
 
     while start < stop:
         first = start % header.rows_per_segment

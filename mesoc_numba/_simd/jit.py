@@ -38,7 +38,7 @@ def dispatcher(function: Callable[..., Any], **options: bool) -> Any:
     return linking.dispatcher(function, _PRIVATE | options)
 
 
-def as_if_in_the_package(function: Any) -> Any:
+def as_if_in_the_package(function: Any, public_module: str = "") -> Any:
     """A copy whose module is the package itself, and whose qualified name has the true one.
 
     A user's cache names the module of each function that is linked into it, and loads only if that
@@ -47,7 +47,7 @@ def as_if_in_the_package(function: Any) -> Any:
     package, _, inner = function.__module__.partition(".")
     code, defaults = function.__code__, function.__defaults__
     copy = FunctionType(code, function.__globals__, None, defaults, function.__closure__)
-    copy.__module__, copy.__qualname__ = package, f"{inner}.{function.__qualname__}"
+    copy.__module__, copy.__qualname__ = package + public_module, f"{inner}.{function.__qualname__}"
     return copy
 
 

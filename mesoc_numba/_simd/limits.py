@@ -9,6 +9,10 @@ LIGHT, HEAVY = 2.0**-200, 2.0**200  # for weights
 # Weights are scaled up as far as their sum allows, which leaves this much room below.
 WEIGHT_RANGE = 2040  # log2 of the most that length * heaviest / lightest may be
 
+# A plain sum of n terms is off by at most 3 n / 8 roundings of n times the largest, even if all its
+# additions round one way. Up to this many keep the error of a mean below 1e-14.
+CHAIN = 224
+
 # A weighted mean is a ratio of two sums, and if a heavy weight comes first, every later addition
 # may round both by half a unit. Up to this many plain additions keep its error below 1e-14.
 WEIGHTED_CHAIN = 40

@@ -55,6 +55,7 @@ def _array(a: Strided | NDArray[Any]) -> NDArray[Any]:
     return cast(NDArray[Any], a)
 
 
+LINE = 8  # float64 in a cache line
 AHEAD = 1024  # entries between a load and its prefetch; the same everywhere, to leave no gaps
 LANE = pointer(np.arange(float(WIDTH)))  # each lane's number
 _LANE, _ANY_BYTES = np.arange(WIDTH), ctypes.c_uint8 * 2**40
@@ -176,3 +177,9 @@ def store_columns(a: Pointer, stride: int, count: int, columns: Columns) -> None
     """The inverse of `load_columns`."""
     for j, column in enumerate(columns[:count]):
         _array(a)[_LANE * stride + j] = column.lanes
+
+
+@inline
+def on_a_line(a: Pointer) -> Pointer:
+    """The first of LINE float64 that starts a cache line, so that no vector straddles two."""
+    return at(a, -address(a, 0) // 8 & LINE - 1)

@@ -28,10 +28,9 @@ _COPIED_ROOM = _COPIED * WIDTH
 
 
 class Ahead(NamedTuple):
-    """Two tiles to prefetch while others are worked on: an address, and strides in bytes."""
+    """A tile to prefetch while others are worked on: an address, and strides in bytes."""
 
     place: int
-    lane: int
     column: int
     tile: int
 
@@ -50,18 +49,21 @@ def ahead_of(rows: Rows, first: int, n: int) -> Ahead:
     )
     stride = size * rows.stride
     if rows.step != 1:
-        return Ahead(start, 0, size * rows.step, WIDTH * stride)
-    if _is_dense(rows, n):
-        return Ahead(start, 0, size * WIDTH, WIDTH * stride)
-    return Ahead(start, stride, size, WIDTH * stride)
+        return Ahead(start, size * rows.step, WIDTH * stride)
+    # Rows that lie far apart are left to the prefetches of `read_tile` and `write_tile`.
+    return Ahead(start, size * WIDTH if _is_dense(rows, n) else 0, WIDTH * stride)
 
 
 @inline
 def look_ahead(ahead: Ahead, j: int) -> None:
     """Prefetch as much as column j holds. The hardware cannot follow a walk by columns."""
-    place = ahead.place + (j & WIDTH - 1) * ahead.lane + j * ahead.column
-    prefetch(place)
-    prefetch(place + ahead.tile)
+    prefetch(ahead.place + j * ahead.column)
+
+
+@inline
+def tile_ahead(ahead: Ahead, k: int) -> Ahead:
+    """The tile that lies k further on."""
+    return Ahead(ahead.place + k * ahead.tile, ahead.column, ahead.tile)
 
 
 @inline

@@ -145,6 +145,12 @@ def count_in(words: Vector, mask: Mask) -> Vector:
     return Vector((words.lanes.view(np.uint64) + mask).view(np.float64))
 
 
+@compiled_as(vector_ir.union)
+def union(a: Vector, b: Vector) -> Vector:
+    """The bits that are set in either. So it is blank only where both are."""
+    return Vector((a.lanes.view(np.int64) | b.lanes.view(np.int64)).view(np.float64))
+
+
 @compiled_as(vector_ir.with_tags)
 def with_tags(x: Vector, tags: int, first: int, step: int) -> Vector:
     """x, with first + lane * step in place of each lane's lowest bits, those set in `tags`."""

@@ -164,6 +164,12 @@ def count_in(builder: Builder, words: Value, mask: Value) -> Value:
     return builder.bitcast(more, words.type)
 
 
+@operation(VECTOR, VECTOR, VECTOR)
+def union(builder: Builder, a: Value, b: Value) -> Value:
+    either = builder.or_(builder.bitcast(a, _words(a)), builder.bitcast(b, _words(b)))
+    return builder.bitcast(either, a.type)
+
+
 @operation(VECTOR, VECTOR, INT, INT, INT)
 def with_tags(builder: Builder, x: Value, tags: Value, first: Value, step: Value) -> Value:
     kept = builder.and_(builder.bitcast(x, _WORDS), spread(builder, builder.not_(tags)))

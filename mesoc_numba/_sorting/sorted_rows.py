@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._projection.fast.job import job_on
-from .._projection.fast.runs import SHORTEST, unweighted_work
+from .._projection.fast.one_sweep import TOGETHER
+from .._projection.fast.runs import SHORTEST, row_work, unweighted_work
 from .._projection.fast.table import IN_A_BATCH, LEVELS_SUFFICE, UNWEIGHTED, slot_for, slots_for
 from .._projection.operations.derivative import DERIVATIVE
 from .._projection.operations.projection import PROJECTION
@@ -23,9 +24,9 @@ from .argsort import Sort, sort_slots
 
 LONGEST_SHORT = 128  # entries in a row that shares its chunk with others
 MOST_ENTRIES = 2**31  # in a row, so that an entry of its order fits 32 bits
-_SHORT_CHUNK = 2 * WIDTH * LONGEST_SHORT  # entries
-_ROOM = _SHORT_CHUNK + 3 * WIDTH  # for each array of such a chunk
-_LOCAL = 7 * _ROOM
+_SHORT_CHUNK = 512  # entries, unless so many rows as are swept together have more
+_PANEL = TOGETHER * WIDTH  # rows
+_IS_BAD_WORK = _SHORT_CHUNK // 8  # a byte for each row
 
 
 class SortedJob(NamedTuple):
@@ -88,13 +89,22 @@ def sorted_operation(
         fields.update(d_follows_v=d_follows_v, out_follows_v=out_follows_v, complement=complement)
         return SortedJob(n, n <= LONGEST_SHORT, strength, kernels, sort_slots(np.uint32), **fields)
 
-    work = sorted_work(n) + ("d" in inputs) * (n + WIDTH)
+    work = sorted_work(n, n <= LONGEST_SHORT) + ("d" in inputs) * (n + WIDTH)
     return Operation(kernel, job, (*inputs.values(),), (Output(result, n),), 6 * n, work)
 
 
-def sorted_work(n: int) -> int:
+@inline
+def sorted_work(n: int, is_short: bool) -> int:
     """A long row takes 48 bytes for each entry: 8 for its two orders, 8 for z, and a stack."""
-    return unweighted_work(n) + 2 * (n + WIDTH)
+    if is_short:
+        return _IS_BAD_WORK + 6 * _room(n, True) + row_work(n)
+    return _IS_BAD_WORK + 2 * _room(n, False) + max(unweighted_work(n), row_work(SHORTEST))
+
+
+@inline
+def _room(n: int, is_short: bool) -> int:
+    """The float64 for each array of a chunk."""
+    return max(_SHORT_CHUNK, _PANEL * n) + 3 * WIDTH if is_short else n + WIDTH
 
 
 def sorted_kernel(do_chunk: Callable[[SortedJob, SortedChunk, bool], int]) -> Kernel:
@@ -105,12 +115,10 @@ def sorted_kernel(do_chunk: Callable[[SortedJob, SortedChunk, bool], int]) -> Ke
     """
 
     def kernel(job: SortedJob, start: int, stop: int, work: Pointer) -> int:
-        scratch, flags = simd.local(_LOCAL, np.float64), 0
-        most = simd.round_down(_SHORT_CHUNK // job.n, 2 * WIDTH) if job.is_short else 1
+        flags = 0
+        most = max(simd.round_down(_SHORT_CHUNK // job.n, _PANEL), _PANEL) if job.is_short else 1
         for first in span(start, stop, most):
-            chunk = _lay_out(
-                job, first, most if first + most < stop else stop - first, scratch, work
-            )
+            chunk = _lay_out(job, first, most if first + most < stop else stop - first, work)
             for k in span(chunk.rows):
                 chunk.is_bad[k] = 0
             flags |= do_chunk(job, chunk, first == start or flags != 0 or not is_shared(job.w))
@@ -185,11 +193,9 @@ def pool(job: SortedJob, d: Rows | None, chunk: SortedChunk, spec: Spec) -> int:
 
 
 @inline
-def _lay_out(job: SortedJob, first: int, rows: int, scratch: Pointer, work: Pointer) -> SortedChunk:
-    """A short chunk lies in `scratch`, and a long one in `work`."""
-    is_bad, room, start = simd.view_as(scratch, np.uint8), _ROOM, at(scratch, _ROOM)
-    if not job.is_short:
-        room, start = job.n + WIDTH, work
+def _lay_out(job: SortedJob, first: int, rows: int, work: Pointer) -> SortedChunk:
+    is_bad, start = simd.view_as(work, np.uint8), at(work, _IS_BAD_WORK)
+    room = _room(job.n, job.is_short)
     a = at(start, room * (2 if job.d is None else 3))
     return SortedChunk(
         first=first,
@@ -202,5 +208,5 @@ def _lay_out(job: SortedJob, first: int, rows: int, scratch: Pointer, work: Poin
         a=a,
         b=at(a, room),
         c=at(a, 2 * room),
-        work=work if job.is_short else a,
+        work=at(a, 3 * room) if job.is_short else a,
     )

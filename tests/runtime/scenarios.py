@@ -87,12 +87,12 @@ def small_stack():
     import mesoc_numba as mn
 
     def calls():
-        for n in 9, 128, 5000:
+        for n in 9, 128, 200, 5000:
             v = np.random.default_rng(n).standard_normal((40, n))
             assert np.allclose(mn.soft_rank(v, strength=1e-9), v.argsort().argsort() + 1)
             assert np.allclose(mn.isotonic_regression(v, x=v), v)
 
-    threading.stack_size(512 * 1024)
+    threading.stack_size(128 * 1024)
     with concurrent.futures.ThreadPoolExecutor(1) as pool:
         pool.submit(calls).result()
     digest()

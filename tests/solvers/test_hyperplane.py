@@ -85,3 +85,27 @@ def test_a_problems_bits_do_not_depend_on_the_batch(p, rng):
     batch = project_intersection(cone, v, a, 1)
     assert (batch.status == Status.SOLVED).all()
     assert_same_bits(batch.x, np.array(alone))
+
+
+@pytest.mark.parametrize(
+    "cone",
+    [
+        mn.MESOC(700, 5),
+        mn.MonotoneCone(5000).dual,
+        mn.ESOC(30, 4),
+        mn.ProductCone([mn.ESOC(9, 2).dual, *[mn.MESOC(40, 2)] * 3, mn.MonotoneNonnegCone(2)]),
+    ],
+    ids=repr,
+)
+@pytest.mark.parametrize("method", ["newton", "dykstra"])
+def test_a_planted_multiplier_on_a_cone_that_no_tile_takes(cone, method, rng):
+    v, a = rng.standard_normal((2, 37, cone.dim)) + np.linspace(3, 1, cone.dim) * [[[1]], [[0]]]
+    want = cone.project(v - rng.standard_normal((37, 1)) * a)
+    v[5] *= 1e200  # which is left to the definition
+    b = (a * want).sum(axis=1)
+    result = quietly(project_intersection, cone, v, a, b, method=method)
+    keep = (np.arange(37) != 5) & (result.status == Status.SOLVED)
+    assert keep.sum() >= (36 if method == "newton" else 18)
+    assert_allclose(result.x[keep], want[keep], atol=1e-8)
+    alone = quietly(project_intersection, cone, v[9], a[9], b[9], method=method)
+    assert_same_bits(alone.x, result.x[9])

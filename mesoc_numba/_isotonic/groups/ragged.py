@@ -4,19 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._projection.fast import sweeps
 from ..._projection.fast.job import Job
+from ..._projection.fast.one_sweep import TOGETHER
 from ..._projection.fast.runs import row_work
 from ..._projection.fast.table import IN_A_BATCH, LEVELS_SUFFICE, UNWEIGHTED, WEIGHTED, slot_for
+from ..._projection.fast.tile import SHORT_ROW
 from ..._projection.spec import Spec
 from ..._runtime.accelerators import is_on
 from ..._runtime.jobs import invoke
-from ..._simd import Pointer, Rows, at, helper, inline, simd, span
+from ..._simd import WIDTH, Pointer, Rows, at, helper, inline, simd, span
 
 MOST_GROUPS = 1 << 10  # a chunk ends at this many groups, or at CHUNK entries
-_BATCH_ROWS, _BATCH_ENTRIES = 64, 16 * sweeps.LONGEST
+_BATCH_ROWS, _BATCH_ENTRIES = 64, TOGETHER * WIDTH * SHORT_ROW
 _PAGE = 512  # float64
-_KINDS = 2 * (sweeps.LONGEST + 1)  # a group's kind is twice its length, plus 1 if it has weights
+_KINDS = 2 * (SHORT_ROW + 1)  # a group's kind is twice its length, plus 1 if it has weights
 _BATCHED_KINDS = _KINDS if is_on("batched_groups") else 2
 
 
@@ -65,10 +66,9 @@ def fit_rows(
     work: Pointer,
 ) -> int:
     """Fit rows of float64 that lie end to end. `traits` has WEIGHTED or UNWEIGHTED."""
-    spec, slot = (
-        simd.replaced(simd.replaced(pooling.spec, "n", n), "p", n),
-        slot_for(n, traits | IN_A_BATCH | LEVELS_SUFFICE),
-    )
+    spec = simd.replaced(simd.replaced(pooling.spec, "n", n), "p", n)
+    # Longer groups are seldom of one length, and one alone would leave most lanes of a tile empty.
+    slot = slot_for(n, traits | LEVELS_SUFFICE | (IN_A_BATCH if n <= SHORT_ROW else 0))
     y, fit = Rows(v, n, 1), Rows(out, n, 1)
     if traits & WEIGHTED:
         weighted = Job(spec, pooling.weighted, y, fit, Rows(w, n, 1), None, None, pooling.team)
@@ -145,7 +145,7 @@ def _fit_list(
     The copies also prefetch the next chunk, since the hardware cannot follow the order of a list.
     """
     n, weighted, flags = _kind(chunk, k) >> 1, chunk.weighted[k] == 1, 0
-    most = _BATCH_ROWS if n * _BATCH_ROWS <= _BATCH_ENTRIES else _BATCH_ENTRIES // sweeps.LONGEST
+    most = _BATCH_ROWS if n * _BATCH_ROWS <= _BATCH_ENTRIES else _BATCH_ENTRIES // SHORT_ROW
     masses, begins = at(batch, room), simd.local(_BATCH_ROWS, np.int64)
     while k >= 0:
         rows = 0

@@ -25,16 +25,21 @@ def along_levels(
         stack, block, tally, i = fit.stack, _item_at(fit, begin), simd.splat(0.0), begin
         while i < end:
             stop = simd.to_int(stack.end[block]) if stack.end[block] < end else end
-            if stop - i >= _LONG_ITEM:
-                stop -= (stop - i) % WIDTH
+            if stop - i >= _LONG_ITEM or stop == end:
+                whole, level = stop - (stop - i) % WIDTH, simd.splat(stack.level[block])
                 if is_run(stack, block):
-                    for j in span(i, stop, WIDTH):
+                    for j in span(i, whole, WIDTH):
                         tally += visit_run(v, out, spec, j, j + WIDTH, spec.sign * simd.load(v, j))
                 else:
-                    level = simd.splat(stack.level[block])
-                    for j in span(i, stop, WIDTH):
+                    for j in span(i, whole, WIDTH):
                         tally += visit(v, out, spec, j, j + WIDTH, level)
-                i, block = stop, block + (stack.end[block] == stop)
+                if stop == end:
+                    if whole < end:
+                        z = spec.sign * simd.load_within(v, whole, end)
+                        level = z if is_run(stack, block) else level
+                        tally += visit(v, out, spec, whole, end, level)
+                    break
+                i, block = whole, block + (stack.end[block] == whole)
                 continue
             # Short blocks follow. `word` gets a bit for each of the next 64 entries at which one
             # ends, and `expand` turns those bits into the level of each lane.

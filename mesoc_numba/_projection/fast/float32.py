@@ -12,11 +12,11 @@ from ..._simd import WIDTH, Pointer, at, inline, simd, span
 from ..._simd.float32 import EVERY, LANES, PAIR, read_float32_tile, write_float32_tile
 from ..spec import Spec
 from .clip import project_tile
-from .job import Job, count_results, for_result
+from .job import DEFINITION, Job, count_results, for_result
 from .largest_means import RECIPROCALS, pool_tile
 from .tail import tile_norm
 from .tile import BATCH_COLUMNS, Tile, tile_at, tiles_in
-from .tile_kernel import fall_back_lanes
+from .tile_kernel import hand_over
 
 LONGEST = 16
 
@@ -54,7 +54,7 @@ def kernel(float64_slot: int) -> Kernel:
             for k in span(0, count, LANES):
                 lanes = EVERY if k + LANES <= count else (1 << count - k) - 1
                 done = _finish(job, first + k, lanes, tile_at(tiles, k * pairs), write_ahead)
-                flags |= fall_back_lanes(job, first + k, lanes & ~done, work)
+                flags |= hand_over(DEFINITION, job, first + k, lanes & ~done, work)
         return flags
 
     return project_float32

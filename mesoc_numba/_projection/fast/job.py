@@ -54,6 +54,11 @@ class Epilogue(NamedTuple):
     needs_blocks: bool = True
     is_projection: bool = False  # some accelerators write a projection themselves
 
+    @property
+    def pool_ties(self) -> bool | None:
+        """True or None. Numba tests for None as it compiles, but for False inside the loop."""
+        return None if self.needs_blocks else True
+
 
 def sample_job(kernels: Pointer = NO_WORDS, **dtypes: np.dtype) -> Job:
     """A job whose Rows have these names and dtypes, to stand for all of its type."""

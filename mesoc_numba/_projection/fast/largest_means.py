@@ -17,7 +17,7 @@ from .tile import Tile, is_safely_weighted, tile_at
 from .tile_kernel import tile_kernel
 
 # The largest p at which this beats the sweeps. With weights it is less, since each step divides.
-LONGEST, LONGEST_WEIGHTED = 36, 8
+LONGEST, LONGEST_WEIGHTED = 24, 8
 
 RECIPROCALS = 1.0 / np.arange(1, LONGEST + 2)  # entry k is for a mean of k + 1 entries
 _RECIPROCALS = simd.pointer(RECIPROCALS)
@@ -42,12 +42,12 @@ def extended(means: Means, term: simd.Operand, reciprocal: simd.Operand) -> Mean
 
 
 def kernel(epilogue: Epilogue) -> Kernel:
-    return tile_kernel(pool_by_means, LONGEST, 1, epilogue)
+    return tile_kernel(pool_by_means, 1, epilogue)
 
 
 @inline
 def pool_by_means(
-    job: Job, weights: Rows | None, first: int, count: int, tiles: Tile, columns: int, _: bool
+    job: Job, weights: Rows | None, first: int, count: int, tiles: Tile, columns: int, _: object
 ) -> None:
     for k in span(0, count, WIDTH):
         if weights is None:

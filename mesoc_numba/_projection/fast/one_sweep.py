@@ -6,121 +6,147 @@ block down and takes up the next. So one sweep follows a chain of violations to 
 in turn leave none.
 
 A forward sweep finds each block at its first column and leaves it at its last, and a backward
-sweep does the reverse. Two tiles, `gap` apart, go together to hide the latency of a step.
+sweep does the reverse. Each step waits for a product, a comparison and a sum from the step before,
+so four tiles go through a sweep together.
 """
 
+from typing import NamedTuple
+
 from ..._simd import WIDTH, Pointer, Vector, inline, simd, span
+
+TOGETHER = 4  # tiles. The open blocks of more would not fit the registers of AVX2
+FORWARD, BACKWARD = WIDTH, -WIDTH  # from one column to the next
 
 Open = tuple[Vector, Vector]  # a total and a mass
 
 
+class Swept(NamedTuple):
+    """Up to TOGETHER tiles of n columns. A tile is `gap` entries after the one before."""
+
+    total: Pointer
+    mass: Pointer
+    n: int
+    tiles: int
+    gap: int
+
+
+class Prefetches(NamedTuple):
+    """A tile of the input, and one of the result, that a sweep fetches on its way."""
+
+    read: simd.Ahead
+    written: simd.Ahead
+
+
 @inline
 def converge(
-    total: Pointer,
-    mass: Pointer,
-    masses: Pointer | None,
-    gap: int,
-    n: int,
-    read: simd.Ahead | None,
-    written: simd.Ahead | None,
+    swept: Swept, masses: Pointer | None, pool_ties: bool | None, ahead: Prefetches | None
 ) -> None:
-    """Pool n columns until no block violates. They start with these `masses`, or with 1 each.
+    """Pool until a sweep pools nothing. The columns start with these `masses`, or with 1 each.
 
-    Ties stay apart. So a lane that is done is not changed by the sweeps that others need.
+    A lane is then not changed by any further sweep, so its bits do not depend on how many the other
+    lanes need. Memory is slower than a sweep, so each sweep fetches only one tile that lies ahead.
     """
-    forward(total, mass, masses, gap, n, None, read)
-    while backward(total, mass, gap, n, None, written)[0]:
-        forward(total, mass, mass, gap, n, None, None)
+    if swept.tiles > 2:  # each branch compiles to loops that are free of the test
+        _converge(swept, True, masses, pool_ties, ahead)
+    else:
+        _converge(swept, False, masses, pool_ties, ahead)
 
 
 @inline
-def forward(
-    total: Pointer,
-    mass: Pointer,
+def _converge(
+    swept: Swept,
+    four: bool,
     masses: Pointer | None,
-    gap: int,
-    n: int,
     pool_ties: bool | None,
-    ahead: simd.Ahead | None,
+    ahead: Prefetches | None,
 ) -> None:
-    """Blocks of equal means are pooled too, unless `pool_ties` is None."""
-    a, b = _take(total, masses, 0), _take(total, masses, gap)
-    for j in span(n - 1):
-        if ahead is not None:
-            simd.look_ahead(ahead, j)
-        i = j * WIDTH
-        next_a, next_b = _take(total, masses, i + WIDTH), _take(total, masses, i + WIDTH + gap)
-        a = _step(a, next_a, _pools(a, next_a, next_a[1], pool_ties), total, mass, i)
-        b = _step(b, next_b, _pools(b, next_b, next_b[1], pool_ties), total, mass, i + gap)
-    _put(a, total, mass, (n - 1) * WIDTH)
-    _put(b, total, mass, (n - 1) * WIDTH + gap)
+    sweep(swept, four, masses, FORWARD, pool_ties, tile_ahead(ahead, 0))
+    done = 1
+    while sweep(swept, four, swept.mass, BACKWARD, pool_ties, tile_ahead(ahead, done))[0]:
+        sweep(swept, four, swept.mass, FORWARD, pool_ties, tile_ahead(ahead, done + 1))
+        done += 2
 
 
 @inline
-def backward(
-    total: Pointer,
-    mass: Pointer,
-    gap: int,
-    n: int,
+def tile_ahead(ahead: Prefetches | None, k: int) -> Prefetches | None:
+    if ahead is None:
+        return None
+    return Prefetches(simd.tile_ahead(ahead.read, k), simd.tile_ahead(ahead.written, k))
+
+
+@inline
+def sweep(
+    swept: Swept,
+    four: bool,
+    masses: Pointer | None,
+    direction: int,
     pool_ties: bool | None,
-    ahead: simd.Ahead | None,
-) -> tuple[bool, Vector, Vector]:
-    """Return whether anything violated, and for each tile the columns that are left empty.
+    ahead: Prefetches | None,
+) -> tuple[bool, simd.Columns]:
+    """Return whether any blocks pooled, and for each tile the columns that are left empty.
 
-    Those are a word in each lane, with bit j - 1 for column j.
+    Those are a word in each lane, with a bit for each step; the last step's is the lowest. Blocks
+    of equal means pool too, unless `pool_ties` is None. It sweeps two tiles, or `four`. In place of
+    one that is missing, the last is swept again.
     """
-    a, b = _take(total, mass, (n - 1) * WIDTH), _take(total, mass, (n - 1) * WIDTH + gap)
-    violations = empty_a = empty_b = simd.splat(0.0)
-    for back in span(1, n):
+    i = 0 if direction == FORWARD else (swept.n - 1) * WIDTH
+    last = (swept.tiles - 1) * swept.gap
+    to_b, to_c = min(swept.gap, last), min(2 * swept.gap, last)
+    a, b = _take(swept, masses, i), _take(swept, masses, i + to_b)
+    c, d = _take(swept, masses, i + to_c), _take(swept, masses, i + last)
+    pooled = empty_a = empty_b = empty_c = empty_d = simd.splat(0.0)
+    for j in span(swept.n - 1):
         if ahead is not None:
-            simd.look_ahead(ahead, back - 1)
-        i = (n - back) * WIDTH
-        next_a, next_b = _take(total, mass, i - WIDTH), _take(total, mass, i - WIDTH + gap)
-        pools_a, pools_b = (
-            _pools(next_a, a, next_a[1], pool_ties),
-            _pools(next_b, b, next_b[1], pool_ties),
-        )
-        violations = simd.count_in(simd.count_in(violations, _rises(next_a, a)), _rises(next_b, b))
-        empty_a, empty_b = simd.append_bit(empty_a, pools_a), simd.append_bit(empty_b, pools_b)
-        a = _step(a, next_a, pools_a, total, mass, i)
-        b = _step(b, next_b, pools_b, total, mass, i + gap)
-    _put(a, total, mass, 0)
-    _put(b, total, mass, gap)
-    return simd.bits(~simd.is_blank(violations)) != 0, empty_a, empty_b
-
-
-@inline
-def _rises(left: Open, right: Open) -> simd.Mask:
-    """Whether the right mean is the higher. Both sweeps round this alike, so they agree."""
-    return right[0] * left[1] > left[0] * right[1]
-
-
-@inline
-def _pools(left: Open, right: Open, next_mass: Vector, pool_ties: bool | None) -> simd.Mask:
-    """Whether the open block takes in the next column. It always takes an empty one."""
-    if pool_ties is None:
-        return _rises(left, right) | simd.is_blank(next_mass)
-    return right[0] * left[1] >= left[0] * right[1]
+            simd.look_ahead(ahead.read, j)
+            simd.look_ahead(ahead.written, j)
+        a, empty_a, in_a = _step(a, empty_a, swept, masses, i, direction, pool_ties)
+        b, empty_b, in_b = _step(b, empty_b, swept, masses, i + to_b, direction, pool_ties)
+        if four:
+            c, empty_c, in_c = _step(c, empty_c, swept, masses, i + to_c, direction, pool_ties)
+            d, empty_d, in_d = _step(d, empty_d, swept, masses, i + last, direction, pool_ties)
+            pooled = simd.union(pooled, simd.union(in_c, in_d))
+        pooled, i = simd.union(pooled, simd.union(in_a, in_b)), i + direction
+    _put(a, swept, i)
+    _put(b, swept, i + to_b)
+    if four:
+        _put(c, swept, i + to_c)
+        _put(d, swept, i + last)
+    return simd.bits(~simd.is_blank(pooled)) != 0, (empty_a, empty_b, empty_c, empty_d)
 
 
 @inline
 def _step(
-    block: Open, following: Open, pools: simd.Mask, total: Pointer, mass: Pointer, i: int
-) -> Open:
-    """Pool the two, and leave column i empty; or put the open block there, and open the next."""
-    (s, n), (next_s, next_n) = block, following
-    _put((simd.where(pools, 0.0, s), simd.where(pools, 0.0, n)), total, mass, i)
-    return simd.where(pools, s + next_s, next_s), simd.where(pools, n + next_n, next_n)
+    block: Open,
+    empty: Vector,
+    swept: Swept,
+    masses: Pointer | None,
+    i: int,
+    direction: int,
+    pool_ties: bool | None,
+) -> tuple[Open, Vector, Vector]:
+    """Pool the next column in, and leave column i empty; or put the open block there.
+
+    Return the block that is then open, `empty` with this step's bit, and the mass that was pooled.
+    """
+    (total, mass), (next_total, next_mass) = block, _take(swept, masses, i + direction)
+    # The means are compared by their cross products, which both directions round alike. With an
+    # empty column both products are zero or NaN, and it is always taken in.
+    own, other = total * next_mass, next_total * mass
+    left, right = (own, other) if direction == FORWARD else (other, own)
+    pools = (left < right) | simd.is_blank(next_mass) if pool_ties is None else ~(left > right)
+    _put((simd.where(pools, 0.0, total), simd.where(pools, 0.0, mass)), swept, i)
+    block = next_total + simd.where(pools, total, 0.0), next_mass + simd.where(pools, mass, 0.0)
+    return block, simd.append_bit(empty, pools), simd.where(pools, next_mass, 0.0)
 
 
 @inline
-def _take(total: Pointer, mass: Pointer | None, i: int) -> Open:
-    if mass is None:
-        return simd.load(total, i), simd.splat(1.0)
-    return simd.load(total, i), simd.load(mass, i)
+def _take(swept: Swept, masses: Pointer | None, i: int) -> Open:
+    if masses is None:
+        return simd.load(swept.total, i), simd.splat(1.0)
+    return simd.load(swept.total, i), simd.load(masses, i)
 
 
 @inline
-def _put(block: Open, total: Pointer, mass: Pointer, i: int) -> None:
-    simd.store(total, i, block[0])
-    simd.store(mass, i, block[1])
+def _put(block: Open, swept: Swept, i: int) -> None:
+    simd.store(swept.total, i, block[0])
+    simd.store(swept.mass, i, block[1])

@@ -35,6 +35,8 @@ from .sieve import CELL, MOST_CELLS, SIEVE_WORK, closed_cells, sift
 from .slices import MOST_SWEPT, MOST_SWEPT_WEIGHTED, SPILL, sweep_slices
 from .stack import Source, block_of, entry
 from .tail import row_norm, tail_share
+from .tile import LONGEST as LONGEST_TILED
+from .tile import SHORT_TAIL, tiles_work
 
 # A row of VERY_LONG entries or more is pooled in chunks, each on a stack of its own, whether or not
 # threads share it. So its bits are the same either way.
@@ -56,11 +58,17 @@ _LIST = max(_MOST_LISTED + 1 + MOST_SWEPT + SPILL, MOST_CELLS) + PAD + 8
 _LISTS = 3 * _LIST
 
 
-def row_work(p: int) -> int:
-    """The float64 of scratch that any kernel may use for a row, unless threads share it."""
-    return FIELDS * _depth(p)
+@inline
+def row_work(n: int) -> int:
+    """The float64 of scratch that any kernel may use, unless threads share a row.
+
+    It serves for rows with up to n entries, not counting a tail that is too long for a tile.
+    """
+    tiled = min(n, LONGEST_TILED + SHORT_TAIL)
+    return max(FIELDS * _depth(n), tiles_work(tiled) + FIELDS * _depth(tiled))
 
 
+@inline
 def unweighted_work(p: int) -> int:
     """The same for a row with no weights, whose stack has no masses."""
     return UNWEIGHTED_FIELDS * _depth(p)
@@ -74,7 +82,7 @@ def _depth(p: int) -> int:
 def kernel(epilogue: Epilogue, in_chunks: bool = False, sifts: bool = False) -> Kernel:
     """The kernel for rows whose entries are adjacent. Only a row in chunks can be sifted."""
     finish_chunk: Any = epilogue.chunk
-    finish_row, pool_ties, sieve = row_finisher(epilogue), may_pool_ties(epilogue), sifts or None
+    finish_row, pool_ties, sieve = row_finisher(epilogue), epilogue.pool_ties, sifts or None
 
     def pool_rows(job: Job, start: int, stop: int, work: Pointer) -> int:
         p, flags = job.spec.p, 0
@@ -100,11 +108,6 @@ def kernel(epilogue: Epilogue, in_chunks: bool = False, sifts: bool = False) -> 
         f"{epilogue.name}_{'sieve' if sifts else 'chunks' if in_chunks else 'runs'}"
     )
     return pool_rows
-
-
-def may_pool_ties(epilogue: Epilogue) -> bool | None:
-    """True or None. Numba tests for None as it compiles, but for False inside the loop."""
-    return None if epilogue.needs_blocks else True
 
 
 @memoized

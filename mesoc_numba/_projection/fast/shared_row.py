@@ -15,30 +15,22 @@ import numpy as np
 from ..._runtime.cpython import allocate, free
 from ..._runtime.jobs import Kernel
 from ..._runtime.operation import OUT_OF_MEMORY
+from ..._runtime.scratch import invoke_with_scratch
 from ..._runtime.team import share
 from ..._simd import Pointer, at, inline, simd, span
 from ..plain.blocks import FIELDS, PAD, Fit, Stack, clear, fields_of, stack_in
 from .job import (
+    DEFINITION,
     DEFINITION_ON_THE_HEAP,
     FINISH_CHUNKS,
     POOL_CHUNKS,
     Epilogue,
     Job,
     count_results,
-    fall_back,
     for_result,
 )
 from .merge import copy_items, push_stack
-from .runs import (
-    CHUNK,
-    end_of_chunk,
-    fit_of,
-    may_pool_ties,
-    pool_range,
-    push_tail,
-    row_finisher,
-    source_of,
-)
+from .runs import CHUNK, end_of_chunk, fit_of, pool_range, push_tail, row_finisher, source_of
 from .stack import Source
 
 # The threads share these numbers for the row, and then those for each chunk. Addresses and
@@ -102,17 +94,14 @@ def kernel(epilogue: Epilogue) -> Kernel:
 
 def definition_on_the_heap(job: Job, row: int, stop: int, work: Pointer) -> int:
     """Give the definition the whole stack that it needs, and that a shared row's `work` lacks."""
-    place = allocate(FIELDS * (job.spec.p + PAD))
-    if not place:
-        return OUT_OF_MEMORY
     job = simd.replaced(job, "kernels", at(job.kernels, -DEFINITION_ON_THE_HEAP))
-    flags = fall_back(job, row, simd.view_as(place, np.float64))
-    free(place)
-    return flags
+    return invoke_with_scratch(
+        job.kernels[DEFINITION], job, row, row + 1, FIELDS * (job.spec.p + PAD)
+    )
 
 
 def pooling_kernel(epilogue: Epilogue, sifts: bool) -> Kernel:
-    pool_ties, sieve = may_pool_ties(epilogue), sifts or None
+    pool_ties, sieve = epilogue.pool_ties, sifts or None
 
     def pool_chunks(chunks: ChunksJob, start: int, stop: int, work: Pointer) -> int:
         source, p = source_of(chunks.job, chunks.row, pool_ties), chunks.job.spec.p

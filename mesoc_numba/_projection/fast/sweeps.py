@@ -8,59 +8,68 @@ import numpy as np
 
 from ..._runtime.jobs import Kernel
 from ..._simd import WIDTH, Rows, inline, simd, span
-from ..._simd.limits import WEIGHTED_CHAIN
+from ..._simd.limits import CHAIN, WEIGHTED_CHAIN
 from ..spec import Spec
 from .job import Epilogue, Job
-from .one_sweep import converge
-from .tile import Tile, is_safely_weighted, tile_at
+from .one_sweep import TOGETHER, Prefetches, Swept, converge
+from .tile import Tile, decline, is_safely_weighted, tile_at
 from .tile_kernel import tile_kernel
 
-# A sum is then a chain of at most this many additions, which keeps the error of an unweighted
-# mean below 1e-14. It also bounds the sweeps, and the time of a lone row, which fills one lane.
-LONGEST = 128
 _MOST_DRIFT = 2.0**-48  # of a weighted level, over the largest entry; the check's own error is less
 
 
-def kernel(epilogue: Epilogue) -> Kernel:
-    return tile_kernel(pool_by_sweeps, LONGEST, 2, epilogue)
+def kernel(epilogue: Epilogue, runs_slot: int) -> Kernel:
+    return tile_kernel(pool_by_sweeps, TOGETHER, epilogue, runs_slot)
 
 
 @inline
 def pool_by_sweeps(
-    job: Job, weights: Rows | None, first: int, count: int, tiles: Tile, columns: int, blocks: bool
+    job: Job,
+    weights: Rows | None,
+    first: int,
+    count: int,
+    tiles: Tile,
+    columns: int,
+    pool_ties: bool | None,
 ) -> None:
-    """Tiles are swept in pairs. If one is left over, it is paired with itself.
-
-    Rows that need no sweep get their masses only if the epilogue needs `blocks`.
-    """
-    spec = job.spec
+    spec, gap = job.spec, columns * WIDTH
     n = spec.p + 1 if spec.n > spec.p else spec.p
-    for k in span(0, count, 2 * WIDTH):
-        gap = columns * WIDTH if k + WIDTH < count else 0
-        a, b = tile_at(tiles, k * columns), tile_at(tiles, k * columns + gap)
-        row = first + k + 2 * WIDTH + simd.lead(job.v, spec.n)
-        read, written = simd.ahead_of(job.v, row, spec.n), simd.ahead_of(job.out, row, spec.n)
-        ordered_a = _seed(a, weights, spec, written)
-        ordered_b = _seed(b, weights, spec, read) if gap else ordered_a
-        if simd.bits(ordered_a & ordered_b) == simd.ALL:
-            for second in span(2 if gap else 1):
-                _leave_apart(tile_at(a, second * gap), weights, spec, n, blocks)
-        elif weights is not None or not _pool_if_rising(a, b, spec, blocks):
-            converge(a.level, a.mass, simd.if_given(weights, a.mass), gap, n, read, written)
-            for second in span(2 if gap else 1):
-                _divide(
-                    tile_at(a, second * gap), weights, spec, n, ordered_b if second else ordered_a
-                )
+    for start in span(0, count, TOGETHER * WIDTH):
+        group, ordered = tile_at(tiles, start * columns), 0  # a bit for each row
+        swept = Swept(
+            group.level, group.mass, n, min(TOGETHER, (count - start - 1) // WIDTH + 1), gap
+        )
+        for k in span(swept.tiles):
+            ordered |= simd.bits(_seed(tile_at(group, k * gap), weights, spec)) << k * WIDTH
+        if ordered == (1 << swept.tiles * WIDTH) - 1:
+            for k in span(swept.tiles):
+                _leave_apart(tile_at(group, k * gap), weights, spec, n, pool_ties is None)
+        elif weights is None and n <= CHAIN and _all_rise(group, swept, spec.p):
+            for k in span(swept.tiles):
+                _make_one_block(tile_at(group, k * gap), spec, pool_ties)
+        else:
+            ahead = _ahead(job, first + start + TOGETHER * WIDTH)
+            converge(swept, simd.if_given(weights, group.mass), pool_ties, ahead)
+            for k in span(swept.tiles):
+                lanes = simd.lanes_of(ordered >> k * WIDTH)
+                _divide(tile_at(group, k * gap), weights, spec, n, lanes)
 
 
 @inline
-def _seed(tile: Tile, weights: Rows | None, spec: Spec, ahead: simd.Ahead) -> simd.Mask:
+def _ahead(job: Job, row: int) -> Prefetches:
+    """The rows that reading and writing the tile of this row would otherwise have to fetch."""
+    n = job.spec.n
+    row += simd.lead(job.v, n)
+    return Prefetches(simd.ahead_of(job.v, row, n), simd.ahead_of(job.out, row, n))
+
+
+@inline
+def _seed(tile: Tile, weights: Rows | None, spec: Spec) -> simd.Mask:
     """Make each entry a block, with its total in `tile.level`. Return the lanes in order."""
-    p, r, place = spec.p, simd.load(tile.r, 0), ahead.place
+    p, r = spec.p, simd.load(tile.r, 0)
     size, rises, previous = r, simd.splat(0.0), simd.splat(np.inf)
     for j in span(0, p * WIDTH, WIDTH):
-        simd.prefetch(place)  # the sweeps prefetch too, but some rows need none
-        z, place = spec.sign * simd.load(tile.v, j), place + ahead.column
+        z = spec.sign * simd.load(tile.v, j)
         if weights is None:
             simd.store(tile.level, j, z)
         else:
@@ -86,51 +95,63 @@ def _leave_apart(tile: Tile, weights: Rows | None, spec: Spec, n: int, blocks: b
 
 
 @inline
-def _pool_if_rising(a: Tile, b: Tile, spec: Spec, blocks: bool) -> bool:
-    """If in every lane each z is above the mean of those before, z is one block: make it so.
+def _all_rise(tiles: Tile, swept: Swept, p: int) -> bool:
+    """Whether in every lane each z is above the mean of those before, so that z is one block.
 
-    The additions are those of a forward sweep, so a row has the same bits whichever way it goes.
+    If so, each tile's first mass is that block's total. The additions are those of a forward sweep,
+    so a row has the same bits whichever way it goes.
     """
-    p, total_a, total_b, count = (
-        spec.p,
-        simd.load(a.level, 0),
-        simd.load(b.level, 0),
-        simd.splat(1.0),
-    )
-    for j in span(WIDTH, p * WIDTH, WIDTH):
-        z_a, z_b = simd.load(a.level, j), simd.load(b.level, j)
-        if simd.bits((z_a * count > total_a) & (z_b * count > total_b)) != simd.ALL:
-            return False
-        total_a, total_b, count = total_a + z_a, total_b + z_b, count + 1.0
-    for tile, total in ((a, total_a), (b, total_b)):
-        r = simd.load(tile.r, 0)
-        pools = (r * count > total) & (spec.n > p)
+    for k in span(0, swept.tiles, 2):  # two at a time, to hide the latency of an addition
+        a, b = (
+            tile_at(tiles, k * swept.gap),
+            tile_at(tiles, min(k + 1, swept.tiles - 1) * swept.gap),
+        )
+        total_a, total_b, count = simd.load(a.level, 0), simd.load(b.level, 0), simd.splat(1.0)
         for j in span(WIDTH, p * WIDTH, WIDTH):
-            simd.store(tile.level, j, np.inf)
-            if blocks:
-                simd.store(tile.mass, j, 0.0)
-        simd.store(tile.mass, 0, simd.where(pools, count + 1.0, count))
-        simd.store(tile.level, 0, simd.where(pools, total + r, total) / simd.load(tile.mass, 0))
-        simd.store(tile.level, p * WIDTH, simd.where(pools, np.inf, r))
-        simd.store(tile.mass, p * WIDTH, simd.where(pools, 0.0, 1.0))
+            z_a, z_b = simd.load(a.level, j), simd.load(b.level, j)
+            if simd.bits((z_a * count > total_a) & (z_b * count > total_b)) != simd.ALL:
+                return False
+            total_a, total_b, count = total_a + z_a, total_b + z_b, count + 1.0
+        simd.store(a.mass, 0, total_a)
+        simd.store(b.mass, 0, total_b)
     return True
+
+
+@inline
+def _make_one_block(tile: Tile, spec: Spec, pool_ties: bool | None) -> None:
+    """Give a tile that `_all_rise` has passed its levels. r may join the block."""
+    p, total, r = spec.p, simd.load(tile.mass, 0), simd.load(tile.r, 0)
+    pools = (r * p > total if pool_ties is None else r * p >= total) & (spec.n > p)
+    for j in span(WIDTH, p * WIDTH, WIDTH):
+        simd.store(tile.level, j, np.inf)
+        if pool_ties is None:
+            simd.store(tile.mass, j, 0.0)
+    simd.store(tile.mass, 0, simd.where(pools, p + 1.0, p))
+    simd.store(tile.level, 0, simd.where(pools, total + r, total) / simd.load(tile.mass, 0))
+    simd.store(tile.level, p * WIDTH, simd.where(pools, np.inf, r))
+    simd.store(tile.mass, p * WIDTH, simd.where(pools, 0.0, 1.0))
 
 
 @inline
 def _divide(tile: Tile, weights: Rows | None, spec: Spec, n: int, ordered: simd.Mask) -> None:
     """Turn totals into levels. An empty column gives NaN, which `minimum` turns into infinity.
 
-    With weights, a lane that was in order gets its own entries back: w * z / w may not be z.
+    A lane that was in order gets its own entries back: the mean of ties may differ from them, and
+    so may w * z / w from z. A lane is given up if a block is too long for its plain sum.
     """
+    longest = simd.splat(0.0)
     for j in span(0, n * WIDTH, WIDTH):
-        level = simd.minimum(simd.load(tile.level, j) / simd.load(tile.mass, j), np.inf)
-        if weights is not None:
+        mass = simd.load(tile.mass, j)
+        longest = simd.maximum(mass, longest)
+        level = simd.minimum(simd.load(tile.level, j) / mass, np.inf)
+        if simd.bits(ordered) and j < spec.p * WIDTH:
             level = simd.where(ordered, spec.sign * simd.load(tile.v, j), level)
-            simd.store(
-                tile.mass, j, simd.where(ordered, simd.load(tile.spare, j), simd.load(tile.mass, j))
-            )
+            if weights is not None:
+                simd.store(tile.mass, j, simd.where(ordered, simd.load(tile.spare, j), mass))
         simd.store(tile.level, j, level)
-    if weights is not None and spec.p > WEIGHTED_CHAIN:
+    if weights is None:
+        decline(tile, (longest > CHAIN) & ~ordered)
+    elif spec.p > WEIGHTED_CHAIN:
         _decline_drifted(tile, spec)
 
 
@@ -151,6 +172,4 @@ def _decline_drifted(tile: Tile, spec: Spec) -> None:
         residual = simd.where(goes_on, residual, 0.0) + simd.load(tile.spare, j) * (z - level)
         largest = simd.maximum(simd.absolute(z), largest)
     drift = simd.maximum(simd.absolute(residual) * inverse, drift)
-    simd.store(
-        tile.size, 0, simd.where(drift <= _MOST_DRIFT * largest, simd.load(tile.size, 0), np.nan)
-    )
+    decline(tile, ~(drift <= _MOST_DRIFT * largest))

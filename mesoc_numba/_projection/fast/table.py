@@ -17,8 +17,17 @@ from ..._runtime.jobs import NO_WORDS, Kernel, Variant
 from ..._runtime.memo import memoized
 from ..._simd import Pointer, inline, simd
 from ..spec import Spec
-from . import entrywise, float32, largest_means, runs, shared_row, sieve, single_vector, sweeps
-from .esoc_newton import project_esoc_rows
+from . import (
+    entrywise,
+    esoc_newton,
+    float32,
+    largest_means,
+    runs,
+    shared_row,
+    sieve,
+    single_vector,
+    sweeps,
+)
 from .job import (
     DEFINITION,
     DEFINITION_ON_THE_HEAP,
@@ -28,7 +37,7 @@ from .job import (
     Epilogue,
     sample_job,
 )
-from .tile import SHORT_TAIL
+from .tile import LONGEST, SHORT_ROW, SHORT_TAIL
 
 # What may be true of the rows of a call, besides their length. A line needs all that it lists.
 IN_A_BATCH = (
@@ -59,6 +68,11 @@ class Accelerator(NamedTuple):
 
 def _float32_kernel(_: Epilogue) -> Kernel:
     return float32.kernel(slot_for(float32.LONGEST, IN_A_BATCH | LEVELS_SUFFICE | UNWEIGHTED))
+
+
+@memoized
+def _sweeps_kernel(epilogue: Epilogue) -> Kernel:
+    return sweeps.kernel(epilogue, runs_slot=slot_for(LONGEST, UNWEIGHTED))
 
 
 TABLE = (
@@ -93,7 +107,8 @@ TABLE = (
         IN_A_BATCH | LEVELS_SUFFICE | WEIGHTED,
         largest_means.kernel,
     ),
-    Accelerator("sweeps", range(1, sweeps.LONGEST + 1), IN_A_BATCH, sweeps.kernel),
+    Accelerator("sweeps", range(1, SHORT_ROW + 1), IN_A_BATCH, _sweeps_kernel),
+    Accelerator("sweeps", range(1, LONGEST + 1), IN_A_BATCH | UNWEIGHTED, _sweeps_kernel),
     Accelerator("shared_row", _VERY_LONG, HAVE_A_TEAM, shared_row.kernel),
     Accelerator(
         "sieve",
@@ -103,7 +118,7 @@ TABLE = (
     ),
     Accelerator("runs", _VERY_LONG, 0, partial(runs.kernel, in_chunks=True)),
     Accelerator("runs", range(runs.SHORTEST, runs.VERY_LONG), 0, runs.kernel),
-    Accelerator("esoc_newton", _ANY_LENGTH, UNORDERED | PROJECTED, lambda _: project_esoc_rows),
+    Accelerator("esoc_newton", _ANY_LENGTH, UNORDERED | UNWEIGHTED, esoc_newton.kernel),
 )
 
 
@@ -157,7 +172,7 @@ def takes_any_step(spec: Spec) -> bool:
     return spec.ordered and spec.p <= _LONGEST_OF_ANY_STEP and spec.n - spec.p <= SHORT_TAIL
 
 
-_LONGEST_OF_ANY_STEP = sweeps.LONGEST if is_on("sweeps") else runs.SHORTEST - 1
+_LONGEST_OF_ANY_STEP = SHORT_ROW if is_on("sweeps") else runs.SHORTEST - 1
 
 
 @memoized

@@ -2,10 +2,16 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ..._simd import WIDTH, Pointer, Vector, at, inline, simd, span
 from ..._simd.limits import HEAVY, LIGHT, SMALL
 from ..spec import Spec
+from .one_sweep import TOGETHER
 
+# The largest p for a tile. Up to SHORT_ROW it takes any row. Beyond that `runs` catches up, and
+# sooner with four lanes, so a tile takes only rows with no weights that come in a whole batch.
+SHORT_ROW, LONGEST = 128, 300 if WIDTH == 8 else 208
 SHORT_TAIL = 24  # a tail up to this long is transposed with z; a longer one stays in its row
 BATCH_COLUMNS = 56  # narrow tiles go through each stage together, up to this many columns in all
 
@@ -18,7 +24,19 @@ class Tile(NamedTuple):
     mass: Pointer  # if the epilogue needs blocks: a block's mass in its first column, else 0
     spare: Pointer  # the weights until the tile is pooled, and then the epilogue's to use
     r: Pointer
-    size: Pointer  # r + sum |z|; NaN in a lane that must go to the definition
+    size: Pointer  # r + sum |z|; NaN in a lane that is declined
+
+
+@inline
+def columns_for(entries: int) -> int:
+    """A tile has one column more than its entries, for r, and is read four columns at a time."""
+    return simd.round_up(entries + 1, 4)
+
+
+@inline
+def tiles_work(entries: int) -> int:
+    """The float64 of scratch for all the tiles that a kernel works on together."""
+    return 5 * WIDTH * max(TOGETHER * columns_for(entries), BATCH_COLUMNS) + simd.LINE
 
 
 @inline
@@ -38,6 +56,12 @@ def tiles_in(scratch: Pointer, room: int) -> Tile:
 def tile_at(tile: Tile, i: int) -> Tile:
     v, level, mass, spare, r, size = tile
     return Tile(at(v, i), at(level, i), at(mass, i), at(spare, i), at(r, i), at(size, i))
+
+
+@inline
+def decline(tile: Tile, lanes: simd.Mask) -> None:
+    """Leave these rows to another kernel."""
+    simd.store(tile.size, 0, simd.where(lanes, np.nan, simd.load(tile.size, 0)))
 
 
 @inline

@@ -7,51 +7,69 @@ time, which hides the latency of the square root and the division.
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
-from ..._runtime.jobs import Kernel
+from ..._runtime.jobs import Kernel, invoke
 from ..._simd import WIDTH, Pointer, Rows, at, inline, row_of, simd, span
-from .job import Epilogue, Job, count_results, fall_back, for_result
+from .job import DEFINITION, Epilogue, Job, count_results, for_result
 from .tail import row_norm, tile_norm
-from .tile import BATCH_COLUMNS, SHORT_TAIL, Tile, entries_in_tile, tile_at, tiles_in
+from .tile import (
+    BATCH_COLUMNS,
+    SHORT_ROW,
+    Tile,
+    columns_for,
+    decline,
+    entries_in_tile,
+    tile_at,
+    tiles_in,
+    tiles_work,
+)
+
+_PROBED = 64  # entries in the middle of a row that tell whether it is monotone
 
 
 def tile_kernel(
-    pool: Callable[..., None], longest: int, together: int, epilogue: Epilogue
+    pool: Callable[..., None], together: int, epilogue: Epilogue, runs_slot: int = DEFINITION
 ) -> Kernel:
-    """The kernel for p up to `longest`, which hands `pool` a multiple of `together` tiles.
+    """The kernel that hands `pool` a multiple of `together` tiles. They lie at the start of `work`.
 
-    `pool(job, job.weights, first row, rows, tiles, columns of each, needs_blocks)` fills in their
+    `pool(job, job.weights, first row, rows, tiles, columns of each, pool_ties)` fills in their
     levels and sizes. It gets the weights as an argument so that Numba can see if they are None.
+
+    Beyond SHORT_ROW, a row that looks monotone is sooner done where it lies. It goes to the kernel
+    in `runs_slot`, and so does any other such row that a tile declines.
     """
-    room = max(together * (longest + SHORT_TAIL + 4), BATCH_COLUMNS) * WIDTH
     finish_tile: Any = epilogue.tile
-    needs_blocks, all_room = epilogue.needs_blocks, 5 * room
+    pool_ties, has_long_rows = epilogue.pool_ties, runs_slot != DEFINITION
 
     def kernel(job: Job, start: int, stop: int, work: Pointer) -> int:
-        tiles, entries = tiles_in(simd.local(all_room, np.float64), room), entries_in_tile(job.spec)
-        # A tile has one column more than its entries, for r, and is read four columns at a time.
-        columns, batch = simd.round_up(entries + 1, 4), together * WIDTH
+        entries, is_long = entries_in_tile(job.spec), has_long_rows and job.spec.p > SHORT_ROW
+        columns, batch = columns_for(entries), together * WIDTH
         if entries == job.spec.n and together * columns < BATCH_COLUMNS:
             batch *= BATCH_COLUMNS // (together * columns)
+        tiles, rest = tiles_in(simd.on_a_line(work), batch * columns), at(work, tiles_work(entries))
         read_ahead, write_ahead = simd.lead(job.v, job.spec.n), simd.lead(job.out, job.spec.n)
+        other_slot = runs_slot if is_long else DEFINITION
 
         flags = 0
         for first in span(start, stop, batch):
             count = batch if first + batch < stop else stop - first
+            monotone = _monotone_rows(job, first, count) if is_long else 0
+            if is_long and simd.count_set(monotone) == count:
+                flags |= invoke(job.kernels[other_slot], job, first, first + count, rest)
+                continue
             for k in span(0, count, WIDTH):
-                _read(
-                    job, job.weights, first + k, count - k, tile_at(tiles, k * columns), read_ahead
-                )
-            pool(job, job.weights, first, count, tiles, columns, needs_blocks)
+                tile = tile_at(tiles, k * columns)
+                _read(job, job.weights, first + k, count - k, tile, read_ahead)
+            pool(job, job.weights, first, count, tiles, columns, pool_ties)
+            if monotone:
+                for k in span(0, count, WIDTH):
+                    decline(tile_at(tiles, k * columns), simd.lanes_of(monotone >> k))
             for result in span(count_results(job)):
                 task = for_result(job, result)
                 for k in span(0, count, WIDTH):
                     lanes = simd.ALL if k + WIDTH <= count else (1 << count - k) - 1
-                    done = finish_tile(
-                        task, first + k, lanes, tile_at(tiles, k * columns), write_ahead
-                    )
-                    flags |= fall_back_lanes(task, first + k, lanes & ~done, work)
+                    tile = tile_at(tiles, k * columns)
+                    done = finish_tile(task, first + k, lanes, tile, write_ahead)
+                    flags |= hand_over(other_slot, task, first + k, lanes & ~done, rest)
         return flags
 
     kernel.__qualname__ = f"{epilogue.name}_{pool.__name__}"
@@ -59,13 +77,26 @@ def tile_kernel(
 
 
 @inline
-def fall_back_lanes(job: Job, first: int, lanes: int, work: Pointer) -> int:
-    """Hand the rows whose bits are set, counted from `first`, to the definition."""
+def hand_over(slot: int, job: Job, first: int, lanes: int, work: Pointer) -> int:
+    """Give the rows whose bits are set, counted from `first`, to the kernel in that slot."""
     flags = 0
     while lanes:
-        flags |= fall_back(job, first + simd.first_set(lanes), work)
-        lanes &= lanes - 1
+        row, lanes = first + simd.first_set(lanes), lanes & lanes - 1
+        flags |= invoke(job.kernels[slot], job, row, row + 1, work)
     return flags
+
+
+@inline
+def _monotone_rows(job: Job, first: int, count: int) -> int:
+    """A bit for each row that always rises, or never does, in the entries that are probed."""
+    monotone = 0
+    for k in span(count):
+        v = at(simd.adjacent(row_of(job.v, first + k)), (job.spec.p - _PROBED) // 2)
+        low, high, rises = at(v, job.spec.sign < 0.0), at(v, job.spec.sign > 0.0), 0
+        for i in span(0, _PROBED, WIDTH):
+            rises |= simd.bits(simd.load(low, i) < simd.load(high, i)) << i
+        monotone |= (rises == 0 or rises == -1) << k
+    return monotone
 
 
 @inline
@@ -74,11 +105,8 @@ def _read(job: Job, weights: Rows | None, first: int, count: int, tile: Tile, ah
     simd.read_tile(job.v, first, count, entries, tile.v, ahead)
     if weights is not None:
         simd.read_tile(weights, first, count, p, tile.spare, ahead)
-    simd.store(
-        tile.r,
-        0,
-        tile_norm(at(tile.v, p * WIDTH), n - p, WIDTH) if p < entries else simd.splat(0.0),
-    )
+    r = tile_norm(at(tile.v, p * WIDTH), n - p, WIDTH) if p < entries else simd.splat(0.0)
+    simd.store(tile.r, 0, r)
     if entries < n:
         for lane in span(WIDTH if count > WIDTH else count):
             v, out = simd.adjacent(row_of(job.v, first + lane)), row_of(job.out, first + lane)

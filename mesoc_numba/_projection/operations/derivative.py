@@ -15,7 +15,7 @@ import numpy as np
 from ..._runtime.operation import REFUSED
 from ..._simd import WIDTH, Pointer, Strided, Vector, at, helper, inline, row_of, simd, span
 from ..._simd.limits import LARGE
-from ..._simd.magnitude import add_compensated, max_abs, safe_scale, two_sum
+from ..._simd.magnitude import add_compensated, max_abs, safe_scale
 from ..fast.job import Epilogue, Job, fall_back, skip_chunk
 from ..fast.stack import is_run
 from ..fast.tail import tail_share
@@ -204,17 +204,20 @@ def _average_raised(
     v: Strided, dv: Strided, out: Strided, spec: Spec, fit: Fit, dr: float, scale: float
 ) -> float:
     """The same for the extended cone. An entry that was not raised moves freely."""
-    t, factor = fit.stack.level[fit.top], spec.sign * fit.scale
-    total, error, count = dr, 0.0, 1
-    for i in span(spec.p):
-        if factor * np.float64(v[i]) < t:
-            total, lost = two_sum(total, scale * np.float64(dv[i]))
-            error, count = error + lost, count + 1
-    dt = (total + error) / count if fit.case == 3 else 0.0
-    for i in span(spec.p):
-        z, dz = factor * np.float64(v[i]), scale * np.float64(dv[i])
-        dx = dz if z >= t and z > 0.0 else dt
-        out[i] = (dz - dx if spec.dual else dx) / scale
+    p, t, factor = spec.p, fit.stack.level[fit.top], spec.sign * fit.scale
+    dt = 0.0
+    if fit.case == 3:
+        total, excess, count = simd.splat(0.0), simd.splat(0.0), 1
+        for i in span(0, p, WIDTH):
+            raised = simd.within(i, p, factor * simd.load_within(v, i, p), np.inf) < t
+            dz = simd.where(raised, scale * simd.load_within(dv, i, p), 0.0)
+            total, excess = add_compensated(total, excess, dz)
+            count += simd.count_set(simd.bits(raised))
+        dt = (simd.add_lanes(total - excess) + dr) / count
+    for i in span(0, p, WIDTH):
+        z, dz = factor * simd.load_within(v, i, p), scale * simd.load_within(dv, i, p)
+        dx = simd.where((z >= t) & (z > 0.0), dz, dt)
+        simd.store_within(out, i, p, 1 / scale * _result(dx, dz, spec))
     return dt
 
 

@@ -14,6 +14,7 @@ from ..fast import table
 from ..fast.job import Epilogue, Job, sample_job
 from ..fast.runs import CHUNK_WORK, VERY_LONG, row_work
 from ..fast.shared_row import shared_work
+from ..fast.tile import entries_in_tile
 from ..spec import Spec, read_cone
 from .product import (
     CompiledCall,
@@ -55,10 +56,12 @@ def pooling_operation(
 
 
 @lru_cache(64)
-def compiled_call(epilogue: Epilogue, cone_text: str, **inputs: np.dtype) -> CompiledCall:
-    """For a kernel that calls an epilogue itself, on batches of vectors of a cone."""
+def compiled_call(
+    epilogue: Epilogue, cone_text: str, in_a_batch: bool = True, **inputs: np.dtype
+) -> CompiledCall:
+    """For a kernel that calls an epilogue itself, on a cone's vectors in batches or one by one."""
     dtypes: Any = inputs | {"out": inputs["v"]}
-    traits = table.traits_of(epilogue, **dtypes) | table.IN_A_BATCH
+    traits = table.traits_of(epilogue, **dtypes) | in_a_batch * table.IN_A_BATCH
     job, (cone, _) = sample_job(table.slots_for(epilogue, **dtypes), **dtypes), read_cone(cone_text)
     return CompiledCall(job.kernels, traits, lazy.slots_on(Product(job, cone, 0, 0), product_rows))
 
@@ -82,7 +85,7 @@ def _on_one_set(task: Task, spec: Spec) -> Operation:
         inputs=tuple([dtype for _, dtype in task.inputs]),
         outputs=tuple([Output(x, None if task.gives_numbers else spec.n) for _, x in task.outputs]),
         cost=spec.n,
-        work=row_work(lengths[-1] if lengths else spec.p),
+        work=row_work(lengths[-1] if lengths else entries_in_tile(spec)),
         strided=table.takes_any_step(spec),
         lengths=lengths,
     )
@@ -101,7 +104,7 @@ def _on_a_cone(task: Task, cone_text: str) -> Operation:
     whole_rows = _on_one_set(task, Spec(n=cone.dim, p=0))
 
     def product(kernel: Kernel, shared_from: int) -> Operation:
-        work = max([row_work(x.p) for x in specs if x.p < shared_from], default=0)
+        work = max([row_work(entries_in_tile(x)) for x in specs if x.p < shared_from], default=0)
         own_work = max([work, *(shared_work(x.p) for x in specs if x.p >= shared_from)])
         return whole_rows._replace(
             kernel=product_norms if task.gives_numbers else kernel,

@@ -10,9 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._projection.fast.one_sweep import TOGETHER
+from ..._projection.fast.runs import row_work
+from ..._projection.fast.tile import entries_in_tile
 from ..._projection.lanes import with_scale
 from ..._projection.plain.blocks import stack_work
-from ..._projection.plain.projection import SCALAR_COST
 from ..._projection.spec import read_cone
 from ..._runtime import lazy
 from ..._runtime.accelerators import is_on
@@ -22,16 +24,18 @@ from ..._runtime.operation import REFUSED, Operation
 from ..._simd import WIDTH, Pointer, Rows, at, inline, row_of, simd, span
 from ..._simd.limits import EPS
 from ..results import INFEASIBLE, SOLVED, outputs
-from . import tiled_newton
+from . import row_newton, tiled_newton
 from .feasibility import violation
 from .plain_newton import VECTORS, Intersection, intersect_plainly, iteration_cost
 from .problem import INPUTS, HyperplaneBatch, LaneInputs, is_good, read, report
 from .rays import to_one
+from .row_newton import RowProblem
 from .tiled_newton import (
     A_SIZE,
     DONE,
     ITERATIONS,
     LEFT,
+    NUMBERS,
     RUNNING,
     SIZE,
     STATE,
@@ -41,13 +45,16 @@ from .tiled_newton import (
     problems_in,
 )
 
+_IS_ACCELERATED = is_on("tiled_newton")
 _ORDINARY = 2.0**100  # sizes from 1 over this to this need no scaling
 
 
-class Tiled(NamedTuple):
+class Accelerated(NamedTuple):
     job: Intersection
     plain: Pointer  # the slot of `intersect_plainly`, which most calls never need
-    tile: int  # float64 of scratch for each of two tiles; 0 if the cone is too large for them
+    tile: int  # float64 of scratch for each tile: only its numbers, if the cone is too large
+    by_rows: Pointer  # the slot of `row_newton`, for such a cone
+    calls: row_newton.Calls
 
 
 def intersection(
@@ -56,50 +63,57 @@ def intersection(
     cone, specs = read_cone(cone_text)
     longest = max((spec.p for spec in specs), default=0)
     fits = longest <= tiled_newton.LONGEST and cone.dim <= tiled_newton.WIDEST
-    fits &= is_on("tiled_newton") and all(spec.ordered for spec in specs)
-    tile = tiled_newton.tile_work(cone.dim) if fits else 0
+    fits &= _IS_ACCELERATED and all(spec.ordered for spec in specs)
+    tile, calls = tiled_newton.tile_work(cone.dim) if fits else NUMBERS, row_newton.calls(cone_text)
 
-    def job(*rows: Rows) -> Tiled:
+    def job(*rows: Rows) -> Accelerated:
         plain = Intersection(HyperplaneBatch(cone, *rows), is_newton, tol, max_iter)
-        return Tiled(plain, lazy.slots_on(plain, intersect_plainly), tile)
+        by_rows = lazy.slots_on(RowProblem(plain, calls, 0), row_newton.solve_row)
+        return Accelerated(plain, lazy.slots_on(plain, intersect_plainly), tile, by_rows, calls)
 
-    cost = (8 if is_newton else 200) * (1 if fits else SCALAR_COST) * cone.dim
-    work = 2 * tile + VECTORS * cone.dim + stack_work(longest)
+    cost = (8 if is_newton else 200) * (1 if fits else 2) * cone.dim
+    pooling = max((row_work(entries_in_tile(spec)) for spec in specs), default=0)
+    work = TOGETHER * tile + VECTORS * cone.dim + (stack_work(longest) if fits else pooling)
     worst, results = max_iter * iteration_cost(cone), outputs(cone.dim, dtype)
     return Operation(intersect_rows, job, INPUTS, results, cost, work, worst_cost=worst)
 
 
-def intersect_rows(tiled: Tiled, start: int, stop: int, work: Pointer) -> int:
-    """Two tiles of problems at a time. Those that they leave are then solved one by one."""
-    job, problem, tile, flags = tiled.job, tiled.job.problem, tiled.tile, 0
-    for first in span(start, stop, 2 * WIDTH):
+def intersect_rows(fast: Accelerated, start: int, stop: int, work: Pointer) -> int:
+    """A few tiles of problems at a time. Those that they leave are then solved one by one."""
+    job, problem, tile, flags = fast.job, fast.job.problem, fast.tile, 0
+    rest = at(work, TOGETHER * tile)
+    for first in span(start, stop, TOGETHER * WIDTH):
         if is_stopped(problem.budget.data):
             break
-        count = 2 * WIDTH if first + 2 * WIDTH < stop else stop - first
+        count = min(TOGETHER * WIDTH, stop - first)
         empty = faces = 0  # a bit for each row
         for k in span(0, count, WIDTH):
-            given = read(problem, first + k, WIDTH if k + WIDTH < count else count - k)
+            given = read(problem, first + k, min(WIDTH, count - k))
             if not is_good(given):
                 return REFUSED
             is_empty, is_face = _degenerate(problem, given)
             empty, faces = empty | simd.bits(is_empty) << k, faces | simd.bits(is_face) << k
-            if tile:
-                _fill(problem, first + k, given, is_empty | is_face, at(work, k // WIDTH * tile))
+            _fill(problem, first + k, given, is_empty | is_face, at(work, k // WIDTH * tile), tile)
 
         left = (1 << count) - 1
-        if tile:
-            gap = tile if count > WIDTH else 0
-            iterate(problem, at(work, 0), gap, job.newton, job.tol, job.max_iter)
+        if tile > NUMBERS:
+            iterate(job, at(work, 0), (count - 1) // WIDTH + 1, tile)
             for k in span(0, count, WIDTH):
-                rows = WIDTH if k + WIDTH < count else count - k
+                rows = min(WIDTH, count - k)
                 left &= ~(_write(problem, first + k, rows, at(work, k // WIDTH * tile)) << k)
+        elif _IS_ACCELERATED:
+            for k in span(count):
+                numbers = at(work, k // WIDTH * tile + k % WIDTH)
+                one = RowProblem(job, fast.calls, simd.address(numbers, 0))
+                flags |= invoke(fast.by_rows[0], one, first + k, first + k + 1, rest)
+                left &= ~((numbers[STATE] == DONE) << k)
         while left and not is_stopped(problem.budget.data):
             k, left = simd.first_set(left), left & left - 1
             if empty >> k & 1:
                 _write_empty(problem, first + k)
             else:
-                one = simd.replaced(job, "is_face", faces >> k & 1 == 1)
-                flags |= invoke(tiled.plain[0], one, first + k, first + k + 1, at(work, 2 * tile))
+                own = simd.replaced(job, "is_face", faces >> k & 1 == 1)
+                flags |= invoke(fast.plain[0], own, first + k, first + k + 1, rest)
     return flags
 
 
@@ -117,12 +131,18 @@ def _degenerate(problem: HyperplaneBatch, given: LaneInputs) -> tuple[simd.Mask,
 
 @inline
 def _fill(
-    problem: HyperplaneBatch, first: int, given: LaneInputs, degenerate: simd.Mask, work: Pointer
+    problem: HyperplaneBatch,
+    first: int,
+    given: LaneInputs,
+    degenerate: simd.Mask,
+    work: Pointer,
+    room: int,
 ) -> None:
     dim, size = problem.cone.dim, given.v_size + simd.absolute(given.b) / given.a_size
-    tile = problems_in(work, dim)
-    simd.read_tile(problem.v, first, given.v.rows, dim, tile.v, 0)
-    simd.read_tile(problem.a, first, given.v.rows, dim, tile.a, 0)
+    if room > NUMBERS:
+        tile = problems_in(work, dim)
+        simd.read_tile(problem.v, first, given.v.rows, dim, tile.v, 0)
+        simd.read_tile(problem.a, first, given.v.rows, dim, tile.a, 0)
     ordinary = (size > 1 / _ORDINARY) & (given.a_size > 1 / _ORDINARY)
     ordinary &= (size < _ORDINARY) & (given.a_size < _ORDINARY)
     simd.store(work, STATE, simd.where(ordinary & ~degenerate, RUNNING, LEFT))

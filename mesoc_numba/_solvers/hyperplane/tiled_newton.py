@@ -1,14 +1,14 @@
-"""The iteration of `hyperplane` on two tiles at once, with a problem to each lane.
+"""The iteration of `intersection` in plain float64, with a problem to each lane of a tile.
 
 It takes problems of ordinary magnitude only. Any that it does not solve soon, and with digits to
-spare, it leaves to `plain_newton`.
+spare, it leaves to `plain_newton`. `row_newton` takes the same steps on a cone too large for tiles.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._projection.fast.one_sweep import converge
+from ..._projection.fast.one_sweep import Swept, converge
 from ..._projection.fast.tail import tail_factor, tail_share, tile_norm
 from ..._projection.plain.dual import is_cancelled
 from ..._projection.spec import Spec, repeat_at
@@ -16,20 +16,20 @@ from ..._runtime.interrupt import spend_on_iteration
 from ..._simd import WIDTH, Pointer, Vector, at, inline, simd, span
 from ..._simd.limits import EPS
 from ..._simd.magnitude import scaled_tail
-from .problem import HyperplaneBatch
+from .plain_newton import Intersection
 
 LONGEST, WIDEST = 512, 4096  # the largest p and dim of a cone whose tiles stay in the cache
 _NEWTON_STEPS, _DYKSTRA_STEPS = 24, 4000
 _SMALLEST_SHARE = 2.0**-14  # an x this far below v - mu a has lost too many digits
 
-# A tile starts with a vector for each of these numbers. The first six are for `hyperplane`.
+# A tile starts with a vector for each of these numbers. The first six are for `intersection`.
 STATE, B, SIZE, A_SIZE, ITERATIONS, G = range(0, 6 * WIDTH, WIDTH)  # the sizes are largest entries
-_MU, _LOW, _HIGH = range(6 * WIDTH, 9 * WIDTH, WIDTH)  # the multiplier, and its bracket
-_SLOPE, _STEEPEST = range(9 * WIDTH, 11 * WIDTH, WIDTH)  # a.Ja, and a.a
-_TERMS, _LENGTH = range(11 * WIDTH, 13 * WIDTH, WIDTH)  # the sum of |a[i] x[i]|, and max |x[i]|
+MU, _LOW, _HIGH = range(6 * WIDTH, 9 * WIDTH, WIDTH)  # the multiplier, and its bracket
+SLOPE, _STEEPEST = range(9 * WIDTH, 11 * WIDTH, WIDTH)  # a.Ja, and a.a
+TERMS, LENGTH = range(11 * WIDTH, 13 * WIDTH, WIDTH)  # the sum of |a[i] x[i]|, and max |x[i]|
 _R = 13 * WIDTH  # of the factor at hand
 _CANCELLED = 14 * WIDTH  # 1 if a dual factor of x is so small that it may have left its cone
-_NUMBERS = 15 * WIDTH
+NUMBERS = 15 * WIDTH
 RUNNING, DONE, LEFT = 0.0, 1.0, 2.0  # the states; LEFT is to `plain_newton`
 
 
@@ -43,63 +43,76 @@ class NewtonTile(NamedTuple):
 
 
 def tile_work(dim: int) -> int:
-    return _NUMBERS + 5 * (dim + 4) * WIDTH
+    return NUMBERS + 5 * (dim + 4) * WIDTH
 
 
 @inline
 def problems_in(work: Pointer, dim: int) -> NewtonTile:
-    v, n = at(work, _NUMBERS), (dim + 4) * WIDTH
+    v, n = at(work, NUMBERS), (dim + 4) * WIDTH
     return NewtonTile(work, v, at(v, n), at(v, 2 * n), at(v, 3 * n), at(v, 4 * n))
 
 
 @inline
-def iterate(
-    problem: HyperplaneBatch, work: Pointer, gap: int, newton: bool, tol: float, max_iter: int
-) -> None:
-    """Solve the tile at `work`, and another `gap` further on unless that is 0."""
-    cone, tiles = problem.cone, 2 if gap else 1
+def iterate(job: Intersection, work: Pointer, tiles: int, gap: int) -> None:
+    """Solve up to TOGETHER tiles, which lie `gap` apart from `work` on."""
+    cone, budget = job.problem.cone, job.problem.budget.data
     first = problems_in(work, cone.dim)
     for k in span(tiles):
-        _begin(problems_in(at(work, k * gap), cone.dim), cone.dim)
-    for iteration in span(min(max_iter, _NEWTON_STEPS if newton else _DYKSTRA_STEPS)):
-        if not simd.bits(
-            (simd.load(work, STATE) == RUNNING) | (simd.load(work, gap + STATE) == RUNNING)
-        ):
-            return
-        if spend_on_iteration(problem.budget.data, iteration, tiles * WIDTH * cone.dim):
-            return
+        tile, steepest = problems_in(at(work, k * gap), cone.dim), simd.splat(0.0)
+        for j in span(0, cone.dim * WIDTH, WIDTH):
+            steepest += simd.load(tile.a, j) * simd.load(tile.a, j)
+        begin(tile.numbers, steepest)
+    for iteration in span(most_steps(job)):
+        running = 0
         for k in span(tiles):
-            for number in (G, _TERMS, _SLOPE, _LENGTH, _CANCELLED):
+            running |= is_running(at(work, k * gap)) << k
+        if not running or spend_on_iteration(budget, iteration, tiles * WIDTH * cone.dim):
+            return
+        # Tiles at either end that are done are swept no more.
+        low, high = simd.first_set(running), tiles
+        while not running >> high - 1:
+            high -= 1
+        total, mass = at(first.total, low * gap), at(first.mass, low * gap)
+        for k in span(low, high):
+            for number in (G, TERMS, SLOPE, LENGTH, _CANCELLED):
                 simd.store(work, k * gap + number, 0.0)
         for index in span(cone.repeats):
             offset, factors, spec = repeat_at(cone, index)
             n = spec.p + 1 if spec.n > spec.p else spec.p
             for i in span(offset * WIDTH, (offset + factors * spec.n) * WIDTH, spec.n * WIDTH):
-                for k in span(tiles):
+                for k in span(low, high):
                     _seed(problems_in(at(work, k * gap), cone.dim), i, spec)
-                converge(first.total, first.mass, None, gap, n, None, None)
-                for k in span(tiles):
+                converge(Swept(total, mass, n, high - low, gap), None, None, None)
+                for k in span(low, high):
                     _finish(problems_in(at(work, k * gap), cone.dim), i, spec)
-        for k in span(tiles):
-            _step(at(work, k * gap), newton, tol)
+        for k in span(low, high):
+            step(at(work, k * gap), job.newton, job.tol)
 
 
 @inline
-def _begin(tile: NewtonTile, dim: int) -> None:
-    steepest = simd.splat(0.0)
-    for j in span(0, dim * WIDTH, WIDTH):
-        steepest += simd.load(tile.a, j) * simd.load(tile.a, j)
-    simd.store(tile.numbers, _STEEPEST, steepest)
-    simd.store(tile.numbers, _MU, 0.0)
-    simd.store(tile.numbers, _LOW, -np.inf)
-    simd.store(tile.numbers, _HIGH, np.inf)
+def most_steps(job: Intersection) -> int:
+    return min(job.max_iter, _NEWTON_STEPS if job.newton else _DYKSTRA_STEPS)
+
+
+@inline
+def is_running(numbers: Pointer) -> bool:
+    return simd.bits(simd.load(numbers, STATE) == RUNNING) != 0
+
+
+@inline
+def begin(numbers: Pointer, steepest: simd.Operand) -> None:
+    simd.store(numbers, _STEEPEST, steepest)
+    simd.store(numbers, MU, 0.0)
+    simd.store(numbers, _LOW, -np.inf)
+    simd.store(numbers, _HIGH, np.inf)
+    simd.store(numbers, _CANCELLED, 0.0)
 
 
 @inline
 def _seed(tile: NewtonTile, first: int, spec: Spec) -> None:
     """Put v - mu a in x, and (z, r) up for pooling."""
     mu, v, a, x = (
-        simd.load(tile.numbers, _MU),
+        simd.load(tile.numbers, MU),
         at(tile.v, first),
         at(tile.a, first),
         at(tile.x, first),
@@ -151,8 +164,8 @@ def _finish(tile: NewtonTile, first: int, spec: Spec) -> None:
     level, taken = simd.splat(np.inf), spec.sign if spec.dual else 0.0
     g, terms, length = (
         simd.load(tile.numbers, G),
-        simd.load(tile.numbers, _TERMS),
-        simd.load(tile.numbers, _LENGTH),
+        simd.load(tile.numbers, TERMS),
+        simd.load(tile.numbers, LENGTH),
     )
     given = _sum_of_magnitudes(x, n) if spec.dual else r
     for j in span(0, p, WIDTH):
@@ -175,12 +188,12 @@ def _finish(tile: NewtonTile, first: int, spec: Spec) -> None:
 
     simd.store(
         tile.numbers,
-        _SLOPE,
-        simd.load(tile.numbers, _SLOPE) + (squares - slope if spec.dual else slope),
+        SLOPE,
+        simd.load(tile.numbers, SLOPE) + (squares - slope if spec.dual else slope),
     )
     simd.store(tile.numbers, G, g)
-    simd.store(tile.numbers, _TERMS, terms)
-    simd.store(tile.numbers, _LENGTH, length)
+    simd.store(tile.numbers, TERMS, terms)
+    simd.store(tile.numbers, LENGTH, length)
 
 
 @inline
@@ -201,17 +214,25 @@ def _put(
 
 
 @inline
-def _step(numbers: Pointer, newton: bool, tol: float) -> None:
+def meets(numbers: Pointer, tol: float) -> simd.Mask:
+    """Whether a.x, which is in G, is near enough to b."""
+    b, terms = simd.load(numbers, B), simd.load(numbers, TERMS)
+    allowed = tol * simd.where(b == 0.0, terms, simd.absolute(b)) + EPS * terms
+    return simd.absolute(simd.load(numbers, G) - b) <= allowed
+
+
+@inline
+def step(numbers: Pointer, newton: bool, tol: float) -> None:
     """A lane that is done keeps its mu, and so gets the same x each time."""
-    b, mu, terms = simd.load(numbers, B), simd.load(numbers, _MU), simd.load(numbers, _TERMS)
+    b, mu = simd.load(numbers, B), simd.load(numbers, MU)
     state, g, a_size = (
         simd.load(numbers, STATE),
         simd.load(numbers, G) - b,
         simd.load(numbers, A_SIZE),
     )
     running, size = state == RUNNING, simd.load(numbers, SIZE) + simd.absolute(mu) * a_size
-    met = simd.absolute(g) <= tol * simd.where(b == 0.0, terms, simd.absolute(b)) + EPS * terms
-    precise = (simd.load(numbers, _LENGTH) >= _SMALLEST_SHARE * size) & (
+    met = meets(numbers, tol)
+    precise = (simd.load(numbers, LENGTH) >= _SMALLEST_SHARE * size) & (
         simd.load(numbers, _CANCELLED) == 0.0
     )
     outcome = simd.where(precise, DONE, LEFT)
@@ -225,7 +246,7 @@ def _step(numbers: Pointer, newton: bool, tol: float) -> None:
             simd.where(g > 0.0, mu, simd.load(numbers, _LOW)),
             simd.where(g > 0.0, simd.load(numbers, _HIGH), mu),
         )
-        slope, reach = simd.load(numbers, _SLOPE), 16.0 * simd.absolute(target - mu) + size / a_size
+        slope, reach = simd.load(numbers, SLOPE), 16.0 * simd.absolute(target - mu) + size / a_size
         target = mu + simd.where(
             simd.absolute(g) < reach * slope, g / slope, simd.where(g > 0.0, reach, -reach)
         )
@@ -233,5 +254,5 @@ def _step(numbers: Pointer, newton: bool, tol: float) -> None:
         simd.store(numbers, _LOW, low)
         simd.store(numbers, _HIGH, high)
     simd.store(
-        numbers, _MU, simd.where(running & ~met & (simd.absolute(target) < 2.0**300), target, mu)
+        numbers, MU, simd.where(running & ~met & (simd.absolute(target) < 2.0**300), target, mu)
     )

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._runtime.team import LINE
 from ..._simd import Pointer, simd
 from ..._simd.magnitude import GROW, HUGE, SHRINK, TINY
+from ..._simd.memory import LINE
 from ..dense import padded
 
 Floats = NDArray[np.float64]

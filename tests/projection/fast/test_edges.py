@@ -10,9 +10,9 @@ import scipy.optimize
 from numpy.testing import assert_allclose
 
 import mesoc_numba as mn
+from mesoc_numba import kernels
 from mesoc_numba._projection.fast.slices import MOST_SWEPT
-from mesoc_numba._projection.fast.sweeps import LONGEST
-from mesoc_numba._projection.fast.tile import SHORT_TAIL
+from mesoc_numba._projection.fast.tile import LONGEST, SHORT_ROW, SHORT_TAIL
 from mesoc_numba._simd.target import WIDTH
 
 from ...support import CONES, DTYPES, FITS, SIZES, assert_same_bits, mixed, target
@@ -25,7 +25,8 @@ def around(*centres):
 
 
 LENGTHS = [
-    *range(1, LONGEST + 3 * WIDTH),
+    *range(1, SHORT_ROW + 3 * WIDTH),
+    *around(LONGEST, MOST_SWEPT // 2),
     *around(MOST_SWEPT, MOST_SWEPT + 2 * WIDTH, 2 * MOST_SWEPT),
 ]
 
@@ -44,7 +45,11 @@ def assert_close(got, want, v):
 @pytest.mark.parametrize("dtype", DTYPES)
 def test_every_length(dtype):
     shapes = [(p, q) for p in LENGTHS for q in (0, 1, 5)]
-    shapes += [(p, q) for p in (1, 6, LONGEST, LONGEST + 1) for q in range(SHORT_TAIL + 2 * WIDTH)]
+    shapes += [
+        (p, q)
+        for p in (1, 6, SHORT_ROW, LONGEST, LONGEST + 1)
+        for q in range(SHORT_TAIL + 2 * WIDTH)
+    ]
     for p, q in shapes:
         v = mixed(WIDTH + 3, p + q, dtype, seed=p + q)
         want = np.array([by_scipy(row, p) for row in v.astype(float)])
@@ -62,7 +67,9 @@ def test_every_length_with_weights(dtype, rng):
         assert_close(mn.isotonic_regression(y, weights=weights), want, y)
 
 
-@pytest.mark.parametrize(("p", "q"), [(1, 2), (5, 3), (5, 40), (SIZES[1], 3), (300, 3)])
+@pytest.mark.parametrize(
+    ("p", "q"), [(1, 2), (5, 3), (5, 40), (SIZES[1], 3), (LONGEST, 3), (400, 3)]
+)
 @pytest.mark.parametrize("name", CONES + FITS)
 def test_a_rows_bits_do_not_depend_on_the_batch(name, p, q):
     t = target(name, p, q)
@@ -71,6 +78,32 @@ def test_a_rows_bits_do_not_depend_on_the_batch(name, p, q):
     alone = np.array([t.project(row) for row in v])
     for rows in range(1, len(v) + 1):
         assert_same_bits(t.project(v[-rows:]), alone[-rows:])
+
+
+@pytest.mark.parametrize("p", [30, SHORT_ROW, LONGEST])
+def test_ties_among_rows_that_are_out_of_order(p, rng):
+    """A row in order keeps its bits and its ties stay apart, whatever the rows beside it need."""
+    v, dv = rng.standard_normal((2, 9 * WIDTH, p))
+    v[::3] = np.sort(rng.choice([0.1, 0.7, 1 / 3], (3 * WIDTH, p)))[:, ::-1]
+    cone = mn.MonotoneCone(p)
+    assert_same_bits(cone.project(v)[::3], v[::3])
+    assert_same_bits(cone.jvp(v, dv)[::3], dv[::3])
+    fit = mn.isotonic_regression(v, weights=1 + dv**2, increasing=False)
+    assert_same_bits(fit[::3], v[::3])
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf, 0.0, -1.0, 1e308])
+def test_a_bad_row_neither_stalls_the_sweeps_nor_cuts_them_short(bad, rng):
+    y, weights, work = (
+        rng.standard_normal((8 * WIDTH, 50)),
+        np.ones((8 * WIDTH, 50)),
+        kernels.workspace(50),
+    )
+    want, got = mn.isotonic_regression(y, weights=weights), np.empty_like(y)
+    for spoilt in y, weights:
+        spoilt[: 3 * WIDTH, ::3] = bad
+        kernels.isotonic_regression(y, got, work, weights)
+        assert_same_bits(got[3 * WIDTH :], want[3 * WIDTH :])
 
 
 class Fenced:
@@ -101,8 +134,8 @@ class Fenced:
 @pytest.mark.parametrize("at_end", [True, False])
 @pytest.mark.parametrize("dtype", DTYPES)
 def test_no_access_leaves_its_array(dtype, at_end):
-    fences = [Fenced(1 << 17) for _ in range(3)]
-    for n in [*range(1, LONGEST + SHORT_TAIL + WIDTH), *around(MOST_SWEPT)]:
+    fences = [Fenced(1 << 18) for _ in range(3)]
+    for n in [*range(1, SHORT_ROW + SHORT_TAIL + WIDTH), *around(LONGEST, MOST_SWEPT)]:
         for rows in (1, WIDTH, WIDTH + 1):
             v = mixed(rows, n, dtype, seed=n)
             for call in (

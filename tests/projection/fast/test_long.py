@@ -9,7 +9,7 @@ import pytest
 import scipy.optimize
 
 import mesoc_numba as mn
-from mesoc_numba._projection.fast import largest_means, sweeps
+from mesoc_numba._projection.fast import largest_means, tile
 from mesoc_numba._projection.fast.runs import CHUNK, VERY_LONG
 
 from ... import exact
@@ -31,7 +31,7 @@ SHAPES = {
     "huge, then tiny": lambda t, z: np.where(t < 0.01, 1e12, 1e-12) * (z + 1),
     "smooth, then rough": lambda t, z: -50 * t + z * (np.sin(40 * t) > 0),
 }
-CHANGES = [largest_means.LONGEST_WEIGHTED, largest_means.LONGEST, sweeps.LONGEST]
+CHANGES = [largest_means.LONGEST_WEIGHTED, largest_means.LONGEST, tile.SHORT_ROW, tile.LONGEST]
 
 
 def rows(n):

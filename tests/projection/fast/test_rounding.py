@@ -7,6 +7,7 @@ import mesoc_numba as mn
 from mesoc_numba.solvers import Status, project_intersection
 
 from ... import exact
+from ...support import worst_error
 
 
 @pytest.mark.parametrize("increasing", [True, False])
@@ -37,6 +38,24 @@ def test_many_light_entries_after_a_heavy_one(n, heavy):
         fits = [mn.isotonic_regression(y[::step], x=x, **options) for x in (None, np.zeros(n))]
         for fit in single, *fits:
             assert exact.error(fit[::step], want, exact.rational(y)) <= 1e-14
+
+
+def rounding_down(n):
+    """Entries just above 1, each of which loses nearly half a unit when it is added to the rest."""
+    z, total = np.ones(n), 1.0
+    for i in range(1, n):
+        z[i] += (np.spacing(total + 1) / 2 - 2.0**-52) * (np.spacing(total + 1) > 2.0**-51)
+        total += z[i]
+    return z
+
+
+@pytest.mark.parametrize("n", [128, 171, 208, 224, 225, 256, 300, 512, 1000])
+def test_a_long_chain_of_additions_that_all_round_one_way(n):
+    rising = rounding_down(n)
+    rough = rising - 2.0**-52 * (np.arange(n) == n // 2)  # so that it does not look monotone
+    absorbed = np.r_[rising[:0:-1], 1 + 1e-9]  # a backward sweep adds these up
+    v = np.array([rising, rough, absorbed, -rising[::-1], -rough[::-1]])
+    assert worst_error(mn.project_monotone(v), v, exact.monotone) <= 1e-14
 
 
 @pytest.mark.parametrize("n", [100, 1000, 16384, 100_000])

@@ -1,0 +1,13 @@
+"""The size of a workspace. A function that an earlier release cached makes a smaller one."""
+
+from .._projection.fast.runs import row_work
+from .._simd import inline
+from .._sorting.sorted_rows import LONGEST_SHORT, sorted_work
+from . import frozen
+
+
+@inline
+def full_size(n: int) -> int:
+    """The float64 that serve any call on vectors of up to n entries."""
+    kernels = max(row_work(n), sorted_work(min(n, LONGEST_SHORT), True), sorted_work(n, False))
+    return max(frozen.work_size(n), 2 * frozen.staging_room(n) + kernels)
