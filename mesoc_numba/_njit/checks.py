@@ -7,7 +7,8 @@ from .._simd import Pointer, helper, inline, simd, span
 from .._simd.limits import LARGEST
 from .._sorting.sorted_rows import MOST_ENTRIES
 from . import frozen
-from .frozen import FIT, JVP, MESOC, MONOTONE, PROJECT, PROX, ArrayWords, Call, work_size
+from .frozen import FIT, JVP, MESOC, MONOTONE, PROJECT, PROX, ArrayWords, Call
+from .workspace import is_too_small
 
 LONGEST = 1 << 56  # entries in a vector; the bytes of any more scratch would overflow 64 bits
 
@@ -21,7 +22,7 @@ def fault_in(call: Call) -> int:
         return frozen.BAD_P
     if not _shapes_agree(call):
         return frozen.BAD_SHAPE
-    if n > LONGEST or call.work < work_size(n):
+    if n > LONGEST or is_too_small(call.work, n):
         return frozen.BAD_WORK
     if n and ((v.code | call.other.code) < 0 or not _holds_floats(out)):
         return frozen.BAD_DTYPE

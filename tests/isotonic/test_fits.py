@@ -121,9 +121,12 @@ def test_against_scikit_learn(increasing, rng):
 @pytest.mark.parametrize("dtype", ["f8", "f4", "i2", "u1", "?", "f2", ">f8"])
 @pytest.mark.parametrize("weighted", [False, True])
 def test_each_group_gets_the_bits_of_its_own_fit(dtype, weighted, rng):
-    lengths = [*rng.integers(0, 40, 2 * MOST_GROUPS), 129, 3000, 0, CHUNK + 5, *[16] * 3000]
+    lengths = [*rng.integers(0, 40, 2 * MOST_GROUPS), *range(41, 330), 3000, 0, CHUNK + 5]
+    lengths += [16] * 3000
     offsets = np.cumsum([0, *lengths], dtype=np.int32)
     y = 3 * rng.standard_normal(offsets[-1])
+    for i, j in list(pairwise(offsets))[::3]:  # these are in order, but for their first entries
+        y[i + 30 : j].sort()
     y = y.astype("i2" if dtype == "u1" else dtype).astype(dtype)
     weights = rng.uniform(1, 9, len(y)) if weighted else None
     got, y = fit(y, weights=weights, offsets=offsets), y.astype(float)

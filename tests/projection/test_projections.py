@@ -58,7 +58,7 @@ def test_the_first_case_that_holds_wins_on_a_border():
 
 @pytest.mark.parametrize("p", SIZES)
 def test_complementarity(p, rng):
-    v = rng.standard_normal((300, p + 4))
+    v = rng.standard_normal((600, p + 4))
     v = v[mn.mesoc_case(v, p) == 3]
     primal, dual = mn.project_mesoc(v, p), mn.project_mesoc(-v, p, dual=True)
     (x, u), (y, s) = np.hsplit(primal, [p]), np.hsplit(dual, [p])

@@ -35,7 +35,12 @@ def every_operation(a, b, word, out):
     memory.store(
         words,
         0,
-        vector.count_in(vector.append_bit(vector.count_in(0.0 * y * y, y > 9.0), y > 0.0), x < y),
+        vector.count_in(
+            vector.append_bit(
+                vector.count_in(vector.union(0.0 * y * y, vector.binade(x)), y > 9.0), y > 0.0
+            ),
+            x < y,
+        ),
     )
     for i in loops.span(word % 5, 11, 1 + word % 3):
         total = 3 * total + memory.view_as(words, np.int64)[i % WIDTH]

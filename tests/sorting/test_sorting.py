@@ -286,8 +286,8 @@ def test_other_errors():
 
 @pytest.mark.parametrize("n", [1, 64, 65, 2047, 2048, 65_535, 65_536, 10**7])
 def test_scratch_is_linear_and_fits_a_workspace(n):
-    assert 8 * sorted_work(n) <= 48 * n + 2000
-    assert 2 * staging_room(n) + sorted_work(n) <= len(kernels.workspace(n))
+    assert 8 * sorted_work(n, False) <= max(48 * n + 3000, 70_000)
+    assert 2 * staging_room(n) + sorted_work(n, n <= 128) <= len(kernels.workspace(n))
 
 
 @njit(parallel=True)

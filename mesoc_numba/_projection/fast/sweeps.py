@@ -15,7 +15,7 @@ from .one_sweep import TOGETHER, Prefetches, Swept, converge
 from .tile import Tile, decline, is_safely_weighted, tile_at
 from .tile_kernel import tile_kernel
 
-_MOST_DRIFT = 2.0**-48  # of a weighted level, over the largest entry; the check's own error is less
+_MOST_DRIFT = 2.0**-48  # of a level, over the largest entry. With the check's own error, 1e-14
 
 
 def kernel(epilogue: Epilogue, runs_slot: int) -> Kernel:
@@ -137,7 +137,7 @@ def _divide(tile: Tile, weights: Rows | None, spec: Spec, n: int, ordered: simd.
     """Turn totals into levels. An empty column gives NaN, which `minimum` turns into infinity.
 
     A lane that was in order gets its own entries back: the mean of ties may differ from them, and
-    so may w * z / w from z. A lane is given up if a block is too long for its plain sum.
+    so may w * z / w from z. The levels of long blocks are checked.
     """
     longest = simd.splat(0.0)
     for j in span(0, n * WIDTH, WIDTH):
@@ -149,15 +149,14 @@ def _divide(tile: Tile, weights: Rows | None, spec: Spec, n: int, ordered: simd.
             if weights is not None:
                 simd.store(tile.mass, j, simd.where(ordered, simd.load(tile.spare, j), mass))
         simd.store(tile.level, j, level)
-    if weights is None:
-        decline(tile, (longest > CHAIN) & ~ordered)
-    elif spec.p > WEIGHTED_CHAIN:
-        _decline_drifted(tile, spec)
+    is_long = longest > CHAIN if weights is None else simd.everywhere(spec.p > WEIGHTED_CHAIN)
+    if simd.bits(is_long & ~ordered):
+        decline(tile, is_long & ~ordered & _has_drifted(tile, weights, spec))
 
 
 @inline
-def _decline_drifted(tile: Tile, spec: Spec) -> None:
-    """Give up the lanes in which rounding has moved a level from its block's weighted mean.
+def _has_drifted(tile: Tile, weights: Rows | None, spec: Spec) -> simd.Mask:
+    """The lanes in which rounding has moved a level from its block's mean.
 
     That takes a long block whose additions all round one way, as they do after a heavy weight.
     The block's residuals then fail to cancel.
@@ -169,7 +168,10 @@ def _decline_drifted(tile: Tile, spec: Spec) -> None:
         drift = simd.maximum(simd.where(goes_on, 0.0, simd.absolute(residual) * inverse), drift)
         level = simd.where(goes_on, level, simd.load(tile.level, j))
         inverse = simd.where(goes_on, inverse, 1.0 / simd.load(tile.mass, j))
-        residual = simd.where(goes_on, residual, 0.0) + simd.load(tile.spare, j) * (z - level)
+        term = z - level if weights is None else simd.load(tile.spare, j) * (z - level)
+        residual = simd.where(goes_on, residual, 0.0) + term
         largest = simd.maximum(simd.absolute(z), largest)
-    drift = simd.maximum(simd.absolute(residual) * inverse, drift)
-    decline(tile, ~(drift <= _MOST_DRIFT * largest))
+    if spec.p < spec.n:
+        holds_r = simd.is_blank(simd.load(tile.mass, spec.p * WIDTH))
+        residual += simd.where(holds_r, simd.load(tile.r, 0) - level, 0.0)
+    return ~(simd.maximum(simd.absolute(residual) * inverse, drift) <= _MOST_DRIFT * largest)

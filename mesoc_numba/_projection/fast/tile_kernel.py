@@ -23,8 +23,6 @@ from .tile import (
     tiles_work,
 )
 
-_PROBED = 64  # entries in the middle of a row that tell whether it is monotone
-
 
 def tile_kernel(
     pool: Callable[..., None], together: int, epilogue: Epilogue, runs_slot: int = DEFINITION
@@ -88,15 +86,20 @@ def hand_over(slot: int, job: Job, first: int, lanes: int, work: Pointer) -> int
 
 @inline
 def _monotone_rows(job: Job, first: int, count: int) -> int:
-    """A bit for each row that always rises, or never does, in the entries that are probed."""
+    """A bit for each row."""
     monotone = 0
     for k in span(count):
-        v = at(simd.adjacent(row_of(job.v, first + k)), (job.spec.p - _PROBED) // 2)
-        low, high, rises = at(v, job.spec.sign < 0.0), at(v, job.spec.sign > 0.0), 0
-        for i in span(0, _PROBED, WIDTH):
-            rises |= simd.bits(simd.load(low, i) < simd.load(high, i)) << i
-        monotone |= (rises == 0 or rises == -1) << k
+        monotone |= looks_monotone(simd.adjacent(row_of(job.v, first + k)), job.spec.sign) << k
     return monotone
+
+
+@inline
+def looks_monotone(v: Pointer, sign: float) -> bool:
+    """Whether z always rises, or never does, in the second half of its first SHORT_ROW entries."""
+    low, high, rises = at(v, sign < 0.0), at(v, sign > 0.0), 0
+    for i in span(SHORT_ROW // 2, SHORT_ROW, WIDTH):
+        rises += simd.count_set(simd.bits(simd.load(low, i) < simd.load(high, i)))
+    return rises == 0 or rises == SHORT_ROW // 2
 
 
 @inline
