@@ -25,7 +25,7 @@ from llvmlite import binding
 import mesoc_numba as mn
 
 from . import charts
-from .benchmarks import peers, sorted_jobs
+from .benchmarks import peers, programs, sorted_jobs
 from .benchmarks.contests import FEW_SHAPES, SECTIONS, Contest, batch, streaming
 from .benchmarks.inputs import ENTRIES, JOBS, LENGTHS, make
 from .benchmarks.reference import race
@@ -106,7 +106,15 @@ COSTS = [
     ("Duals, products, `decompose`, `jvp`", *_OPERATIONS, "dual|product|decompose|jvp"),
     ("`ZeroCone`, `NonnegCone`", "the memory limit", "EntrywiseOverStreaming", ""),
     ("`minimize_linear`", *_OPERATIONS, "linear"),
+    ("The same, on other kinds of cone", "the projection", "ConesOverProjection", "linear"),
     ("`project_intersection`", *_OPERATIONS, "intersection"),
+    ("The same, on other kinds of cone", "the projection", "ConesOverProjection", "intersection"),
+    (
+        "The extended cone's `jvp`, `distance`",
+        "its projection",
+        "ConesOverProjection",
+        "^jvp|^dist",
+    ),
     ("`kernels` on a batch", "the batch function on one thread", "BlocksOverBatch", ""),
     ("300,000 groups of 8 to 24 entries", "a batch of equal lengths", "Groups", "even"),
     ("A shared `x`, or `skipna`", "a weighted fit", "OptionsOverWeights", "^x|skipna"),
@@ -296,11 +304,25 @@ def from_python(run: Run) -> list[str]:
     ]
 
 
+def cone_programs(run: Run) -> list[str]:
+    rivals = ["Clarabel", "Daqp"]
+    found = [speed_ups(f"ProgramsOver{x}", "", run.entries, min(run.rounds, 3)) for x in rivals]
+    rows = (
+        [name, f"{n:,}", *(number(x[case]) if (case := str((name, n))) in x else "" for x in found)]
+        for name, n in programs.CASES
+    )
+    return [
+        "How many times as fast, on one core:",
+        table(["Family", "Size", "Clarabel", "DAQP"], rows),
+    ]
+
+
 PARTS: dict[str, Callable[[Run], list[str]]] = {
     "projections": projections,
     "pooling": pooling,
     "sorting": sorting,
     "tasks": lambda run: [ranges(TASKS, run._replace(rounds=min(run.rounds, 3)))],
+    "programs": cone_programs,
     "solver": lambda run: [ranges(IN_A_SOLVER, run)],
     "python": from_python,
     "operations": lambda run: [ranges(COSTS, run, as_costs=True)],

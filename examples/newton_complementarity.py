@@ -22,12 +22,15 @@ PROBLEMS, MOST_STEPS = 10_000, 50
 @njit
 def newton(cone: mn.Cone, m: np.ndarray, q: np.ndarray, x: np.ndarray) -> int:
     """Put the solution in x, and return the number of steps."""
+    # F adds x to y, so they must be of one size. Dividing M and q by one number leaves x as it is.
+    unit = np.linalg.norm(m) / np.sqrt(cone.dim)
+    m, q = m / unit, q / unit
     work, z, identity = kernels.workspace(cone.dim), np.zeros(cone.dim), np.eye(cone.dim)
     jacobian, f = np.empty_like(identity), q.copy()
     x[:] = 0.0
     for step in range(MOST_STEPS):
         size = np.linalg.norm(f)
-        if size < 1e-12:
+        if size <= 1e-13 * np.linalg.norm(q):
             return step
         kernels.jvp(cone, z, identity, jacobian, work)  # every row of the Jacobian of P at z
         direction = np.linalg.solve((m - identity) @ jacobian + identity, -f)
@@ -57,7 +60,9 @@ planted, y = cone.decompose(rng.standard_normal((PROBLEMS, cone.dim)))
 q = y - np.einsum("kij,kj->ki", m, planted)
 
 x, steps = solve_all(cone, m, q)
+in_other_units, _ = solve_all(cone, 1000 * m, 1000 * q)
+error = np.abs(np.array([x, in_other_units]) - planted).max()
 print(
     f"Solved {PROBLEMS:,} problems in {steps.mean():.1f} steps on average, {steps.max()} at most."
 )
-print(f"The answers are within {np.abs(x - planted).max():.0e} of the planted solutions.")
+print(f"The answers are within {error:.0e} of the planted solutions, in any units.")

@@ -1,7 +1,8 @@
-"""Least squares over a cone; and projections and linear programs on a cone cut by a hyperplane."""
+"""Batches of convex programs: any constraints, least squares, or a cone cut by a hyperplane."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any, Literal
@@ -14,7 +15,7 @@ from ._calls.route import run
 from ._inputs import faults, labels, shapes
 from ._inputs.arrays import Array, real_array, result_dtype
 from ._inputs.errors import BadVectorError, index_text, warn
-from ._inputs.foreign import is_table
+from ._inputs.foreign import is_instance, is_table
 from ._inputs.options import flag, integer, positive
 from ._njit.hints import refuse_calls
 from ._runtime.operation import Operation
@@ -26,13 +27,19 @@ from ._solvers.least_squares.arguments import read_series
 from ._solvers.least_squares.call import solve
 from ._solvers.least_squares.series import SeriesOptions
 from ._solvers.least_squares.verdict import ADVICE
+from ._solvers.programs import call as programs
+from ._solvers.programs.arguments import Unread, read_arguments
 from .cones import Cone, _check_cone
 
 __all__ = [
+    "ConeConstraint",
+    "LinearConstraint",
     "Result",
+    "Solution",
     "SolverWarning",
     "Status",
     "least_squares",
+    "minimize",
     "minimize_linear",
     "project_intersection",
 ]
@@ -80,6 +87,177 @@ class Result:
     status: Any
     iterations: Any
     residual: Any
+
+
+@dataclass(frozen=True, eq=False)
+class Solution(Result):
+    """What `minimize` found. It is a `Result`, with two more fields.
+
+    `iterations` counts Newton steps, and `residual` is the measure that `minimize` holds to `tol`.
+    For MAX_ITER, x is the last iterate.
+
+    Attributes
+    ----------
+    cost : ndarray of float64
+        ``x @ P @ x / 2 + c @ x``. It is NaN where x is.
+    multipliers : tuple of ndarray
+        A y for each constraint, with an entry for each of its rows. ``P @ x + c - sum(A.T @ y)``
+        lies in ``cone.dual``. For a `ConeConstraint`, y lies in its cone's dual. For a
+        `LinearConstraint`, y >= 0 at the lower limit, y <= 0 at the upper, and y = 0 in between.
+        So y is the rate at which the least cost changes with that limit.
+
+    Examples
+    --------
+    >>> from mesoc_numba.solvers import LinearConstraint, minimize
+    >>> solution = minimize(mn.FreeCone(1), [0], P=1, constraints=LinearConstraint(None, lb=3))
+    >>> round(float(solution.cost), 6), solution.multipliers[0].round(6)
+    (4.5, array([3.]))
+    """
+
+    cost: Any
+    multipliers: tuple[Array, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class LinearConstraint:
+    """The constraint ``lb <= A @ x <= ub``, for `minimize`.
+
+    Parameters
+    ----------
+    A : array_like or None
+        A matrix of shape ``(m, n)``, a batch of shape ``(..., m, n)``, or one row of shape
+        ``(n,)``. A sparse matrix is made dense. None is the identity, which gives bounds on x.
+    lb, ub : array_like
+        Numbers, or arrays of shape ``(..., m)`` or ``(..., 1)``. A limit may be infinite, and
+        equal limits give an equation.
+
+    Examples
+    --------
+    >>> budget = mn.solvers.LinearConstraint([1, 1, 1], lb=1, ub=1)
+    >>> cap_for_each_of_two_problems = mn.solvers.LinearConstraint(None, ub=[[0.4], [0.5]])
+    """
+
+    A: Any
+    lb: Any = -np.inf
+    ub: Any = np.inf
+
+
+@dataclass(frozen=True, eq=False)
+class ConeConstraint:
+    """The constraint that ``A @ x + b`` lies in a cone, for `minimize`.
+
+    Parameters
+    ----------
+    cone : Cone
+        Any cone, dual or product.
+    A : array_like or None
+        As in `LinearConstraint`, with ``cone.dim`` rows.
+    b : array_like
+        A number, or an array of shape ``(..., cone.dim)``.
+
+    Examples
+    --------
+    The unit ball in two dimensions:
+
+    >>> ball = mn.solvers.ConeConstraint(mn.SecondOrderCone(3), np.eye(3, 2, -1), b=[1, 0, 0])
+    """
+
+    cone: Cone
+    A: Any
+    b: Any = 0.0
+
+    def __post_init__(self) -> None:
+        _check_cone(self.cone)
+
+
+@keeps_subnormals
+def minimize(
+    cone: Cone,
+    c: ArrayLike,
+    *,
+    P: Any = None,
+    constraints: Any = (),
+    start: Solution | None = None,
+    tol: float = 1e-8,
+    max_iter: int = 500,
+    check_finite: bool = True,
+) -> Solution:
+    """Minimise a linear or convex quadratic cost over a cone K, subject to any more constraints.
+
+    Solve::
+
+        minimise x @ P @ x / 2 + c @ x  subject to  x in K,  and each constraint
+
+    for each problem of a batch. Every array may be shared or have batch axes, which broadcast. The
+    projection of v onto the feasible set is ``minimize(cone, -v, P=1, constraints=...)``.
+
+    It takes up to 512 unknowns with any number of rows of constraints. If `P` is None or a number,
+    it also takes any number of unknowns with up to 512 rows.
+
+    Parameters
+    ----------
+    cone : Cone
+        Any cone, dual or product. For an x with no cone, pass ``FreeCone(n)``.
+    c : array_like
+        Of shape ``(..., cone.dim)``. If it is float32, so is x.
+    P : None, float or array_like
+        None for a linear program; a number, for that multiple of the identity; or a symmetric
+        positive semidefinite matrix, or a batch of them. A sparse matrix is made dense.
+    constraints : constraint, or sequence of them
+        Each a `LinearConstraint` or a `ConeConstraint`, or SciPy's ``LinearConstraint`` or
+        ``Bounds``.
+    start : Solution, optional
+        The solution of a nearby problem with constraints of the same sizes. Its batch broadcasts
+        too. Problems for which it holds NaN start cold.
+    tol : float
+        See the notes.
+    max_iter : int
+        The most Newton steps for each problem.
+    check_finite : bool
+        If false, a problem with a NaN, or with an infinity that is not a limit, is SKIPPED, where
+        it would raise.
+
+    Returns
+    -------
+    Solution
+        With a status for each problem. For SOLVED and MAX_ITER, x is in the cone, and otherwise it
+        is NaN. A problem that stalls is MAX_ITER before it reaches `max_iter`.
+
+    Warns
+    -----
+    SolverWarning
+        Once, if any problem is INFEASIBLE, UNBOUNDED or MAX_ITER.
+
+    Notes
+    -----
+    SOLVED is checked against the data. x, the rows' values s and the multipliers lie in their sets
+    and are complementary, to rounding. Each equation of ``A @ x + b = s`` and of
+    ``P @ x + c = mu + A.T @ y``, where mu is the multiplier of K, holds to within `tol` times the
+    sum of the magnitudes of its own terms. So no choice of units sways it, and no row hides
+    another's error. There are two refinements. Within one cone, an entry counts as at least 1/32 of
+    the largest. And terms that cancel count as at most 8,192 times the limit or the gradient that
+    they add up to, if that is not zero, apart from their rounding errors.
+
+    INFEASIBLE and UNBOUNDED need a certificate that is exact for an A within 1e-11, and a P within
+    1e-13, of the given one, entry by entry. UNBOUNDED also needs a feasible point.
+
+    Examples
+    --------
+    >>> from mesoc_numba.solvers import LinearConstraint, minimize
+    >>> total, cap = LinearConstraint([1, 1, 1], 1, 1), LinearConstraint(None, ub=0.5)
+    >>> v = np.array([3, 1, 2])
+    >>> solution = minimize(mn.MonotoneNonnegCone(3), -v, P=1, constraints=[total, cap])
+    >>> solution.x.round(6), solution.status
+    (array([0.5 , 0.25, 0.25]), <Status.SOLVED: 0>)
+    """
+    _check_cone(cone)
+    settings = programs.Settings(*_limits(tol, max_iter), flag(check_finite, "check_finite"))
+    if not (start is None or isinstance(start, Solution)):
+        raise TypeError(f"start must be a Solution that minimize gave, not {type(start).__name__}")
+    arguments = read_arguments(cone._text, cone.dim, c, P, _unread(constraints), start)
+    x, status, iterations, residual, cost, *multipliers = programs.solve(arguments, settings)
+    result = _result(x, status, iterations, residual, programs.ADVICE)
+    return Solution(x, result.status, iterations, residual, cost, tuple(multipliers))
 
 
 @keeps_subnormals
@@ -298,6 +476,24 @@ def _levels(b: Any) -> Array:
     return levels[:, 0] if levels.shape[1:] == (1,) and is_table(b) else levels
 
 
+def _unread(constraints: Any) -> list[Unread]:
+    """One constraint may stand for a list of one. SciPy's have the same fields as ours."""
+    unread = []
+    for k, x in enumerate(constraints if isinstance(constraints, Iterable) else [constraints]):
+        if isinstance(x, ConeConstraint):
+            unread.append(Unread(x.cone._text, x.cone.dim, x.A, {"b": x.b}))
+        elif isinstance(x, LinearConstraint) or is_instance(
+            x, "scipy.optimize", "LinearConstraint", "Bounds"
+        ):
+            unread.append(Unread(None, None, getattr(x, "A", None), {"lb": x.lb, "ub": x.ub}))
+        else:
+            raise TypeError(
+                f"constraints[{k}] must be a LinearConstraint, a ConeConstraint or SciPy's Bounds, "
+                f"not {type(x).__name__}"
+            )
+    return unread
+
+
 def _result(
     x: Array, status: Any, iterations: Any, residual: Any, advice: dict[int, str] | None = None
 ) -> Result:
@@ -352,4 +548,4 @@ def _warn(status: Array, advice: list[str]) -> None:
     warn(". ".join([message, *advice]), SolverWarning)
 
 
-refuse_calls(least_squares, minimize_linear, project_intersection)
+refuse_calls(least_squares, minimize, minimize_linear, project_intersection)

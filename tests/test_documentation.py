@@ -155,10 +155,11 @@ def test_zarr_to_zarr(tmp_path):
 
 
 @pytest.mark.slow
-def test_admm_portfolio(tmp_path):
-    output = example("admm_portfolio", tmp_path)
-    assert float(re.search(r"within (\S+) of Clarabel", output)[1]) < 1e-5
-    assert "0.4" in re.search("Sectors.*", output)[0]
+def test_efficient_frontier(tmp_path):
+    output = example("efficient_frontier", tmp_path)
+    assert float(re.search(r"within (\S+) of Clarabel", output)[1]) < 1e-4
+    assert "The model's risk never rises" in output
+    assert (tmp_path / "efficient_frontier.png").stat().st_size
 
 
 @pytest.mark.slow

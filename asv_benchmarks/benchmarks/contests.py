@@ -8,13 +8,14 @@ from functools import partial
 from itertools import product
 from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 from scipy import optimize
 
 import mesoc_numba as mn
 from mesoc_numba.solvers import least_squares, minimize_linear, project_intersection
 
-from . import compiled, fits, peers, regressions, sorted_jobs
+from . import compiled, fits, peers, programs, regressions, sorted_jobs
 from .inputs import HARD_KINDS, JOBS, KINDS, LENGTHS, SHAPES, coefficients, make
 from .reference import baseline, race, serial_baseline, stream, weighted_baseline
 
@@ -197,6 +198,53 @@ def regression(kind: str, n: int, entries: int) -> Contest:
     return Contest(ours, theirs, agree=False, fewer=fewer)
 
 
+def program(rival: str, case: tuple[str, int], entries: int) -> Contest:
+    """Both sides have one thread. Our solutions must cost no more than theirs."""
+    (name, n), fewer = case, 10
+    count = entries // 3000 // min(n, 200) + 1
+    batch = programs.FAMILIES[name](n, fewer * count, np.random.default_rng(0))
+    theirs = getattr(programs, f"by_{rival}")(batch, count)
+    costs = np.array([x @ (batch.matrix(k) @ x / 2 + batch.c[k]) for k, x in enumerate(theirs())])
+    np.testing.assert_array_less(batch.solve().cost[:count], costs + 1e-5 * np.abs(costs).max())
+
+    def ours() -> None:
+        threads = numba.get_num_threads()
+        numba.set_num_threads(1)
+        batch.solve()
+        numba.set_num_threads(threads)
+
+    return Contest(ours, theirs, agree=False, fewer=fewer)
+
+
+CUT_CONES = {
+    "MESOC(1000, 24)": mn.MESOC(1000, 24),
+    "MESOC(200000, 8)": mn.MESOC(200_000, 8),
+    "MonotoneNonnegCone(1000)": mn.MonotoneNonnegCone(1000),
+    "MonotoneCone(100).dual": mn.MonotoneCone(100).dual,
+    "NonnegCone(100)": mn.NonnegCone(100),
+    "ten of SecondOrderCone(3)": mn.ProductCone([mn.SecondOrderCone(3)] * 10),
+    "ESOC(100, 8)": mn.ESOC(100, 8),
+}
+
+
+def on_a_cone(operation: str, name: str, entries: int) -> Contest:
+    cone = CUT_CONES[name]
+    v = make("gaussian", cone.dim, entries=max(entries // 6, cone.dim))
+    a = np.ones(cone.dim) if "dual" not in name else np.linspace(2, 1, cone.dim)
+    ours = {
+        "project_intersection": partial(project_intersection, cone, v, a, 1.0),
+        "minimize_linear": partial(minimize_linear, cone, v, _inside(cone.dual), 1.0),
+        "jvp": partial(cone.jvp, v, v[::-1]),
+        "distance": partial(cone.distance, v),
+    }[operation]
+    return Contest(ours, partial(cone.project, v), agree=False)
+
+
+def _inside(cone: mn.Cone) -> np.ndarray:
+    """A mean of many points of a cone, which lies in its interior if it has one."""
+    return cone.project(np.random.default_rng(0).standard_normal((30, cone.dim))).mean(axis=0)
+
+
 def groups(rival: str, entries: int) -> Contest:
     """Groups of 8 to 24 entries. The loops in Python get few of them."""
     rng = np.random.default_rng(0)
@@ -327,6 +375,12 @@ SECTIONS = {
     "CallsOverSciPy": _cases(small_call, _CALLS + OPERATIONS),
     "LayoutsOverRows": _cases(layout, _LAYOUTS, FEW_SHAPES),
     "OperationsOverProjection": _cases(operation, OPERATIONS, FEW_SHAPES),
+    "ConesOverProjection": _cases(on_a_cone, ["project_intersection"], CUT_CONES)
+    | _cases(on_a_cone, ["minimize_linear"], [x for x in CUT_CONES if "dual" not in x])
+    | _cases(on_a_cone, ["jvp", "distance"], ["ESOC(100, 8)"]),
+    "ProgramsOverClarabel": _cases(partial(program, "clarabel"), programs.CASES),
+    "ProgramsOverDaqp": _cases(partial(program, "daqp"), programs.CASES[4:8]),
+    "Middling": _cases(job, JOBS, [30, 48, 150, 450]),
     "BlocksOverBatch": _cases(block, FEW_SHAPES),
     "BlocksOverRows": _cases(block_over_rows, [(4, 4), *FEW_SHAPES[:2]]),
     "Groups": _cases(groups, ["even batch", "one huge group", "scikit-learn", "pandas"]),

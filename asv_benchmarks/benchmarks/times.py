@@ -9,7 +9,7 @@ import numpy as np
 
 import mesoc_numba as mn
 
-from . import fits
+from . import fits, programs
 from .inputs import HARD_KINDS, SHAPES, make
 
 ENTRIES = 8_000_000
@@ -70,6 +70,29 @@ class Fits(_Timed):
 
     def setup(self, method: str, data: str, n: int) -> None:
         self.prepare(self.methods[method], fits.noisy(data, max(200_000 // n, 1), n))
+
+
+class Programs:
+    """Ten times the batch or the length should take ten times as long."""
+
+    params, param_names = [(1000, 1000), (10_000, 1000), (1000, 10_000)], ("count, length",)
+    rounds, repeat, number, timeout = 1, 3, 1, 300
+
+    def setup(self, size: tuple[int, int]) -> None:
+        self.batch = programs.cut(size[1], size[0], np.random.default_rng(0))
+        self.batch.solve()
+
+    def time_minimize(self, _: object) -> None:
+        self.batch.solve()
+
+    def track_scratch(self, _: object) -> int:
+        tracemalloc.start()
+        x = self.batch.solve().x
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return peak - x.nbytes
+
+    track_scratch.unit = "bytes"
 
 
 class Requests:

@@ -121,10 +121,7 @@ def warn_if_reordered(inputs: dict[str, Any], axis: Any) -> None:
             down = len(frame[1]) == 1 or axis in (0, -2)
             pairs = [(frame[0 if down else 1], series[0])]
         if any(is_reordered(*pair) for pair in pairs):
-            warn(
-                f"{first_name} and {name} have the same labels in different orders, but their "
-                f"entries are matched by position; reorder {name}, or pass it as a NumPy array"
-            )
+            _warn_of_order(first_name, name)
 
 
 def check_along(vector: Any, name: str, inputs: dict[str, Any], axis: Any) -> None:
@@ -193,6 +190,26 @@ def check_design(design: Any, y: Any, name: str = "y") -> None:
             raise _out_of_line(design, "design", y, name)
     elif is_instance(design, "pandas", "DataFrame"):
         warn_if_reordered({"design": design.iloc[:, 0], name: y} if design.size else {}, 1)
+
+
+def check_beside(value: Any, name: str, lead: Any, lead_name: str, axes: int) -> None:
+    """`value` has that many axes for each vector of `lead`. Its others broadcast by position."""
+    if is_labelled(value) and is_labelled(lead):
+        _check_coordinates(value, name, lead, lead_name)
+        own, theirs = value.dims[:-axes][::-1], lead.dims[:-1][::-1]
+        if any(dim in value.dims and own[k : k + 1] != (dim,) for k, dim in enumerate(theirs)):
+            raise _out_of_line(value, name, lead, lead_name)
+    elif (
+        (own := axes_of(value)) and (theirs := axes_of(lead)) and is_reordered(own[-1], theirs[-1])
+    ):
+        _warn_of_order(lead_name, name)
+
+
+def _warn_of_order(first_name: str, name: str) -> None:
+    warn(
+        f"{first_name} and {name} have the same labels in different orders, but their entries are "
+        f"matched by position; reorder {name}, or pass it as a NumPy array"
+    )
 
 
 def _leaves(items: Sequence[Any]) -> Any:

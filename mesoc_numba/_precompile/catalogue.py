@@ -39,6 +39,7 @@ from .._solvers.hyperplane.intersection import intersection
 from .._solvers.hyperplane.linear import linear
 from .._solvers.least_squares.series import SeriesOptions
 from .._solvers.least_squares.shared import shared_design_operation
+from .._solvers.programs import call as programs
 from .._sorting.permutahedron import permutahedron_rows
 from .._sorting.sorted_l1 import prox_rows
 from .._sorting.sorted_rows import sorted_operation
@@ -197,6 +198,7 @@ CATALOGUE: dict[str, Needs] = {
         intersection(_SMALL_CONE, x, True, 1.0, 1) for x in _FLOATS
     ),
     "solvers.minimize_linear": lambda: (linear(_SMALL_CONE, x) for x in _FLOATS),
+    "solvers.minimize": lambda: [programs.sample()],
     "solvers.least_squares": _least_squares,
     **{f"kernels.{name}": partial(variants_needed_by, name) for name in IN_KERNELS},
     **{
@@ -207,7 +209,8 @@ CATALOGUE: dict[str, Needs] = {
     # These need no kernel of their own.
     **dict.fromkeys(["kernels.workspace", "portfolio.optimize", "portfolio.Portfolio"], tuple),
     **dict.fromkeys(["solvers.Result", "solvers.Status", "solvers.SolverWarning"], tuple),
-    **dict.fromkeys(["BadVectorError", "precompile"], tuple),
+    **dict.fromkeys(["solvers.LinearConstraint", "solvers.ConeConstraint"], tuple),
+    **dict.fromkeys(["solvers.Solution", "BadVectorError", "precompile"], tuple),
 }
 
 

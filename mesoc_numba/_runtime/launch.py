@@ -117,7 +117,7 @@ class Launch:
             if count == 1:
                 return enter(*arrays, np.empty(self._work))
             chunk = max(1, min(_CHUNK_COST // cost, self._rows // (8 * count)))
-            chunk = max(chunk, min(self._operation.together, -(-self._rows // (2 * count))))
+            chunk = max(chunk, min(self._operation.together, -(-self._rows // count)))
             if self._rows >= 2 * count * _GRAIN:
                 chunk = max(_GRAIN, chunk - chunk % _GRAIN)
             team = new_team(count, chunk, self._work)

@@ -25,6 +25,13 @@ def large_fit(rows):
     return mn.solvers.least_squares(mn.MonotoneNonnegCone(1000), design, y)
 
 
+def large_programs(rows):
+    """Each group of problems takes about a second."""
+    rng = np.random.default_rng(0)
+    inside = mn.solvers.LinearConstraint(rng.standard_normal((900, 400)), -1, 1)
+    return mn.solvers.minimize(mn.FreeCone(400), rng.random((rows, 400)), constraints=inside)
+
+
 def interrupt(call, delay=0.3):
     threading.Timer(delay, signal.raise_signal, [signal.SIGINT]).start()
     start = time.perf_counter()
@@ -42,6 +49,8 @@ if __name__ == "__main__":
     fit()
     interrupt(partial(large_fit, 1000), delay=1.0)
     np.testing.assert_allclose(fit().x, [2, 1])
+    mn.solvers.minimize(mn.NonnegCone(1), [1])
+    interrupt(partial(large_programs, 2000))
     interrupt(partial(tangent, 1, 10**12))
     interrupt(partial(tangent, 300_000, 100_000))
     with pytest.warns(mn.solvers.SolverWarning):
