@@ -251,11 +251,11 @@ def minimize(
     (array([0.5 , 0.25, 0.25]), <Status.SOLVED: 0>)
     """
     _check_cone(cone)
-    settings = programs.Settings(*_limits(tol, max_iter), flag(check_finite, "check_finite"))
+    options = programs.ProgramOptions(*_limits(tol, max_iter), flag(check_finite, "check_finite"))
     if not (start is None or isinstance(start, Solution)):
         raise TypeError(f"start must be a Solution that minimize gave, not {type(start).__name__}")
     arguments = read_arguments(cone._text, cone.dim, c, P, _unread(constraints), start)
-    x, status, iterations, residual, cost, *multipliers = programs.solve(arguments, settings)
+    x, status, iterations, residual, cost, *multipliers = programs.solve(arguments, options)
     result = _result(x, status, iterations, residual, programs.ADVICE)
     return Solution(x, result.status, iterations, residual, cost, tuple(multipliers))
 

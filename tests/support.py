@@ -19,7 +19,7 @@ from . import exact
 
 ROOT = Path(__file__).parent.parent
 DTYPES = [np.float64, np.float32]
-SIZES = [5, largest_means.LONGEST + 21, tile.LONGEST + 9]  # a p for each method
+SIZES = [5, largest_means.LONGEST + 13, tile.LONGEST + 9]  # a p for each method
 CONES = ["mesoc", "mesoc*", "monotone", "monotone*", "nonneg", "nonneg*", "esoc", "esoc*"]
 FITS = ["increasing", "decreasing", "weighted"]
 KINDS = ["gaussian", "ties", "near-sorted", "sorted", "reversed", "walk", "offset", "heavy"]

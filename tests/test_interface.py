@@ -68,6 +68,13 @@ SIGNATURES = {
         "(cone, design, y, *, weights=None, skipna=False, check_finite=True, x0=None, tol=1e-09, "
         "max_iter=10000)"
     ),
+    "solvers.minimize": (
+        "(cone, c, *, P=None, constraints=(), start=None, tol=1e-08, max_iter=500, "
+        "check_finite=True)"
+    ),
+    "solvers.LinearConstraint": "(A, lb=-inf, ub=inf)",
+    "solvers.ConeConstraint": "(cone, A, b=0.0)",
+    "solvers.Solution": "(x, status, iterations, residual, cost, multipliers)",
     "solvers.Result": "(x, status, iterations, residual)",
     "solvers.Status": None,
     "solvers.SolverWarning": None,

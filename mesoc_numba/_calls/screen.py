@@ -23,11 +23,8 @@ def screen(n: int, dtype: np.dtype, low: float, high: float) -> Operation:
 
 def screen_rows(job: Screen, start: int, stop: int, work: Pointer) -> int:
     """Go the way that the entries lie: as one line, as columns, or as rows."""
-    v, lines, length = (
-        Rows(simd.adjacent(row_of(job.v, start)), job.v.stride, job.v.step),
-        stop - start,
-        job.n,
-    )
+    v = Rows(simd.adjacent(row_of(job.v, start)), job.v.stride, job.v.step)
+    lines, length = stop - start, job.n
     if v.step == 1 and v.stride == length:
         lines, length = 1, lines * length
     elif v.stride == 1:

@@ -21,10 +21,8 @@ _LONGEST_WEIGHTED = min(_LONGEST, LONGEST_WEIGHTED)
 
 def enter_checked(checked: Checked, start: int, stop: int, work: Pointer) -> int:
     table, variant, is_one_vector, fields, v, out, weights = checked
-    call, spec = (
-        call_of(table, variant, is_one_vector),
-        Spec(*fields, True),
-    )
+    call = call_of(table, variant, is_one_vector)
+    spec = Spec(*fields, True)
     job, floats = job_on(spec, call.kernels, v, out, weights, None), enter_ieee()
     if is_one_vector and spec.p <= (_LONGEST if weights is None else _LONGEST_WEIGHTED):
         flags = project_row_alone(job, 0, work)  # through its slot, it would take a quarter longer

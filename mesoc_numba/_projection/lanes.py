@@ -35,11 +35,8 @@ def with_scale(v: Lanes, scale: Vector) -> Lanes:
 def measure_lanes(rows: Rows, first: int, count: int, n: int) -> tuple[Lanes, Vector]:
     """The rows from `first` on, and their largest magnitudes; NaN where one is not finite."""
     v = Lanes(row_of(rows, first), rows.stride, count, simd.splat(1.0))
-    ahead, largest, nan_unless_finite = (
-        simd.ahead_of(rows, first + simd.lead(rows, n), n),
-        simd.splat(0.0),
-        simd.splat(0.0),
-    )
+    ahead = simd.ahead_of(rows, first + simd.lead(rows, n), n)
+    largest, nan_unless_finite = simd.splat(0.0), simd.splat(0.0)
     for j in span(n):
         simd.look_ahead(ahead, j)
         size = simd.absolute(column(v, j))

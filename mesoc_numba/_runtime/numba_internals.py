@@ -58,11 +58,8 @@ def code_of(compiled: Any) -> Any:
 
 def call_compiled(builder: Builder, compiled: Any, arguments: list[Value]) -> tuple[Value, Value]:
     """Call such a function by Numba's convention. Give whether it raised, and its result."""
-    context, result, given = (
-        compiled.target_context,
-        compiled.signature.return_type,
-        compiled.signature.args,
-    )
+    context, result = compiled.target_context, compiled.signature.return_type
+    given = compiled.signature.args
     shape = context.call_conv.get_function_type(result, given)
     function = cgutils.get_or_insert_function(builder.module, shape, compiled.fndesc.llvm_func_name)
     status, value = context.call_conv.call_function(builder, function, result, given, arguments)

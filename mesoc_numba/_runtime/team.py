@@ -59,10 +59,8 @@ def share_out(words: Pointer, start: int, stop: int, work: Pointer) -> int:
     shared, scratch = simd.address(words, 0), simd.address(work, 0)
     for thread in prange(words[_THREADS]):
         team, floats = simd.view_as(shared, np.int64), enter_ieee()
-        chunk, mine = (
-            team[_CHUNK],
-            at(simd.view_as(scratch, np.float64), np.int64(thread) * team[_ROOM]),
-        )
+        chunk = team[_CHUNK]
+        mine = at(simd.view_as(scratch, np.float64), np.int64(thread) * team[_ROOM])
         chunks = (stop - start + chunk - 1) // chunk
         claim = simd.fetch_add(at(team, _CLAIMS), 1)
         while claim < chunks:

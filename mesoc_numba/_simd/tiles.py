@@ -43,10 +43,8 @@ def lead(rows: Rows, n: int) -> int:
 
 @inline
 def ahead_of(rows: Rows, first: int, n: int) -> Ahead:
-    start, size = (
-        address(rows.data, first * rows.stride),
-        address(rows.data, 1) - address(rows.data, 0),
-    )
+    start = address(rows.data, first * rows.stride)
+    size = address(rows.data, 1) - address(rows.data, 0)
     stride = size * rows.stride
     if rows.step != 1:
         return Ahead(start, size * rows.step, WIDTH * stride)

@@ -49,25 +49,13 @@ def _in_order(a: Vector, b: Vector) -> tuple[Vector, Vector]:
 def _sorted(columns: Eight) -> Eight:
     """Batcher's odd-even network, which for eight is the shortest there is: 19 steps."""
     a, b, c, d, e, f, g, h = columns
-    (a, b), (c, d), (e, f), (g, h) = (
-        _in_order(a, b),
-        _in_order(c, d),
-        _in_order(e, f),
-        _in_order(g, h),
-    )
-    (a, c), (b, d), (e, g), (f, h) = (
-        _in_order(a, c),
-        _in_order(b, d),
-        _in_order(e, g),
-        _in_order(f, h),
-    )
+    (a, b), (c, d), (e, f) = _in_order(a, b), _in_order(c, d), _in_order(e, f)
+    (g, h) = _in_order(g, h)
+    (a, c), (b, d), (e, g) = _in_order(a, c), _in_order(b, d), _in_order(e, g)
+    (f, h) = _in_order(f, h)
     (b, c), (f, g) = _in_order(b, c), _in_order(f, g)
-    (a, e), (b, f), (c, g), (d, h) = (
-        _in_order(a, e),
-        _in_order(b, f),
-        _in_order(c, g),
-        _in_order(d, h),
-    )
+    (a, e), (b, f), (c, g) = _in_order(a, e), _in_order(b, f), _in_order(c, g)
+    (d, h) = _in_order(d, h)
     (c, e), (d, f) = _in_order(c, e), _in_order(d, f)
     (b, c), (d, e), (f, g) = _in_order(b, c), _in_order(d, e), _in_order(f, g)
     return a, b, c, d, e, f, g, h
@@ -76,24 +64,16 @@ def _sorted(columns: Eight) -> Eight:
 @inline
 def _mirrored(columns: Eight) -> Eight:
     a, b, c, d, e, f, g, h = columns
-    (a, h), (b, g), (c, f), (d, e) = (
-        _in_order(a, h),
-        _in_order(b, g),
-        _in_order(c, f),
-        _in_order(d, e),
-    )
+    (a, h), (b, g), (c, f) = _in_order(a, h), _in_order(b, g), _in_order(c, f)
+    (d, e) = _in_order(d, e)
     return _cleaned_four(a, b, c, d) + _cleaned_four(e, f, g, h)
 
 
 @inline
 def _cleaned(columns: Eight) -> Eight:
     a, b, c, d, e, f, g, h = columns
-    (a, e), (b, f), (c, g), (d, h) = (
-        _in_order(a, e),
-        _in_order(b, f),
-        _in_order(c, g),
-        _in_order(d, h),
-    )
+    (a, e), (b, f), (c, g) = _in_order(a, e), _in_order(b, f), _in_order(c, g)
+    (d, h) = _in_order(d, h)
     return _cleaned_four(a, b, c, d) + _cleaned_four(e, f, g, h)
 
 

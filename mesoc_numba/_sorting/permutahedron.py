@@ -71,10 +71,8 @@ def _derivative(job: SortedJob, chunk: SortedChunk, w_is_new: bool) -> int:
     return flags
 
 
-permutahedron_rows, permutahedron_derivative_rows = (
-    sorted_kernel(_project),
-    sorted_kernel(_derivative),
-)
+permutahedron_rows = sorted_kernel(_project)
+permutahedron_derivative_rows = sorted_kernel(_derivative)
 
 
 @inline

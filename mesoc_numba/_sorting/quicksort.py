@@ -36,20 +36,14 @@ def heapsort_keys(job: Keys, start: int, stop: int, work: Pointer) -> int:
 
 def quicksort(job: Keys, start: int, stop: int, spare: Pointer) -> int:
     keys, flags = job.keys, 0
-    waiting, leaves, rows = (
-        simd.local(_WAITING, np.int64),
-        simd.local(_LEAVES, np.int64),
-        simd.local(_TILE, np.float64),
-    )
+    waiting, leaves = simd.local(_WAITING, np.int64), simd.local(_LEAVES, np.int64)
+    rows = simd.local(_TILE, np.float64)
     waiting[_BEGIN], waiting[_END], waiting[_PARTITIONS] = start, stop, 0
     top, count = _FIELDS, 0
     while top:
         top -= _FIELDS
-        begin, end, partitions = (
-            waiting[top + _BEGIN],
-            waiting[top + _END],
-            waiting[top + _PARTITIONS],
-        )
+        begin, end = waiting[top + _BEGIN], waiting[top + _END]
+        partitions = waiting[top + _PARTITIONS]
         source, target = (spare, keys) if partitions & 1 else (keys, spare)
         while end - begin > LEAF and partitions < _DEEPEST:
             middle = _partition(source, target, begin, end, _pivot(source, begin, end))
@@ -106,10 +100,8 @@ def _pivot(keys: Pointer, begin: int, end: int) -> float:
     third = (end - begin) // 3
     if end - begin < _NINTHER_FROM:
         return _median_of_three(keys, begin, third)
-    a, b = (
-        _median_of_three(keys, begin, third // 3),
-        _median_of_three(keys, begin + third, third // 3),
-    )
+    a = _median_of_three(keys, begin, third // 3)
+    b = _median_of_three(keys, begin + third, third // 3)
     return _median(a, b, _median_of_three(keys, begin + 2 * third, third // 3))
 
 

@@ -121,10 +121,8 @@ def _screen_zeros(values: Pointer, places: Pointer, penalties: Strided, n: int) 
     while left and _WORTHWHILE * (before - left) >= before:
         before, left, least = left, 0, -np.float64(penalties[left - 1])
         for i in span(0, before, WIDTH):
-            x, place = (
-                simd.load(values, i),
-                simd.load(simd.LANE, 0) + i if before == n else simd.load(places, i),
-            )
+            x = simd.load(values, i)
+            place = simd.load(simd.LANE, 0) + i if before == n else simd.load(places, i)
             kept = simd.bits(simd.within(i, before, x, np.inf) < least)
             simd.store(values, left, simd.compress(x, kept))
             simd.store(places, left, simd.compress(place, kept))

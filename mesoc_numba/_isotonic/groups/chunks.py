@@ -49,10 +49,8 @@ def fit_in_place(
     for k in span(count):
         chunk.weighted[k] = job.weights is not None
     y, out = simd.entries_from(job.y, row, 0), simd.entries_from(job.out, row, 0)
-    weights, rest = (
-        simd.entries_from(simd.given_or(job.weights, job.y), row, 0),
-        at(work, EDGES_WORK),
-    )
+    weights = simd.entries_from(simd.given_or(job.weights, job.y), row, 0)
+    rest = at(work, EDGES_WORK)
     flags = fit_chunk(
         job.pooling, chunk, y, weights, out, is_contiguous_float64(job), job.longest, rest
     )

@@ -60,20 +60,16 @@ def spread(
 ) -> None:
     """Give entries `begin` to `end` the fits of their points, which start at `fit`."""
     point, first, moved = 0, begin, begin < end and _has_moved(marks, begin)
-    scratch, direct = (
-        simd.local(_SCATTERED, np.float64),
-        simd.are_adjacent_doubles(out) and not moved,
-    )
+    scratch = simd.local(_SCATTERED, np.float64)
+    direct = simd.are_adjacent_doubles(out) and not moved
     while first < end:
         stop = point_from(marks, (first // CHUNK + 1) * CHUNK, end)
         for i in span(first, stop, _SCATTERED):
             count = _SCATTERED if i + _SCATTERED < stop else stop - i
             fitted = doubles_at(out, i) if direct else scratch
             for j in span(0, count, WIDTH):
-                closes, present = (
-                    simd.to_int(of.closes[i + j - begin]),
-                    simd.to_int(of.present[i + j - begin]),
-                )
+                closes = simd.to_int(of.closes[i + j - begin])
+                present = simd.to_int(of.present[i + j - begin])
                 levels = simd.where(
                     simd.lanes_of(present), simd.expand(simd.load(fit, point), closes), np.nan
                 )

@@ -17,7 +17,7 @@ from .tile import Tile, is_safely_weighted, tile_at
 from .tile_kernel import tile_kernel
 
 # The largest p at which this beats the sweeps. With weights it is less, since each step divides.
-LONGEST, LONGEST_WEIGHTED = 24, 8
+LONGEST, LONGEST_WEIGHTED = 32 if WIDTH == 4 else 24, 8
 
 RECIPROCALS = 1.0 / np.arange(1, LONGEST + 2)  # entry k is for a mean of k + 1 entries
 _RECIPROCALS = simd.pointer(RECIPROCALS)
@@ -60,11 +60,8 @@ def pool_by_means(
 def pool_tile(tile: Tile, spec: Spec, reciprocals: Pointer) -> None:
     """Put M in `tile.level`. The lanes may be float32, and the reciprocals then are too."""
     p, z, size = spec.p, tile.mass, simd.load(tile.r, 0)
-    rises, previous, lowest = (
-        simd.like(size, 0.0),
-        simd.like(size, np.inf),
-        simd.like(size, -np.inf),
-    )
+    rises, previous = simd.like(size, 0.0), simd.like(size, np.inf)
+    lowest = simd.like(size, -np.inf)
     r = size if p < spec.n else lowest  # so that, with no tail, no mean that holds it counts
     if p == 1:  # the second-order cone, where the bookkeeping below would be a fifth of the time
         entry = spec.sign * simd.load(tile.v, 0)
@@ -139,11 +136,8 @@ def _pool_weighted(tile: Tile, spec: Spec) -> None:
     for j in span(0, p * WIDTH, WIDTH):
         entry = spec.sign * simd.load(tile.v, j)
         simd.store(z, j, entry)
-        size, rises, previous = (
-            size + simd.absolute(entry),
-            simd.count_in(rises, entry > previous),
-            entry,
-        )
+        size = size + simd.absolute(entry)
+        rises, previous = simd.count_in(rises, entry > previous), entry
     ordered = simd.is_blank(rises)
     simd.store(
         tile.size, 0, simd.where(is_safely_weighted(weights, p, size, ordered), size, np.nan)

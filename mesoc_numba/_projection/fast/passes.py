@@ -65,10 +65,8 @@ def _pass(blocks: BlockList, mass: Pointer | None, count: int, pool_ties: bool |
 @inline
 def _ends(blocks: BlockList, i: int, pool_ties: bool | None) -> int:
     """A bit for each block from i on that does not pool with the next."""
-    mass, next_mass = (
-        masses_at(blocks.edge, blocks.mass, i),
-        masses_at(blocks.edge, blocks.mass, i + 1),
-    )
+    mass = masses_at(blocks.edge, blocks.mass, i)
+    next_mass = masses_at(blocks.edge, blocks.mass, i + 1)
     left, right = simd.load(blocks.total, i) * next_mass, simd.load(blocks.total, i + 1) * mass
     return simd.ALL ^ simd.bits(left < right if pool_ties is None else left <= right)
 

@@ -194,43 +194,67 @@ def pool_range(
         stop = begin
 
     top, count = clear(stack, begin), 0
-    most = MOST_SWEPT if source.weights is None else MOST_SWEPT_WEIGHTED
     while begin < end and size <= LARGE:
         if sieve is not None and begin == stop:
-            total, opening, closing = closed_cells(
-                cells, (begin - origin) // CELL, (sifted - origin) // CELL
-            )
-            blocks.total[count], blocks.edge[count] = total, begin
-            count += origin + opening * CELL > begin
-            begin, stop = origin + opening * CELL, origin + closing * CELL
+            count, begin, stop = _list_closed_cells(cells, origin, begin, sifted, blocks, count)
             stop = stop if stop < sifted else end
             continue
-
-        last = begin + most if begin + most < stop else stop
         smooth = (stop == end or stop - begin > _LOOKED_AT) and _is_smooth(source, begin, stop)
         if count and (smooth or count > _MOST_LISTED):
             top, count = push_list(stack, top, blocks, count, begin, source), 0
-        if smooth:  # a long rise is cut, to keep its plain sum accurate
-            rises = entry(source, begin) < entry(source, begin + 1 if begin + 1 < stop else begin)
-            last = _end_of_sequence(source, rises, begin, last if rises else stop)
-            size += (
-                0.5 * (last - begin) * (abs(entry(source, begin)) + abs(entry(source, last - 1)))
-            )
+        if smooth:
+            top, begin, size = _push_sequence(stack, top, source, begin, stop, size)
         else:
-            count, its_size = sweep_slices(source, source.weights, begin, last, blocks, count)
-            size += its_size
-        if not (size <= LARGE and has_safe_weights(source.weights, begin, last)):
-            size = np.nan
-        elif smooth and rises:
-            top = push_block(
-                stack, top, _sum(source, source.weights, begin, last), float(last), source
-            )
-        elif smooth:
-            top = push_run(stack, top, begin, last, source)
-        begin = last
+            count, begin, size = _list_rough(blocks, count, source, begin, stop, size)
     if not size <= LARGE:
         return 0, np.nan
     return push_list(stack, top, blocks, count, end, source) if count else top, size
+
+
+@inline
+def _list_closed_cells(
+    cells: Pointer, origin: int, begin: int, sifted: int, blocks: BlockList, count: int
+) -> tuple[int, int, int]:
+    """List those from `begin` on as one block. Return the count, and the open cells that follow."""
+    first, last = (begin - origin) // CELL, (sifted - origin) // CELL
+    total, opening, closing = closed_cells(cells, first, last)
+    blocks.total[count], blocks.edge[count] = total, begin
+    return count + (opening > first), origin + opening * CELL, origin + closing * CELL
+
+
+@inline
+def _list_rough(
+    blocks: BlockList, count: int, source: Source, begin: int, stop: int, size: float
+) -> tuple[int, int, float]:
+    """Sweep some entries into the list. Return its count, the next entry, and the new size."""
+    end = min(begin + _most_swept(source), stop)
+    count, its_size = sweep_slices(source, source.weights, begin, end, blocks, count)
+    return count, end, size + its_size if has_safe_weights(source.weights, begin, end) else np.nan
+
+
+@inline
+def _push_sequence(
+    stack: Stack, top: int, source: Source, begin: int, stop: int, size: float
+) -> tuple[int, int, float]:
+    """Push the monotone sequence from `begin` on. Return the top, the next entry, and the size.
+
+    A long rise is cut, to keep its plain sum accurate.
+    """
+    rises = entry(source, begin) < entry(source, begin + 1 if begin + 1 < stop else begin)
+    limit = min(begin + _most_swept(source) // 2, stop) if rises else stop
+    end = _end_of_sequence(source, rises, begin, limit)
+    size += 0.5 * (end - begin) * (abs(entry(source, begin)) + abs(entry(source, end - 1)))
+    if not (size <= LARGE and has_safe_weights(source.weights, begin, end)):
+        return top, end, np.nan
+    if rises:
+        block = _sum(source, source.weights, begin, end)
+        return push_block(stack, top, block, float(end), source), end, size
+    return push_run(stack, top, begin, end, source), end, size
+
+
+@inline
+def _most_swept(source: Source) -> int:
+    return MOST_SWEPT if source.weights is None else MOST_SWEPT_WEIGHTED
 
 
 @inline
@@ -268,10 +292,8 @@ def _sum(source: Source, weights: Pointer | None, begin: int, end: int) -> Block
     for i in span(begin, end, WIDTH):
         z = simd.load_within(source.v, i, end)
         if weights is not None:
-            z, mass = (
-                z * simd.load_within(weights, i, end),
-                mass + simd.load_within(weights, i, end),
-            )
+            z = z * simd.load_within(weights, i, end)
+            mass = mass + simd.load_within(weights, i, end)
         total, other = other, total + z
     weight = float(end - begin) if weights is None else simd.add_lanes(mass)
     return block_of(source, source.sign * simd.add_lanes(total + other), weight)

@@ -160,11 +160,8 @@ def _join_or_park(
             return
         if not _add(own, _EVENTS, 1):
             return
-        parked_at, top, size = (
-            simd.view_as(own, np.int64)[_PARKED_AT],
-            simd.to_int(own[_ITS_TOP]),
-            own[_ITS_SIZE],
-        )
+        parked_at = simd.view_as(own, np.int64)[_PARKED_AT]
+        top, size = simd.to_int(own[_ITS_TOP]), own[_ITS_SIZE]
         stack = stack_in(simd.view_as(parked_at, np.float64), top + PAD, job.weights)
 
 

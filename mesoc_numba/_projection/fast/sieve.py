@@ -104,10 +104,8 @@ def _measure(source: Source, begin: int, count: int, cells: Pointer, blocks: Blo
         slope = total * (source.sign / CELL)
         chord, bulge = slope, simd.splat(0.0)
         for j in span(0, _TILE, 2 * WIDTH):
-            first, second = (
-                source.sign * simd.load(sums, j),
-                source.sign * simd.load(sums, j + WIDTH),
-            )
+            first = source.sign * simd.load(sums, j)
+            second = source.sign * simd.load(sums, j + WIDTH)
             bulge = simd.maximum(simd.maximum(first, second - slope) - chord, bulge)
             chord += slope + slope
         simd.store(cells, cell, source.sign * total)

@@ -80,10 +80,8 @@ def _project(v: Pointer, weights: Pointer | None, out: Pointer, spec: Spec) -> t
         _find_largest_means(v, weights, spec, r, means)
         for j in span(0, p, WIDTH):
             levels = simd.minimum(simd.running_minimum(simd.load(means, j)), last)
-            last, result_size = (
-                simd.last_lane(levels),
-                result_size + write_levels(v, out, spec, j, p, levels),
-            )
+            last = simd.last_lane(levels)
+            result_size = result_size + write_levels(v, out, spec, j, p, levels)
     if spec.n == p:
         return size, simd.add_lanes(result_size)
     factor = simd.lane_of(tail_factor(tail_share(last, simd.splat(r)), spec), 0)

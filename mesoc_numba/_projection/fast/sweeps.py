@@ -35,16 +35,17 @@ def pool_by_sweeps(
     spec, gap = job.spec, columns * WIDTH
     n = spec.p + 1 if spec.n > spec.p else spec.p
     for start in span(0, count, TOGETHER * WIDTH):
-        group, ordered = tile_at(tiles, start * columns), 0  # a bit for each row
-        swept = Swept(
-            group.level, group.mass, n, min(TOGETHER, (count - start - 1) // WIDTH + 1), gap
-        )
+        group, ordered, rising = tile_at(tiles, start * columns), 0, simd.ALL
+        filled = min(TOGETHER, (count - start - 1) // WIDTH + 1)
+        swept = Swept(group.level, group.mass, n, filled, gap)
         for k in span(swept.tiles):
-            ordered |= simd.bits(_seed(tile_at(group, k * gap), weights, spec)) << k * WIDTH
+            in_order, is_one_block = _seed(tile_at(group, k * gap), weights, spec)
+            ordered |= simd.bits(in_order) << k * WIDTH  # a bit for each row
+            rising &= simd.bits(is_one_block)
         if ordered == (1 << swept.tiles * WIDTH) - 1:
             for k in span(swept.tiles):
                 _leave_apart(tile_at(group, k * gap), weights, spec, n, pool_ties is None)
-        elif weights is None and n <= CHAIN and _all_rise(group, swept, spec.p):
+        elif weights is None and n <= CHAIN and rising == simd.ALL:
             for k in span(swept.tiles):
                 _make_one_block(tile_at(group, k * gap), spec, pool_ties)
         else:
@@ -64,24 +65,35 @@ def _ahead(job: Job, row: int) -> Prefetches:
 
 
 @inline
-def _seed(tile: Tile, weights: Rows | None, spec: Spec) -> simd.Mask:
-    """Make each entry a block, with its total in `tile.level`. Return the lanes in order."""
+def _seed(tile: Tile, weights: Rows | None, spec: Spec) -> tuple[simd.Mask, simd.Mask]:
+    """Make each entry a block, with its total in `tile.level`.
+
+    Return the lanes that are in order. With no weights, also return those in which each z is above
+    the mean of those before, so that z is one block, and put its total in the first mass. The
+    additions are those of a forward sweep, so a row has the same bits whichever way it goes.
+    """
     p, r = spec.p, simd.load(tile.r, 0)
-    size, rises, previous = r, simd.splat(0.0), simd.splat(np.inf)
+    size, previous, before = r, simd.splat(np.inf), simd.splat(-np.inf)
+    rises = falls = total = count = simd.splat(0.0)
     for j in span(0, p * WIDTH, WIDTH):
         z = spec.sign * simd.load(tile.v, j)
         if weights is None:
             simd.store(tile.level, j, z)
+            falls = simd.count_in(falls, z * count <= before)
+            before = total = total + z
+            count += 1.0
         else:
             simd.store(tile.level, j, z * simd.load(tile.spare, j))
             simd.store(tile.mass, j, simd.load(tile.spare, j))
         size, rises, previous = size + simd.absolute(z), simd.count_in(rises, z > previous), z
     simd.store(tile.level, p * WIDTH, r)
     ordered = simd.is_blank(rises) & ((r <= previous) | (spec.n == p))
-    if weights is not None:
+    if weights is None:
+        simd.store(tile.mass, 0, total)
+    else:
         size = simd.where(is_safely_weighted(tile.spare, p, size, ordered), size, np.nan)
     simd.store(tile.size, 0, size)
-    return ordered
+    return ordered, simd.is_blank(falls)
 
 
 @inline
@@ -95,31 +107,8 @@ def _leave_apart(tile: Tile, weights: Rows | None, spec: Spec, n: int, blocks: b
 
 
 @inline
-def _all_rise(tiles: Tile, swept: Swept, p: int) -> bool:
-    """Whether in every lane each z is above the mean of those before, so that z is one block.
-
-    If so, each tile's first mass is that block's total. The additions are those of a forward sweep,
-    so a row has the same bits whichever way it goes.
-    """
-    for k in span(0, swept.tiles, 2):  # two at a time, to hide the latency of an addition
-        a, b = (
-            tile_at(tiles, k * swept.gap),
-            tile_at(tiles, min(k + 1, swept.tiles - 1) * swept.gap),
-        )
-        total_a, total_b, count = simd.load(a.level, 0), simd.load(b.level, 0), simd.splat(1.0)
-        for j in span(WIDTH, p * WIDTH, WIDTH):
-            z_a, z_b = simd.load(a.level, j), simd.load(b.level, j)
-            if simd.bits((z_a * count > total_a) & (z_b * count > total_b)) != simd.ALL:
-                return False
-            total_a, total_b, count = total_a + z_a, total_b + z_b, count + 1.0
-        simd.store(a.mass, 0, total_a)
-        simd.store(b.mass, 0, total_b)
-    return True
-
-
-@inline
 def _make_one_block(tile: Tile, spec: Spec, pool_ties: bool | None) -> None:
-    """Give a tile that `_all_rise` has passed its levels. r may join the block."""
+    """In every lane z is one block, whose total `_seed` has found. r may join it."""
     p, total, r = spec.p, simd.load(tile.mass, 0), simd.load(tile.r, 0)
     pools = (r * p > total if pool_ties is None else r * p >= total) & (spec.n > p)
     for j in span(WIDTH, p * WIDTH, WIDTH):

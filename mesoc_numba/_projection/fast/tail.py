@@ -51,10 +51,8 @@ def row_norm(w: Pointer, q: int, result_offset: int) -> float:
     The sum is compensated because the norm, and so its error, can dwarf every entry.
     """
     whole = simd.round_down(q, WIDTH)
-    total, excess = (
-        square(simd.load_within(w, whole, q)) if whole < q else simd.splat(0.0),
-        simd.splat(0.0),
-    )
+    total = square(simd.load_within(w, whole, q)) if whole < q else simd.splat(0.0)
+    excess = simd.splat(0.0)
     for i in span(0, whole, _PLAIN_SUM):
         count = _PLAIN_SUM if i + _PLAIN_SUM < whole else whole - i
         for line in span(i + simd.AHEAD, i + simd.AHEAD + count, 8):

@@ -41,10 +41,8 @@ def _tile(job: Job, first: int, lanes: int, tile: Tile, ahead: int) -> int:
 
     last, size, r = simd.splat(np.inf), simd.load(tile.size, 0), simd.load(tile.r, 0)
     for j in span(0, p * WIDTH, WIDTH):
-        last, size = (
-            simd.minimum(last, simd.load(tile.level, j)),
-            size + simd.absolute(simd.load(dv, j)),
-        )
+        last = simd.minimum(last, simd.load(tile.level, j))
+        size = size + simd.absolute(simd.load(dv, j))
     unit = share = dr = simd.splat(0.0)  # e = unit * v[p:]
     if p < n:
         unit = simd.where(
@@ -52,10 +50,8 @@ def _tile(job: Job, first: int, lanes: int, tile: Tile, ahead: int) -> int:
         )
         share = tail_share(last, r)
         for j in span(p * WIDTH, entries * WIDTH, WIDTH):
-            dr, size = (
-                dr + unit * simd.load(tile.v, j) * simd.load(dv, j),
-                size + simd.absolute(simd.load(dv, j)),
-            )
+            dr = dr + unit * simd.load(tile.v, j) * simd.load(dv, j)
+            size = size + simd.absolute(simd.load(dv, j))
     if entries < n:  # a long tail has stayed in its row
         simd.store(tile.r, 0, 0.0)
         simd.store(tile.size, 0, size)
@@ -123,10 +119,8 @@ def differentiate_plainly(job: Job, start: int, stop: int, work: Pointer) -> int
     for row in span(start, stop):
         v, dv, out = row_of(job.v, row), row_of(job.dv, row), row_of(job.out, row)
         weights = row_of(job.weights, row)
-        fit, largest = (
-            fit_row(scaled(v, None, weights, job.spec), job.spec, work),
-            max_abs(dv, job.spec.n),
-        )
+        fit = fit_row(scaled(v, None, weights, job.spec), job.spec, work)
+        largest = max_abs(dv, job.spec.n)
         if fit.top and largest < np.inf:
             differentiate(v, weights, dv, out, job.spec, fit, safe_scale(largest))
         else:

@@ -86,10 +86,8 @@ def product_norms(product: Product, start: int, stop: int, work: Pointer) -> int
             by_row = _goes_by_row(repeat, count, job.v)
             for i in span(count if by_row else repeat.times):
                 place = at(distances, done + (i * width if by_row else i))
-                v, out = (
-                    _batch(job.v, repeat, first, i, by_row),
-                    Rows(place, 1 if by_row else width, 1),
-                )
+                v = _batch(job.v, repeat, first, i, by_row)
+                out = Rows(place, 1 if by_row else width, 1)
                 batch = Job(repeat.spec, job.kernels, v, out, None, None, None, job.team)
                 rows, kernel = repeat.times if by_row else count, _kernel_for(product, repeat)
                 flags |= invoke(kernel, batch, 0, rows, at(work, most * width))
@@ -173,10 +171,8 @@ def _batch(rows: Any, repeat: Repeat, first: int, i: int, by_row: bool) -> Any:
     """Batch i of a repeat, within the Rows from `first` on; None if they are."""
     if rows is None:
         return rows
-    start, factor_stride = (
-        first * rows.stride + repeat.offset * rows.step,
-        repeat.spec.n * rows.step,
-    )
+    start = first * rows.stride + repeat.offset * rows.step
+    factor_stride = repeat.spec.n * rows.step
     if by_row:
         return Rows(at(rows.data, start + i * rows.stride), factor_stride, rows.step)
     return Rows(at(rows.data, start + i * factor_stride), rows.stride, rows.step)

@@ -75,16 +75,12 @@ def holds_between(
         if not simd.bits(wanted):
             break
         here = violation(cone, c, a, mu, slack)
-        left, right = (
-            violation(cone, c, a, mu - step, slack),
-            violation(cone, c, a, mu + step, slack),
-        )
+        left = violation(cone, c, a, mu - step, slack)
+        right = violation(cone, c, a, mu + step, slack)
         least = simd.minimum(here, simd.minimum(left, right))
         holds |= wanted & (least == 0.0)
         # A convex function that is this flat cannot reach zero in between.
         wanted &= ~holds & (simd.maximum(left, right) > 1.5 * here)
-        mu, step = (
-            simd.where(here == least, mu, simd.where(left == least, mu - step, mu + step)),
-            0.5 * step,
-        )
+        mu = simd.where(here == least, mu, simd.where(left == least, mu - step, mu + step))
+        step = 0.5 * step
     return holds

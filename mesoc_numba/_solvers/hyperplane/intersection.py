@@ -155,10 +155,8 @@ def _fill(
 @inline
 def _write(problem: HyperplaneBatch, first: int, count: int, work: Pointer) -> int:
     """Write the lanes that are solved, and return their bits."""
-    dim, done = (
-        problem.cone.dim,
-        simd.bits(simd.load(work, STATE) == DONE) & simd.ALL >> WIDTH - count,
-    )
+    dim = problem.cone.dim
+    done = simd.bits(simd.load(work, STATE) == DONE) & simd.ALL >> WIDTH - count
     simd.write_tile(
         problems_in(work, dim).x, problem.x, first, done, dim, simd.lead(problem.x, dim)
     )

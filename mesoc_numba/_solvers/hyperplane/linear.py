@@ -75,10 +75,8 @@ def _write(
     """Write x = length * ray. Return |a.x - b|, and the largest magnitude in x."""
     out, total, error, size = row_of(problem.x, first), -b, simd.splat(0.0), simd.splat(0.0)
     for j in span(problem.cone.dim):
-        cost, normal = (
-            simd.gather(c.first, j, c.stride, c.rows),
-            simd.gather(a.first, j, a.stride, a.rows),
-        )
+        cost = simd.gather(c.first, j, c.stride, c.rows)
+        normal = simd.gather(a.first, j, a.stride, a.rows)
         g = ray_entry(ray, c.scale * cost, a.scale * normal, j)
         x = simd.where((g == 0.0) & (length > 0.0), 0.0, length * g + 0.0)
         simd.scatter(out, j, problem.x.stride, a.rows, x)

@@ -96,21 +96,35 @@ def _rescale(x: Strided, out: Strided, n: int, exponent: int) -> None:
         out[i] = x[i] * third * third * rest
 
 
+class _Bracket(NamedTuple):
+    """The multiplier, the bracket around its root with g at each end, and the last two steps."""
+
+    mu: float
+    low: float
+    g_low: float
+    high: float
+    g_high: float
+    step: float
+    last_step: float
+
+
+@inline
+def _new_search() -> _Bracket:
+    return _Bracket(0.0, -np.inf, 0.0, np.inf, 0.0, np.inf, np.inf)
+
+
 @inline
 def _iterate(job: Intersection, plane: Plane, b: float) -> tuple[bool, int]:
     """Project plane.v into plane.x. Return whether that met `tol`, and the projections it took."""
-    n, a, x = plane.cone.dim, plane.a, plane.x
-    newton, tol, max_iter = job.newton, job.tol, job.max_iter
+    n, a, x, tol = plane.cone.dim, plane.a, plane.x, job.tol
     for i in span(n):
         plane.v_low[i] = 0.0
-    size, steepest, restarts = max_abs(plane.v, n), dot(a, a, n)[0], 0
-    mu = moved = g_low = g_high = 0.0
-    low, high, last_step, step = -np.inf, np.inf, np.inf, np.inf
-    cost = iteration_cost(plane.cone)
-    for iteration in span(1, max_iter + 1):
-        if spend_on_iteration(job.problem.budget.data, iteration, cost):
+    size, steepest = max_abs(plane.v, n), dot(a, a, n)[0]
+    search, moved, restarts = _new_search(), 0.0, 0
+    for iteration in span(1, job.max_iter + 1):
+        if spend_on_iteration(job.problem.budget.data, iteration, iteration_cost(plane.cone)):
             return False, iteration
-        _evaluate(plane, mu, newton or b == 0.0)
+        _evaluate(plane, search.mu, job.newton or b == 0.0)
         (g, terms), length = dot(a, x, n), max_abs(x, n)
         g -= b
         # If x's entries cannot each be had to their own rounding, settle for that of the largest.
@@ -118,42 +132,65 @@ def _iterate(job: Intersection, plane: Plane, b: float) -> tuple[bool, int]:
         if abs(g) <= tol * (abs(b) if b else terms) + rounding:
             return True, iteration
         # For b = 0 the answer may be x = 0, which no tolerance relative to x would ever accept.
-        is_tiny = length <= tol * (size if restarts else abs(moved + mu))
+        is_tiny = length <= tol * (size if restarts else abs(moved + search.mu))
         if b == 0.0 and is_tiny and (restarts or _vanishes(plane, g)):
             for i in span(n):
                 x[i] = 0.0
             return True, iteration
 
-        if g > 0.0:
-            low, g_low = mu, g
-        else:
-            high, g_high = mu, g
-        if g_low - g_high > 2.0 * steepest * (high - low):  # g cannot fall so fast but by rounding
+        search = _narrowed(search, g)
+        if _falls_too_fast(search, steepest):
             restarts += 1
             if restarts > _MOST_RESTARTS:
                 return False, iteration
-            _interpolate(plane, low, high, g_low, g_high)
-            size, mu, moved = max_abs(plane.v, n), 0.0, 0.0
-            low, high, last_step, step = -np.inf, np.inf, np.inf, np.inf
+            _interpolate(plane, search.low, search.high, search.g_low, search.g_high)
+            size, search, moved = max_abs(plane.v, n), _new_search(), 0.0
             continue
-
-        older_step, last_step, step = last_step, step, g / steepest
-        if newton:
-            slope = dot(a, plane.ja, n)[0]
-            reach = 16.0 * max(abs(step), abs(mu), size)  # where g is flat, widen the search
-            step = g / slope if abs(g) < reach * slope else math.copysign(reach, g)
-            slow = abs(step) > 0.5 * abs(older_step)
-            if high - low < np.inf and (slow or not low - mu < step < high - mu):
-                step = _to_middle(mu, high if g > 0.0 else low)
-            elif slow:
-                step = math.copysign(max(abs(step), 2.0 * abs(last_step)), g)
+        step = _newton_step(plane, search, g, g / steepest, size) if job.newton else g / steepest
         if not abs(step) <= _FAR:
             return False, iteration
-        if abs(step) <= 16.0 * EPS * abs(mu):  # mu has no digits for it: move v, and start from 0
-            _shift(plane, mu, plane.v, plane.v_low)
-            low, high, moved, mu = low - mu, high - mu, moved + mu, 0.0
-        mu += step
-    return False, max_iter
+        search, shift = _stepped(plane, search, step)
+        moved += shift
+    return False, job.max_iter
+
+
+@inline
+def _narrowed(search: _Bracket, g: float) -> _Bracket:
+    mu, low, g_low, high, g_high, step, last_step = search
+    if g > 0.0:
+        return _Bracket(mu, mu, g, high, g_high, step, last_step)
+    return _Bracket(mu, low, g_low, mu, g, step, last_step)
+
+
+@inline
+def _falls_too_fast(search: _Bracket, steepest: float) -> bool:
+    """Whether g falls across the bracket by more than it can, except through rounding."""
+    return search.g_low - search.g_high > 2.0 * steepest * (search.high - search.low)
+
+
+@inline
+def _newton_step(plane: Plane, search: _Bracket, g: float, safe_step: float, size: float) -> float:
+    """It gives way to bisection if it leaves the bracket, or is not half the step before last."""
+    mu, low, high = search.mu, search.low, search.high
+    slope = dot(plane.a, plane.ja, plane.cone.dim)[0]
+    reach = 16.0 * max(abs(safe_step), abs(mu), size)  # where g is flat, widen the search
+    step = g / slope if abs(g) < reach * slope else math.copysign(reach, g)
+    is_slow = abs(step) > 0.5 * abs(search.last_step)
+    if high - low < np.inf and (is_slow or not low - mu < step < high - mu):
+        return _to_middle(mu, high if g > 0.0 else low)
+    return math.copysign(max(abs(step), 2.0 * abs(search.step)), g) if is_slow else step
+
+
+@inline
+def _stepped(plane: Plane, search: _Bracket, step: float) -> tuple[_Bracket, float]:
+    """If mu has no digits for the step, move v by mu and start from 0. Return how far v moved."""
+    mu, low, g_low, high, g_high, last_step, _ = search
+    shift = 0.0
+    if abs(step) <= 16.0 * EPS * abs(mu):
+        _shift(plane, mu, plane.v, plane.v_low)
+        shift = mu
+    moved = _Bracket(mu - shift + step, low - shift, g_low, high - shift, g_high, step, last_step)
+    return moved, shift
 
 
 @inline

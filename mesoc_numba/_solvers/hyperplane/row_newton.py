@@ -44,13 +44,8 @@ def solve_row(one: RowProblem, row: int, stop: int, work: Pointer) -> int:
     """Every lane of the numbers here holds this one problem. Its state goes back to its tile."""
     job, problem, lane = one.job, one.job.problem, simd.view_as(one.lane, np.float64)
     cone, n, v = problem.cone, problem.cone.dim, row_of(problem.v, row)
-    a, shifted, x, ja, rest = (
-        at(work, 0),
-        at(work, n),
-        at(work, 2 * n),
-        at(work, 3 * n),
-        at(work, 4 * n),
-    )
+    a, shifted, x, ja = at(work, 0), at(work, n), at(work, 2 * n), at(work, 3 * n)
+    rest = at(work, 4 * n)
     numbers, flags = simd.local(NUMBERS, np.float64), 0
     for i in span(0, G, WIDTH):
         simd.store(numbers, i, lane[i])

@@ -82,7 +82,7 @@ def iterate(job: Intersection, work: Pointer, tiles: int, gap: int) -> None:
             for i in span(offset * WIDTH, (offset + factors * spec.n) * WIDTH, spec.n * WIDTH):
                 for k in span(low, high):
                     _seed(problems_in(at(work, k * gap), cone.dim), i, spec)
-                converge(Swept(total, mass, n, high - low, gap), None, None, None)
+                converge(Swept(total, mass, n, high - low, gap), None, True, None)
                 for k in span(low, high):
                     _finish(problems_in(at(work, k * gap), cone.dim), i, spec)
         for k in span(low, high):
@@ -111,12 +111,8 @@ def begin(numbers: Pointer, steepest: simd.Operand) -> None:
 @inline
 def _seed(tile: NewtonTile, first: int, spec: Spec) -> None:
     """Put v - mu a in x, and (z, r) up for pooling."""
-    mu, v, a, x = (
-        simd.load(tile.numbers, MU),
-        at(tile.v, first),
-        at(tile.a, first),
-        at(tile.x, first),
-    )
+    mu, v, a = simd.load(tile.numbers, MU), at(tile.v, first), at(tile.a, first)
+    x = at(tile.x, first)
     for j in span(0, spec.p * WIDTH, WIDTH):
         simd.store(x, j, simd.load(v, j) - mu * simd.load(a, j))
         simd.store(tile.total, j, spec.sign * simd.load(x, j))
@@ -138,16 +134,12 @@ def _finish(tile: NewtonTile, first: int, spec: Spec) -> None:
     r = simd.load(tile.numbers, _R)
     if p < n:
         for j in span(p, n, WIDTH):
-            along, tail_squares = (
-                along + simd.load(x, j) * simd.load(a, j),
-                tail_squares + simd.load(a, j) * simd.load(a, j),
-            )
+            along = along + simd.load(x, j) * simd.load(a, j)
+            tail_squares = tail_squares + simd.load(a, j) * simd.load(a, j)
         along = simd.where(r > 0.0, spec.sign * along / r, 0.0)
         r_is_alone = ~simd.is_blank(simd.load(tile.mass, p))
-        slope, height = (
-            simd.where(r_is_alone, along * along, 0.0),
-            simd.where(r_is_alone, 0.0, along),
-        )
+        slope = simd.where(r_is_alone, along * along, 0.0)
+        height = simd.where(r_is_alone, 0.0, along)
 
     squares = tail_squares  # of all of a
     for j in range(p - WIDTH, -1, -WIDTH):
@@ -156,17 +148,12 @@ def _finish(tile: NewtonTile, first: int, spec: Spec) -> None:
         level = simd.load(tile.total, j) * inverse  # NaN within a block
         simd.store(tile.total, j, level)
         slope += simd.where(level > spec.floor, height * height * inverse, 0.0)
-        height, squares = (
-            simd.where(simd.is_blank(mass), height, 0.0),
-            squares + simd.load(a, j) * simd.load(a, j),
-        )
+        height = simd.where(simd.is_blank(mass), height, 0.0)
+        squares = squares + simd.load(a, j) * simd.load(a, j)
 
     level, taken = simd.splat(np.inf), spec.sign if spec.dual else 0.0
-    g, terms, length = (
-        simd.load(tile.numbers, G),
-        simd.load(tile.numbers, TERMS),
-        simd.load(tile.numbers, LENGTH),
-    )
+    g, terms = simd.load(tile.numbers, G), simd.load(tile.numbers, TERMS)
+    length = simd.load(tile.numbers, LENGTH)
     given = _sum_of_magnitudes(x, n) if spec.dual else r
     for j in span(0, p, WIDTH):
         level = simd.minimum(simd.load(tile.total, j), level)
@@ -225,11 +212,8 @@ def meets(numbers: Pointer, tol: float) -> simd.Mask:
 def step(numbers: Pointer, newton: bool, tol: float) -> None:
     """A lane that is done keeps its mu, and so gets the same x each time."""
     b, mu = simd.load(numbers, B), simd.load(numbers, MU)
-    state, g, a_size = (
-        simd.load(numbers, STATE),
-        simd.load(numbers, G) - b,
-        simd.load(numbers, A_SIZE),
-    )
+    state, g = simd.load(numbers, STATE), simd.load(numbers, G) - b
+    a_size = simd.load(numbers, A_SIZE)
     running, size = state == RUNNING, simd.load(numbers, SIZE) + simd.absolute(mu) * a_size
     met = meets(numbers, tol)
     precise = (simd.load(numbers, LENGTH) >= _SMALLEST_SHARE * size) & (
@@ -242,10 +226,8 @@ def step(numbers: Pointer, newton: bool, tol: float) -> None:
 
     target = mu + g / simd.load(numbers, _STEEPEST)
     if newton:
-        low, high = (
-            simd.where(g > 0.0, mu, simd.load(numbers, _LOW)),
-            simd.where(g > 0.0, simd.load(numbers, _HIGH), mu),
-        )
+        low = simd.where(g > 0.0, mu, simd.load(numbers, _LOW))
+        high = simd.where(g > 0.0, simd.load(numbers, _HIGH), mu)
         slope, reach = simd.load(numbers, SLOPE), 16.0 * simd.absolute(target - mu) + size / a_size
         target = mu + simd.where(
             simd.absolute(g) < reach * slope, g / slope, simd.where(g > 0.0, reach, -reach)

@@ -26,7 +26,7 @@ _CHUNK = 1 << 20  # float64 that are packed at a time, unless the threads need m
 _USUAL_STEPS = 20
 
 
-class Settings(NamedTuple):
+class ProgramOptions(NamedTuple):
     tol: float
     max_iter: int
     check_finite: bool
@@ -39,12 +39,12 @@ class Pattern(NamedTuple):
     columns: Array
 
 
-def solve(arguments: Arguments, settings: Settings) -> list[Any]:
+def solve(arguments: Arguments, options: ProgramOptions) -> list[Any]:
     """x, the statuses, the iterations, the residuals, the costs, and then each multiplier."""
     given = [*arguments.arrays(), *arguments.start]
     batch = shapes.batch_shape(**{x.name: np.empty((*x.batch, 0)) for x in given})
     count, dtype = math.prod(batch), result_dtype(arguments.c.array.dtype, "c")
-    _check_entries(arguments, settings.check_finite)
+    _check_entries(arguments, options.check_finite)
 
     # The kernel takes the rows that lie in cones first.
     constraints = arguments.constraints
@@ -59,11 +59,11 @@ def solve(arguments: Arguments, settings: Settings) -> list[Any]:
     results = [np.empty((count, *np.empty(edges[-1])[k].shape), kind) for k, kind in fields]
 
     packer = _Packer(arguments, shape, pattern, batch)
-    operation = programs(shape, packer.columns, bool(start), packer.shares_p, dtype, settings)
+    operation = programs(shape, packer.columns, bool(start), packer.shares_p, dtype, options)
     most = simd.round_up(max(_CHUNK // (packer.width + edges[-1]), 1), WIDTH * 2)
     most = max(most, 2 * WIDTH * threads.most())
     for first in range(0, count, most):
-        own = packer.own(first, min(first + most, count), settings.check_finite)
+        own = packer.own(first, min(first + most, count), options.check_finite)
         packed = np.empty((len(own), edges[-1]))
         Plan(operation, {"own": own, "shared": packer.shared}, -1, None).launch(
             own, packer.shared, packed
@@ -82,10 +82,10 @@ def programs(
     has_start: bool,
     shares_p: bool,
     dtype: np.dtype,
-    settings: Settings,
+    options: ProgramOptions,
 ) -> Operation:
     layout, work = offsets_of(sizes_of(shape))
-    fixed = shape, columns, has_start, shares_p, bool(dtype == FLOAT32), *settings[:2], layout
+    fixed = shape, columns, has_start, shares_p, bool(dtype == FLOAT32), *options[:2], layout
     cost = int(step_cost(shape))
     return Operation(
         kernel=solve_programs,
@@ -96,7 +96,7 @@ def programs(
         work=work,
         strided=False,
         together=WIDTH,
-        worst_cost=WIDTH * min(settings.max_iter, 1 << 30) * cost,
+        worst_cost=WIDTH * min(options.max_iter, 1 << 30) * cost,
     )
 
 
@@ -135,11 +135,8 @@ class _Packer:
         self._arguments, self._shape, self._pattern, self._batch = arguments, shape, pattern, batch
         P, n, m = arguments.P, shape.n, shape.m
         self.shares_p = not isinstance(P, Given) or math.prod(P.batch) == 1
-        intervals, p_size, a_size = (
-            n + m - shape.cones.dim,
-            shape.has_matrix * n * n,
-            len(pattern[0]),
-        )
+        intervals, p_size = n + m - shape.cones.dim, shape.has_matrix * n * n
+        a_size = len(pattern[0])
         own = [1, n, m, intervals, intervals, (n + m) * bool(arguments.start)]
         own += [0 if self.shares_p else p_size, 0 if shape.shares_a else a_size]
         *starts, self.width = np.cumsum(own).tolist()
@@ -228,10 +225,8 @@ def _check_finite(given: Given, may_be_infinite: bool) -> None:
 def _check_limits(constraint: Constraint) -> None:
     lower, upper = np.broadcast_arrays(*(x.array for x in constraint.limits))
     for first, chunk in faults.chunks(lower.shape) if lower.size else ():
-        lb, ub = (
-            lower[chunk].reshape(-1, constraint.rows),
-            upper[chunk].reshape(-1, constraint.rows),
-        )
+        lb = lower[chunk].reshape(-1, constraint.rows)
+        ub = upper[chunk].reshape(-1, constraint.rows)
         if (bad := (lb > ub) | (lb == np.inf) | (ub == -np.inf)).any():
             k, row = divmod(int(bad.argmax()), constraint.rows)
             fault = f"has {lb[k, row]} at entry {row}, where ub is {ub[k, row]}"
@@ -261,4 +256,6 @@ def sample() -> Operation:
     """An operation with the one kernel that serves all programs."""
     arguments = Arguments("", Given("c", np.empty(0)), 0.0, [], [])
     columns = Columns(*[0] * len(Columns._fields))
-    return programs(_shape_of(arguments)[0], columns, False, True, FLOAT64, Settings(1.0, 1, True))
+    return programs(
+        _shape_of(arguments)[0], columns, False, True, FLOAT64, ProgramOptions(1.0, 1, True)
+    )

@@ -7,10 +7,12 @@ from the given ones by at most _EXACT of their size.
 
 import numpy as np
 
+from ..._projection.fast.in_lanes import share_largest
 from ..._simd import Pointer, Vector, helper, inline, simd, span
+from ..._simd.columns import after, get, larger, put
 from .matrices import terms_of_a, terms_of_p, terms_of_transpose, times_a, times_p, times_transpose
-from .program import Shape, Space, after, get, larger, put, spare
-from .sets import project_cones, share_largest
+from .program import Shape, Space, spare
+from .sets import project_cones
 from .verdict import IN_A_CONE, drop_small, sizes_in, threshold
 
 _EXACT = 1e-11
@@ -95,7 +97,7 @@ def _drop_noise(
 def _is_within(
     shape: Shape, excess: Pointer, terms: Pointer, begin: int, end: int, part: float
 ) -> simd.Mask:
-    share_largest(shape, terms, begin, end, IN_A_CONE)
+    share_largest(shape.cones, terms, begin, end, IN_A_CONE)
     faults = simd.splat(0.0)
     for i in span(begin, end):
         holds = (simd.absolute(get(excess, i)) <= part * get(terms, i)) & (get(terms, i) < np.inf)

@@ -7,7 +7,8 @@ takes its place, with the inverse of each pivot's root in a column of its own af
 import numpy as np
 
 from ..._simd import Pointer, Vector, helper, inline, simd, span
-from .program import PANEL, after, get, put
+from ..._simd.columns import after, get, put
+from .program import PANEL
 
 Panel = tuple[Pointer, Pointer, Pointer, Pointer]  # of rows
 
@@ -47,10 +48,8 @@ def factorise(matrix: Pointer, k: int) -> Vector:
             left, right = _column(rows, j), _column(rows, j + 1)
             for t in span(j):
                 column = _column(rows, t)
-                left, right = (
-                    _less(left, get(row, t), column),
-                    _less(right, get(next_row, t), column),
-                )
+                left = _less(left, get(row, t), column)
+                right = _less(right, get(next_row, t), column)
             least = simd.minimum(_finish(rows, row, j, j - i, k, left), least)
             right = _less(right, get(next_row, j), _column(rows, j))
             least = simd.minimum(_finish(rows, next_row, j + 1, j + 1 - i, k, right), least)

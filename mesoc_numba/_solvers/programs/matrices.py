@@ -8,7 +8,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ..._simd import Pointer, Vector, helper, inline, simd, span
-from .program import Shape, Space, after, fill, get, put
+from ..._simd.columns import after, fill, get, put
+from .program import Shape, Space
 
 Product = Callable[[Shape, Space, Pointer, Pointer], None]  # out = the matrix times v
 

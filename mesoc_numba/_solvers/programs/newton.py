@@ -15,17 +15,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._simd import Pointer, Vector, helper, inline, simd, span
+from ..._simd.columns import after, clamp, fill, get, put, put_where
 from ..._simd.limits import EPS
 from . import cholesky
 from .matrices import entry_of_a, times_a, times_p, times_transpose
-from .program import PANEL, Shape, Space, after, clamp, fill, get, put, put_where, spare
+from .program import PANEL, Shape, Space, spare
 from .sets import apply_jacobian, project
 
 _FLAT = 0.3  # a search ends where the slope is at most this part of the first
 _MOST_TRIALS = 30
 
 
-class Lines(NamedTuple):
+class LiveEntries(NamedTuple):
     """Some entries of A. Line j has those that `entries` lists from starts[j] to starts[j + 1]."""
 
     starts: Pointer
@@ -76,7 +77,7 @@ def find_gradient(shape: Shape, space: Space) -> None:
 
 
 @inline
-def _list_live_entries(shape: Shape, space: Space) -> tuple[Lines, int]:
+def _list_live_entries(shape: Shape, space: Space) -> tuple[LiveEntries, int]:
     """The entries of A that count in the Hessian, and the least place among them.
 
     A row is left out if it lies inside its interval in every lane, as most do in many problems.
@@ -95,7 +96,7 @@ def _list_live_entries(shape: Shape, space: Space) -> tuple[Lines, int]:
         if count > starts[j]:
             least = min(least, shape.places[entries[starts[j]]])
     starts[shape.k] = count
-    return Lines(starts, entries), least
+    return LiveEntries(starts, entries), least
 
 
 @inline
@@ -136,7 +137,7 @@ def _form_hessian(shape: Shape, space: Space) -> None:
 
 @inline
 def _form_column(
-    shape: Shape, space: Space, live: Lines, j: int, needed: int, column: Pointer
+    shape: Shape, space: Space, live: LiveEntries, j: int, needed: int, column: Pointer
 ) -> None:
     """Column j of M has a line of A, and one entry of the identity, whose sign cancels."""
     lines, unit = (shape.n, j) if shape.in_x else (0, shape.n + j)

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 from ..._projection.spec import Factors
 from ..._runtime.scratch import carver
-from ..._simd import WIDTH, Pointer, Rows, Vector, inline, simd, span
+from ..._simd import WIDTH, Pointer, Rows, inline, simd
+from ..._simd.columns import after
 
 PANEL = 4  # columns of the Newton system that are formed together
 
@@ -133,45 +134,6 @@ def sizes_of(shape: Shape) -> tuple[int, ...]:
 
 
 @inline
-def get(a: Pointer, i: int) -> Vector:
-    return simd.load(a, i * WIDTH)
-
-
-@inline
-def put(a: Pointer, i: int, x: simd.Operand) -> None:
-    simd.store(a, i * WIDTH, x)
-
-
-@inline
-def put_where(lanes: simd.Mask, a: Pointer, i: int, x: simd.Operand) -> None:
-    put(a, i, simd.where(lanes, x, get(a, i)))
-
-
-@inline
-def after(a: Pointer, i: int) -> Pointer:
-    """The array from entry i on."""
-    return simd.at(a, i * WIDTH)
-
-
-@inline
-def fill(a: Pointer, n: int, x: float) -> None:
-    for i in span(n):
-        put(a, i, x)
-
-
-@inline
 def spare(shape: Shape, space: Space, j: int) -> Pointer:
     """Vector j of the panel."""
     return after(space.panel, j * (shape.n + shape.m))
-
-
-@inline
-def clamp(x: simd.Operand, low: simd.Operand, high: simd.Operand) -> Vector:
-    """A NaN stays one."""
-    return simd.minimum(high, simd.maximum(low, x))
-
-
-@inline
-def larger(size: Vector, x: Vector) -> Vector:
-    """max(size, |x|), which is NaN from the first NaN on."""
-    return simd.where(x == x, simd.maximum(simd.absolute(x), size), x)

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._simd import Vector, helper, inline, simd, span
+from ..._simd.columns import after, clamp, get, larger, put, put_where
 from .matrices import times_a, times_p, times_transpose
 from .newton import evaluate, find_gradient
 from .program import (
@@ -30,12 +31,6 @@ from .program import (
     VIOLATION,
     Shape,
     Space,
-    after,
-    clamp,
-    get,
-    larger,
-    put,
-    put_where,
     spare,
 )
 from .units import guess_sizes
@@ -112,10 +107,8 @@ def measure(shape: Shape, space: Space) -> Progress:
     for j in span(shape.k):
         gauge = _gauge(shape, space, j if shape.in_x else shape.n + j)
         entry, pull = get(space.gradient, j), get(space.prox, j) * get(space.moved, j)
-        gradient, residual = (
-            larger(gradient, entry * gauge),
-            larger(residual, (entry - pull) * gauge),
-        )
+        gradient = larger(gradient, entry * gauge)
+        residual = larger(residual, (entry - pull) * gauge)
         moved = larger(moved, pull * gauge)
     for i in span(shape.first, shape.n + shape.m):
         change = get(space.value, i) - get(space.centre, i)

@@ -10,22 +10,10 @@ import numpy as np
 
 from ..._runtime.interrupt import is_stopped, spend_on_iteration
 from ..._simd import WIDTH, Pointer, at, helper, inline, row_of, simd, span
+from ..._simd.columns import get, larger, put_where
 from ..results import INFEASIBLE, MAX_ITER, SKIPPED, SOLVED, UNBOUNDED
 from . import certificates, newton, proximal, verdict
-from .program import (
-    CHECKS,
-    HAS_RAY,
-    IDLE,
-    STEPS,
-    TAKEN,
-    Program,
-    Shape,
-    Space,
-    carve,
-    get,
-    larger,
-    put_where,
-)
+from .program import CHECKS, HAS_RAY, IDLE, STEPS, TAKEN, Program, Shape, Space, carve
 from .transfer import ROUNDED_TO_FLOAT32, read, read_p, write
 from .units import choose_units
 

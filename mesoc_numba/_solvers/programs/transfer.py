@@ -3,24 +3,11 @@
 import numpy as np
 
 from ..._simd import Vector, helper, inline, row_of, simd, span
+from ..._simd.columns import fill, get, larger, put
 from ..results import MAX_ITER, SKIPPED, SOLVED
 from . import cholesky
 from .matrices import diagonal_of_p
-from .program import (
-    COST,
-    HAS_RAY,
-    ITERATIONS,
-    RESIDUAL,
-    RESULTS,
-    STATUS,
-    STEPS,
-    Program,
-    Space,
-    fill,
-    get,
-    larger,
-    put,
-)
+from .program import COST, HAS_RAY, ITERATIONS, RESIDUAL, RESULTS, STATUS, STEPS, Program, Space
 from .verdict import normal_of, point_of
 
 # Statuses that no user sees. The first is a reason for MAX_ITER, and the others are errors.

@@ -6,7 +6,9 @@ which they are ended. All the entries of one cone must have the same unit.
 
 import numpy as np
 
+from ..._projection.fast.in_lanes import share_largest, share_mean
 from ..._simd import Pointer, Vector, helper, inline, simd, span
+from ..._simd.columns import after, clamp, fill, get, larger, put, put_where
 from .matrices import (
     diagonal_of_p,
     pattern_of_a,
@@ -14,8 +16,8 @@ from .matrices import (
     squares_of_a,
     squares_of_transpose,
 )
-from .program import Shape, Space, after, clamp, fill, get, larger, put, put_where, spare
-from .sets import project_cones, share_largest, share_mean
+from .program import Shape, Space, spare
+from .sets import project_cones
 
 _MOST_PASSES = 40
 _SETTLED = 1.3  # the passes end once no squared unit changes by more than this factor
@@ -33,7 +35,7 @@ def choose_units(shape: Shape, space: Space) -> None:
     wanted, found, counts = spare(shape, space, 0), spare(shape, space, 1), spare(shape, space, 2)
     fill(squares, n, 1.0)
     pattern_of_a(shape, space, squares, after(counts, n))
-    share_mean(shape, counts, n, whole)
+    share_mean(shape.cones, counts, n, whole)
     for i in span(n, whole):
         put(wanted, i, 1.0 / get(counts, i))
         put(counts, i, simd.where(get(counts, i) > _fewest(shape, i), 1.0, 0.0))
@@ -44,7 +46,7 @@ def choose_units(shape: Shape, space: Space) -> None:
     lanes = simd.everywhere(True)
     for done in span(_MOST_PASSES + 1):
         squares_of_a(shape, space, squares, after(squares, n))
-        share_mean(shape, squares, n, whole)
+        share_mean(shape.cones, squares, n, whole)
         if not simd.bits(lanes) or done == _MOST_PASSES:
             break
         for i in span(n, whole):
@@ -80,7 +82,7 @@ def _add_shares_of_cost(shape: Shape, space: Space, out: Pointer, by_pattern: bo
     for j in span(shape.n):
         p, c = _squares_of_cost(shape, space, j, by_pattern)
         put(out, j, get(out, j) + (p * curvature + c * slope))
-    share_mean(shape, out, 0, shape.n)
+    share_mean(shape.cones, out, 0, shape.n)
 
 
 @inline
@@ -110,8 +112,8 @@ def guess_sizes(shape: Shape, space: Space) -> tuple[Vector, Vector, simd.Mask]:
         lower, upper = simd.absolute(lower), simd.absolute(upper)
         farther = simd.maximum(lower, upper)
         put(limit, i, simd.where(farther < np.inf, farther, simd.minimum(lower, upper)))
-    share_largest(shape, gap, n, whole, 1.0)
-    share_largest(shape, limit, n, whole, 1.0)
+    share_largest(shape.cones, gap, n, whole, 1.0)
+    share_largest(shape.cones, limit, n, whole, 1.0)
 
     needed = total = inverses = simd.splat(0.0)
     for i in span(n, whole):

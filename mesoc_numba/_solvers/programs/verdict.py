@@ -8,24 +8,13 @@ exact solution of a problem whose data differ from the given ones by about `tol`
 
 import numpy as np
 
+from ..._projection.fast.in_lanes import share_largest
 from ..._simd import Pointer, Vector, helper, inline, simd, span
+from ..._simd.columns import after, clamp, get, larger, put
 from ..._simd.limits import EPS
 from .matrices import terms_of_a, terms_of_p, terms_of_transpose, times_a, times_p, times_transpose
-from .program import (
-    CHECKS,
-    DUAL,
-    HAS_SCALE,
-    PRIMAL,
-    Shape,
-    Space,
-    after,
-    clamp,
-    get,
-    larger,
-    put,
-    spare,
-)
-from .sets import project, project_cones, share_largest
+from .program import CHECKS, DUAL, HAS_SCALE, PRIMAL, Shape, Space, spare
+from .sets import project, project_cones
 
 # A projection is accurate only beside the largest entry of its cone. So each entry of a cone counts
 # as at least this part of the largest.
@@ -68,7 +57,7 @@ def drop_small(
     sizes = space.change
     for i in span(begin, end):
         put(sizes, i, get(v, i))
-    share_largest(shape, sizes, begin, end, 1.0)
+    share_largest(shape.cones, sizes, begin, end, 1.0)
     for i in span(begin, end):
         size, unit = get(sizes, i), get(space.unit, i)
         is_small = size * unit <= limit if is_normal else size <= limit * unit
@@ -110,8 +99,8 @@ def _split_again(shape: Shape, space: Space) -> None:
     for i in span(begin, end):
         put(s_size, i, get(point, i))
         put(y_size, i, get(normal, i))
-    share_largest(shape, s_size, begin, end, 1.0)
-    share_largest(shape, y_size, begin, end, 1.0)
+    share_largest(shape.cones, s_size, begin, end, 1.0)
+    share_largest(shape.cones, y_size, begin, end, 1.0)
     for i in span(begin, end):  # powers of two, so that an entry that pools with none is unchanged
         put(s_size, i, simd.binade(get(s_size, i)))
         put(y_size, i, simd.binade(get(y_size, i)))
@@ -128,7 +117,7 @@ def sizes_in(shape: Shape, v: Pointer, begin: int, end: int, out: Pointer) -> No
     """The magnitudes that the entries of v count with."""
     for i in span(begin, end):
         put(out, i, get(v, i))
-    share_largest(shape, out, begin, end, IN_A_CONE)
+    share_largest(shape.cones, out, begin, end, IN_A_CONE)
 
 
 @inline
@@ -155,8 +144,8 @@ def infeasibility(shape: Shape, space: Space, tol: float) -> Vector:
     for i in span(n, whole):
         put(left, i, simd.absolute(get(space.b, i - n)) + simd.absolute(get(point, i)))
         put(terms, i, get(terms, i) + get(left, i))
-    share_largest(shape, left, n, whole, IN_A_CONE)
-    share_largest(shape, terms, n, whole, IN_A_CONE)
+    share_largest(shape.cones, left, n, whole, IN_A_CONE)
+    share_largest(shape.cones, terms, n, whole, IN_A_CONE)
     worst = simd.splat(0.0)
     for i in span(n, whole):
         residual = get(product, i) + get(space.b, i - n) - get(point, i)
@@ -186,8 +175,8 @@ def nonstationarity(shape: Shape, space: Space, tol: float) -> tuple[Vector, Vec
         curved += simd.absolute(get(point, j) * px)
         put(residual, j, px + c - get(normal, j) - get(residual, j))
         put(left, j, simd.where(c == 0.0, 0.0, simd.absolute(c) + simd.absolute(px)))
-    share_largest(shape, left, 0, n, IN_A_CONE)
-    share_largest(shape, terms, 0, n, IN_A_CONE)
+    share_largest(shape.cones, left, 0, n, IN_A_CONE)
+    share_largest(shape.cones, terms, 0, n, IN_A_CONE)
     for j in span(n):
         worst = larger(worst, _error(get(residual, j), get(terms, j), get(left, j), tol))
 
