@@ -234,9 +234,9 @@ def minimize(
     and are complementary, to rounding. Each equation of ``A @ x + b = s`` and of
     ``P @ x + c = mu + A.T @ y``, where mu is the multiplier of K, holds to within `tol` times the
     sum of the magnitudes of its own terms. So no choice of units sways it, and no row hides
-    another's error. There are two refinements. Within one cone, an entry counts as at least 1/32 of
-    the largest. And terms that cancel count as at most 8,192 times the limit or the gradient that
-    they add up to, if that is not zero, apart from their rounding errors.
+    another's error. There are two refinements. Within one cone, an entry counts as at least 1/1024
+    of the largest. And terms that cancel count as at most 1,024 times the limit or the gradient
+    that they add up to, if that is not zero, apart from their rounding errors.
 
     INFEASIBLE and UNBOUNDED need a certificate that is exact for an A within 1e-11, and a P within
     1e-13, of the given one, entry by entry. UNBOUNDED also needs a feasible point.

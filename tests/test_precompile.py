@@ -9,12 +9,15 @@ import re
 import signal
 import subprocess
 import sys
+from concurrent.futures.process import BrokenProcessPool
 from itertools import product
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 
 import mesoc_numba as mn
+from mesoc_numba._precompile import command
 from mesoc_numba._precompile.catalogue import CATALOGUE, variants_for
 from mesoc_numba._precompile.command import main
 from mesoc_numba._runtime import entry, launch, lazy, store
@@ -140,3 +143,14 @@ def test_every_listed_kernel_compiles_and_needs_nothing_of_numba():
         symbols = store.read(store.file_name(variant)).symbols
         allowed = r"Py\w+|madvise|mem(set|cpy|move)|sqrt|log2|frexp|ldexp|fma"
         assert variant.parallel or all(re.fullmatch(allowed, x) for x in symbols), variant.name
+
+
+@pytest.mark.parametrize(
+    ("cores", "options", "want"), [(64, [], 8), (3, [], 3), (3, ["--jobs=5"], 5)]
+)
+def test_how_many_workers_the_command_starts(cores, options, want, monkeypatch, tmp_path, capsys):
+    monkeypatch.setattr(command.threads, "most", lambda: cores)
+    monkeypatch.setattr(command, "ProcessPoolExecutor", pool := Mock(side_effect=BrokenProcessPool))
+    assert command.main(["compile", "--into", str(tmp_path), *options, "project_mesoc"]) == 1
+    assert pool.call_args.args[0] == want
+    assert "A worker was killed" in capsys.readouterr().err

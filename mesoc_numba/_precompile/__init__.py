@@ -9,7 +9,7 @@ def precompile(*names: str) -> None:
 
     That covers every length, dtype, layout and option, and any data. Kernels that are stored
     already are not compiled again. This runs on one core; the command
-    ``python -m mesoc_numba compile`` does the same on all of them.
+    ``python -m mesoc_numba compile`` does the same on several.
 
     Parameters
     ----------

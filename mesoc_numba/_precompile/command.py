@@ -16,15 +16,14 @@ from contextlib import contextmanager
 from pathlib import Path
 from time import perf_counter
 
-import numba
-
-from .._runtime import store
+from .._runtime import store, threads
 from .._runtime.compile import object_code
 from .._runtime.jobs import Variant
 from .._runtime.memo import memoized
 from .._simd.target import JIT, LEVEL, X86, X86_LEVELS
 from .catalogue import variants_for
 
+_USUAL_JOBS = 8  # each takes 85 MB or more
 _INTERRUPTED = 130  # the shell's exit status for Ctrl-C
 
 
@@ -44,8 +43,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
     command.add_argument(
         "--into", type=Path, metavar="DIR", help="store them here, and not in the cache"
     )
+    command.add_argument(
+        "--jobs",
+        type=int,
+        default=min(threads.most(), _USUAL_JOBS),
+        metavar="N",
+        help=f"how many processes compile; default: one for each usable core, up to {_USUAL_JOBS}",
+    )
     options, later_names = parser.parse_known_args(arguments)
     names = (*options.names, *later_names)
+    if options.jobs < 1:
+        command.error(f"--jobs must be at least 1, not {options.jobs}")
     if not JIT:
         command.error("NUMBA_DISABLE_JIT is set, so nothing can be compiled")
     try:
@@ -56,19 +64,23 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
     try:
         for level in sorted(X86_LEVELS) if options.portable and X86 else [LEVEL]:
-            _compile_all(names, level, target.absolute())
+            _compile_all(names, level, target.absolute(), options.jobs)
     except KeyboardInterrupt:
         print("Interrupted. Run the same command again to go on from here.", file=sys.stderr)
         return _INTERRUPTED
-    except (OSError, BrokenProcessPool) as error:
+    except BrokenProcessPool:
+        advice = "Run the command again, with fewer --jobs, to go on from here."
+        print(f"A worker was killed, perhaps for lack of memory. {advice}", file=sys.stderr)
+        return 1
+    except OSError as error:
         print(f"The kernels could not be stored in {target}: {error}", file=sys.stderr)
         return 1
     return 0
 
 
-def _compile_all(names: tuple[str, ...], level: str, target: Path) -> None:
+def _compile_all(names: tuple[str, ...], level: str, target: Path, jobs: int) -> None:
     variants, began, new = _variants(names), perf_counter(), 0
-    with _workers(level, len(variants)) as pool:
+    with _workers(level, min(jobs, len(variants))) as pool:
         tasks = {pool.submit(_store, names, k, target): x.name for k, x in enumerate(variants)}
         for done, task in enumerate(as_completed(tasks), 1):
             if (seconds := task.result()) is not None:
@@ -82,13 +94,13 @@ def _compile_all(names: tuple[str, ...], level: str, target: Path) -> None:
 
 
 @contextmanager
-def _workers(level: str, tasks: int) -> Iterator[ProcessPoolExecutor]:
+def _workers(level: str, count: int) -> Iterator[ProcessPoolExecutor]:
     """A process reads its level as it imports Numba, so it must be in the environment by then."""
     before = os.environ.copy()
     if level != LEVEL:
         features = [f"+{name}" for name in " ".join(X86_LEVELS[level]).split()]
         os.environ.update(NUMBA_CPU_NAME=level, NUMBA_CPU_FEATURES=",".join(features))
-    count = max(1, min(tasks, numba.config.NUMBA_DEFAULT_NUM_THREADS, 61))  # Windows allows no more
+    count = min(count, 61)  # Windows allows no more
     pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _follow_the_parent)
     try:
         yield pool

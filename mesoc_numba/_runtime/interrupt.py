@@ -21,6 +21,7 @@ from numpy.typing import NDArray
 
 from .._simd import Pointer, Rows, inline, simd
 from .compiler_lock import others_can_compile
+from .threads import with_my_count
 
 # Work is counted as `Operation.cost` is, in units of about a nanosecond.
 SHORT_CALL, SMALL_BUDGET, _ENDLESS = 1 << 28, 1 << 29, 1 << 62
@@ -62,7 +63,7 @@ def run_interruptibly(enter: Callable[..., int], place: int, cost: int, *arrays:
         if budget[0] >= 0:
             return flags
         budget[0] = _ENDLESS
-    return _on_another_thread(enter, arrays, budget)
+    return _on_another_thread(with_my_count(enter), arrays, budget)
 
 
 def _is_main_thread() -> bool:

@@ -6,7 +6,7 @@ import multiprocessing
 import os
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
@@ -14,6 +14,7 @@ from time import perf_counter
 
 import numba
 
+from . import cores
 from .compiler_lock import others_can_compile
 from .numba_internals import threading_layer
 
@@ -35,8 +36,8 @@ def may_pay(rows: int, row_cost: int) -> bool:
 
 
 def most() -> int:
-    """How many threads Numba has, or would start."""
-    return int(numba.config.NUMBA_NUM_THREADS)
+    """How many threads Numba has, or would start, or as many as can run at once if that is less."""
+    return min(int(numba.config.NUMBA_NUM_THREADS), cores.usable())
 
 
 @contextmanager
@@ -55,11 +56,41 @@ def reserve(rows: int, row_cost: int) -> Iterator[int]:
     try:
         if launch:
             start_pool()
-        yield min(wanted, numba.get_num_threads()) if launch else 1
+            with _woken(wanted) as count:
+                yield count
+        else:
+            yield 1
     finally:
         _last_call = perf_counter()
         if launch:
             _launching.release()
+
+
+@contextmanager
+def _woken(wanted: int) -> Iterator[int]:
+    """Numba wakes as many threads as its count says, however short the loop. So lower that."""
+    allowed = numba.get_num_threads()
+    if allowed <= wanted:
+        yield allowed
+        return
+    try:
+        numba.set_num_threads(wanted)
+        yield wanted
+    finally:
+        numba.set_num_threads(allowed)
+
+
+def with_my_count(function: Callable[..., int]) -> Callable[..., int]:
+    """For another thread to call in this one's place. Each thread has its own count in Numba."""
+    if _layer() is None or _inherited_pool:  # no count has been set, or none will be used
+        return function
+    count = numba.get_num_threads()
+
+    def call(*arguments: object) -> int:
+        numba.set_num_threads(count)
+        return function(*arguments)
+
+    return call
 
 
 @contextmanager

@@ -135,7 +135,7 @@ def thread_counts():
             used.append(threads)
             yield threads
 
-    _threads.reserve = spy
+    _threads.reserve, _threads.cores.usable = spy, lambda: 1000  # so that every thread is used
     digests.add(digest())
     assert set(used) == {numba.config.NUMBA_NUM_THREADS}
     for count in range(1, numba.config.NUMBA_NUM_THREADS + 1):

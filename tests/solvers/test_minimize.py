@@ -72,6 +72,14 @@ def test_a_mixed_batch_on_both_sides_of_the_edge(cone, spoil, status, rng):
     assert np.mean(found) > 0.93
 
 
+@pytest.mark.parametrize("far", [1e6, 1e20, 1e30, 1e300])
+def test_a_huge_limit_may_stand_for_infinity(far, rng):
+    program = planted(mn.FreeCone(6), mn.MESOC(3, 2), 12, "linear", "plain", 30, rng)
+    solution = program._replace(lb=program.lb.clip(-far), ub=program.ub.clip(None, far)).solve()
+    assert_array_equal(solution.status, SOLVED)
+    assert program.error(solution.x, False).max() < 1e-5
+
+
 def test_a_ray_without_a_feasible_point_is_infeasible():
     impossible = LinearConstraint([[0, 1], [0, 1]], lb=[1, -np.inf], ub=[np.inf, 0.999])
     with pytest.warns(SolverWarning, match="1 INFEASIBLE"):

@@ -140,8 +140,8 @@ def go_on(shape: Shape, space: Space, lanes: simd.Mask, progress: Progress, tol:
     is_worth_more = (taken < _EASY + 2) | (violation > 0.25 * get(numbers, VIOLATION))
     growth = simd.where(is_worth_more, simd.where(taken < _EASY, 10.0, 3.0), 1.0)
     # A large rho magnifies rounding errors, which then keep the gradient from falling.
-    is_noisy = (violation <= tol) & (progress.gradient > violation) & (get(numbers, CHECKS) > 0.0)
-    is_noisy |= (violation <= tol) & (taken > 8.0)
+    is_held_up = (progress.gradient > violation + progress.pull) & (get(numbers, CHECKS) > 0.0)
+    is_noisy = (violation <= tol) & (is_held_up | (taken > 8.0))
     rho *= simd.where(is_noisy, 0.1, growth) * _balance(shape, space)
     for j in span(shape.k):
         put_where(lanes, space.u, j, get(space.u, j) + get(space.moved, j))

@@ -99,7 +99,8 @@ def guess_sizes(shape: Shape, space: Space) -> tuple[Vector, Vector, simd.Mask]:
     data give x any size.
 
     x must be large enough to meet the constraints. Beyond that it goes as far as the cost draws it,
-    or until it meets a typical limit. A row of zeros gets its unit here, from its limits.
+    or until it meets a typical limit. That is their harmonic mean, since many are 1e20 or so in
+    place of infinity. A row of zeros gets its unit here, from its limits.
     """
     n, whole, cones = shape.n, shape.n + shape.m, shape.cones.dim
     gap, limit = spare(shape, space, 0), spare(shape, space, 1)
@@ -110,24 +111,24 @@ def guess_sizes(shape: Shape, space: Space) -> tuple[Vector, Vector, simd.Mask]:
         lower, upper = get(space.lower, i - cones), get(space.upper, i - cones)
         put(gap, i, clamp(0.0, lower, upper))
         lower, upper = simd.absolute(lower), simd.absolute(upper)
-        farther = simd.maximum(lower, upper)
-        put(limit, i, simd.where(farther < np.inf, farther, simd.minimum(lower, upper)))
+        nearer = simd.minimum(lower, upper)
+        put(limit, i, simd.where(nearer > 0.0, nearer, simd.maximum(lower, upper)))
     share_largest(shape.cones, gap, n, whole, 1.0)
     share_largest(shape.cones, limit, n, whole, 1.0)
 
-    needed = total = inverses = simd.splat(0.0)
+    needed = count = inverses = simd.splat(0.0)
     for i in span(n, whole):
         has_unit, size = get(space.unit, i) > 0.0, get(limit, i) / get(space.unit, i)
         needed = larger(needed, simd.where(has_unit, get(gap, i) / get(space.unit, i), 0.0))
         counts = has_unit & (size > 0.0) & (size < np.inf)
-        total += simd.where(counts, size, 0.0)
+        count += simd.where(counts, 1.0, 0.0)
         inverses += simd.where(counts, 1.0 / size, 0.0)
     slope = curvature = simd.splat(0.0)
     for j in span(n):
         unit = get(space.unit, j)
         slope = larger(slope, get(space.c, j) * unit)
         curvature = larger(curvature, diagonal_of_p(shape, space, j) * unit * unit)
-    typical = simd.where(total > 0.0, simd.sqrt(total / inverses), np.inf)
+    typical = simd.where(count > 0.0, count / inverses, np.inf)
     primal = simd.minimum(simd.where(slope > 0.0, slope / curvature, np.inf), typical)
     primal = simd.maximum(simd.where(primal < np.inf, primal, 0.0), needed)
     has_scale = primal > 0.0

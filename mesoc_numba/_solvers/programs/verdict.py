@@ -18,10 +18,10 @@ from .sets import project, project_cones
 
 # A projection is accurate only beside the largest entry of its cone. So each entry of a cone counts
 # as at least this part of the largest.
-IN_A_CONE = 2.0**-5
+IN_A_CONE = 2.0**-10
 # Terms that cancel could be made as large as one likes by iterates that run away. So they count for
 # at most this multiple of what they leave, except for their own rounding errors.
-_MOST_CANCELLED, _ROUNDING = 2.0**13, 2.0**8 * EPS
+_MOST_CANCELLED, _ROUNDING = 2.0**10, 2.0**8 * EPS
 _MOST_LOST = 1e10  # the most that the terms of c.x may be, over those of the dual cost
 
 
