@@ -94,7 +94,7 @@ class Solution(Result):
     """What `minimize` found. It is a `Result`, with two more fields.
 
     `iterations` counts Newton steps, and `residual` is the measure that `minimize` holds to `tol`.
-    For MAX_ITER, x is the last iterate.
+    For MAX_ITER, x is the last iterate, or zeros if that has overflowed or has no scale.
 
     Attributes
     ----------
@@ -104,7 +104,7 @@ class Solution(Result):
         A y for each constraint, with an entry for each of its rows. ``P @ x + c - sum(A.T @ y)``
         lies in ``cone.dual``. For a `ConeConstraint`, y lies in its cone's dual. For a
         `LinearConstraint`, y >= 0 at the lower limit, y <= 0 at the upper, and y = 0 in between.
-        So y is the rate at which the least cost changes with that limit.
+        y is the rate at which the least cost rises with that limit, or falls with b.
 
     Examples
     --------
@@ -215,7 +215,7 @@ def minimize(
         The most Newton steps for each problem.
     check_finite : bool
         If false, a problem with a NaN, or with an infinity that is not a limit, is SKIPPED, where
-        it would raise.
+        it would raise. An lb above its ub, or a bad P, always raises.
 
     Returns
     -------
@@ -234,12 +234,15 @@ def minimize(
     and are complementary, to rounding. Each equation of ``A @ x + b = s`` and of
     ``P @ x + c = mu + A.T @ y``, where mu is the multiplier of K, holds to within `tol` times the
     sum of the magnitudes of its own terms. So no choice of units sways it, and no row hides
-    another's error. There are two refinements. Within one cone, an entry counts as at least 1/1024
-    of the largest. And terms that cancel count as at most 1,024 times the limit or the gradient
-    that they add up to, if that is not zero, apart from their rounding errors.
+    another's error. There are two refinements:
 
-    INFEASIBLE and UNBOUNDED need a certificate that is exact for an A within 1e-11, and a P within
-    1e-13, of the given one, entry by entry. UNBOUNDED also needs a feasible point.
+    - Within one cone, an entry counts as at least 1/1024 of the largest.
+    - Large terms that cancel excuse little. If a row has a nonzero limit or b, its error must also
+      be within ``1024 * tol`` of ``|b| + |s|``, apart from rounding. If an unknown has a nonzero
+      c, its error must likewise be within ``1024 * tol`` of ``|c| + |P @ x|``.
+
+    INFEASIBLE and UNBOUNDED need a certificate, which is checked in the same way: to 1e-11 of the
+    terms from A, and 1e-13 of those from P. UNBOUNDED also needs a feasible point.
 
     Examples
     --------
@@ -479,7 +482,8 @@ def _levels(b: Any) -> Array:
 def _unread(constraints: Any) -> list[Unread]:
     """One constraint may stand for a list of one. SciPy's have the same fields as ours."""
     unread = []
-    for k, x in enumerate(constraints if isinstance(constraints, Iterable) else [constraints]):
+    is_many = isinstance(constraints, Iterable) and not isinstance(constraints, dict)
+    for k, x in enumerate(constraints if is_many else [] if constraints is None else [constraints]):
         if isinstance(x, ConeConstraint):
             unread.append(Unread(x.cone._text, x.cone.dim, x.A, {"b": x.b}))
         elif isinstance(x, LinearConstraint) or is_instance(

@@ -179,17 +179,17 @@ def check_level(v: Any, a: Any, b: Any) -> None:
             raise ValueError(f"b is in {unit_of(b)}, but a @ v is in {unit}; convert it first")
 
 
-def check_design(design: Any, y: Any, name: str = "y") -> None:
+def check_design(design: Any, y: Any, name: str = "y", own_name: str = "design") -> None:
     """The rows of a design go with the entries along the last axis of y, or of its weights."""
     if getattr(design, "ndim", 0) < 2 or not getattr(y, "ndim", 0):
         return
     if is_labelled(design) and is_labelled(y):
-        _check_coordinates(design, "design", y, name)
+        _check_coordinates(design, own_name, y, name)
         pairs = zip(design.dims[-2::-1], y.dims[::-1], strict=False)
         if set(design.dims) & set(y.dims) and any(own != theirs for own, theirs in pairs):
-            raise _out_of_line(design, "design", y, name)
+            raise _out_of_line(design, own_name, y, name)
     elif is_instance(design, "pandas", "DataFrame"):
-        warn_if_reordered({"design": design.iloc[:, 0], name: y} if design.size else {}, 1)
+        warn_if_reordered({own_name: design.iloc[:, 0], name: y} if design.size else {}, 1)
 
 
 def check_beside(value: Any, name: str, lead: Any, lead_name: str, axes: int) -> None:

@@ -51,7 +51,7 @@ def test_a_launch_wakes_only_its_own_threads_and_restores_the_count(monkeypatch)
     monkeypatch.setattr(threads, "start_pool", Mock())
     monkeypatch.setattr(numba, "get_num_threads", lambda: 48)
     monkeypatch.setattr(numba, "set_num_threads", set_count := Mock())
-    with threads.reserve(5, threads.WAKING_COST) as count:
+    with threads.reserve(5, 10**9) as count:
         assert (count, set_count.call_args.args) == (5, (5,))
     assert set_count.call_args.args == (48,)
 

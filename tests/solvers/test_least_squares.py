@@ -62,11 +62,12 @@ def by_nnls(a, b):
     """The best x >= 0 by `nnls`, or by SciPy's BVLS where `nnls` goes wrong.
 
     On a wide design, and with some BLAS kernels, SciPy 1.17's `nnls` can return an x that is not
-    optimal. It then reports a residual that its x does not have.
+    optimal. It then often reports a residual that its x does not have.
     """
     x, reported = nnls(a, b, maxiter=10_000)
-    if abs(norm(a @ x - b) - reported) > 1e-9 * norm(b):
-        x = lsq_linear(a, b, (0, np.inf), method="bvls", tol=1e-14).x
+    if len(a) < len(x) or abs(norm(a @ x - b) - reported) > 1e-9 * norm(b):
+        other = lsq_linear(a, b, (0, np.inf), method="bvls", tol=1e-14).x
+        x = other if norm(a @ other - b) < norm(a @ x - b) - 1e-13 * norm(b) else x
     return x
 
 

@@ -105,6 +105,22 @@ def test_a_distant_solution_is_neither_infeasible_nor_unbounded(small):
         assert solution.status == MAX_ITER or solution.x[1] == pytest.approx(1 / small, rel=1e-3)
 
 
+def test_neither_a_tiny_curvature_nor_an_underflow_makes_a_certificate():
+    curved = quietly(minimize, mn.MonotoneCone(2), [0, 1], P=np.diag([1, 1e-20]))
+    tiny = quietly(
+        minimize, mn.SecondOrderCone(3), [1e-170, 0, 0], constraints=LinearConstraint([0, 1, 0], 1)
+    )
+    assert {curved.status, tiny.status} <= {SOLVED, MAX_ITER}
+
+
+def test_the_cost_is_that_of_x_wherever_the_steps_run_out():
+    c, row = np.array([-1.0, 2]), LinearConstraint([[1, 1], [0, 1]], [3, 1])
+    for most in range(1, 40):
+        solution = quietly(minimize, mn.FreeCone(2), c, constraints=row, max_iter=most)
+        assert_allclose(solution.cost, solution.x @ c)
+    assert solution.status == UNBOUNDED
+
+
 def test_a_float32_answer_is_solved_only_if_it_survives(rng):
     program = planted(mn.MESOC(4, 3), mn.NonnegCone(2), 3, "definite", "plain", 40, rng)
     solution = program._replace(c=program.c.astype("f4")).solve()
@@ -114,6 +130,9 @@ def test_a_float32_answer_is_solved_only_if_it_survives(rng):
     limits = np.array([[1e60, 1e60], [1e-60, 1e-60], [1e10, 1]])
     rows = LinearConstraint([[1e-10, 0], [1, -1]], limits * [1e-10, 1], limits * [1e-10, 1])
     with pytest.warns(SolverWarning, match="3 MAX_ITER.*pass c as float64"):
+        minimize(mn.FreeCone(2), np.zeros(2, "f4"), P=1, constraints=rows)
+    rows = [ConeConstraint(mn.NonnegCone(1), [1, -1], -1), LinearConstraint([0, 1], 1e8)]
+    with pytest.warns(SolverWarning, match="pass c as float64"):
         minimize(mn.FreeCone(2), np.zeros(2, "f4"), P=1, constraints=rows)
 
 

@@ -79,7 +79,7 @@ def test_unchecked_bad_problems_are_skipped_in_silence():
         ({"constraints": LinearConstraint([1, NAN, 1])}, r"\[0\].A has nan in row 0, column 1"),
         ({"constraints": [TOTAL, LinearConstraint(V, NAN)]}, r"\[1\].lb has nan"),
         ({"constraints": LinearConstraint(V, [[0], [2]], 1)}, "index 1 .*lb must not be above"),
-        ({"constraints": LinearConstraint(V, INF)}, "lb has inf at entry 0"),
+        ({"constraints": LinearConstraint(V, INF)}, "has lb = inf and ub = inf in row 0"),
         ({"constraints": LinearConstraint(V, [1, 2])}, r"lb has shape \(2,\).*\[..., None\]"),
         ({"constraints": ConeConstraint(CONE, V)}, "has 1 rows, but its cone has dim 3"),
         ({"constraints": ConeConstraint(CONE, None, INF)}, r"\[0\].b has inf"),

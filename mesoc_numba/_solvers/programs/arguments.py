@@ -130,7 +130,7 @@ def _read_constraint(given: Unread, name: str, n: int, c: Any) -> Constraint:
 
 def _read_limit(value: Any, name: str, rows: int, A: Any, c: Any) -> Given:
     labels.check_beside(value, name, c, "c", 1)
-    labels.check_design(A, value, name)
+    labels.check_design(A, value, name, "A")
     limit = np.atleast_1d(real_array(value, name))
     if limit.shape[-1] not in (1, rows):
         raise ValueError(

@@ -190,12 +190,16 @@ class _Packer:
             self._put(rows, self.columns.P, [self._arguments.P], index)
 
     def _put_a(self, rows: Array, index: Any) -> None:
+        """Only the entries of the pattern are copied, since the chunk was sized by those."""
         (i, j), first = self._pattern, 0
         for constraint in self._arguments.constraints:
-            own = np.flatnonzero((first <= i) & (i < first + constraint.rows))
-            rows[:, self.columns.A + own] = self._take(constraint.A, index)[
-                :, i[own] - first, j[own]
-            ]
+            own, A = np.flatnonzero((first <= i) & (i < first + constraint.rows)), constraint.A
+            if math.prod(A.batch) == 1:
+                matrices, problems = A.array, (0,) * len(A.batch)
+            else:
+                matrices = np.broadcast_to(A.array, (*self._batch, *A.array.shape[-2:]))
+                problems = tuple(k[:, None] for k in index)
+            rows[:, self.columns.A + own] = matrices[(*problems, i[own] - first, j[own])]
             first += constraint.rows
 
 
@@ -229,10 +233,10 @@ def _check_limits(constraint: Constraint) -> None:
         ub = upper[chunk].reshape(-1, constraint.rows)
         if (bad := (lb > ub) | (lb == np.inf) | (ub == -np.inf)).any():
             k, row = divmod(int(bad.argmax()), constraint.rows)
-            fault = f"has {lb[k, row]} at entry {row}, where ub is {ub[k, row]}"
+            fault = f"has lb = {lb[k, row]} and ub = {ub[k, row]} in row {row}"
             rule = "lb must not be above ub, and some number must lie between them"
             index = batch_index(first + k, lower.shape[:-1])
-            raise BadVectorError(constraint.limits[0].name, index, f"{fault}; {rule}")
+            raise BadVectorError(constraint.A.name.removesuffix(".A"), index, f"{fault}; {rule}")
 
 
 def _refuse_p(P: Any, batch: tuple[int, ...], problem: int, fault: float) -> None:

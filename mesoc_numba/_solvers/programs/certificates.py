@@ -2,7 +2,7 @@
 
 If it has either, the multipliers or x run away, and their last move tends to a certificate. Large
 iterates alone prove nothing. A certificate that passes is exact for matrices whose entries differ
-from the given ones by at most _EXACT of their size.
+from the given ones by at most _EXACT of their size. Within a cone, sizes count as in `verdict`.
 """
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from ..._projection.fast.in_lanes import share_largest
 from ..._simd import Pointer, Vector, helper, inline, simd, span
 from ..._simd.columns import after, get, larger, put
+from ..._simd.limits import LARGE, SMALL
 from .matrices import terms_of_a, terms_of_p, terms_of_transpose, times_a, times_p, times_transpose
 from .program import Shape, Space, spare
 from .sets import project_cones
@@ -28,6 +29,7 @@ def is_infeasible(shape: Shape, space: Space) -> simd.Mask:
     for i in span(n, whole):
         has_run = get(space.centre, i) - get(space.value, i)
         put(y, i, -(has_run if shape.in_x else get(space.moved, i - n)))
+    _normalise(space, y, n, whole, True)
     project_cones(shape, space, y, y, n, cones, True)
     for i in span(n, whole):
         entry = -get(y, i)
@@ -35,7 +37,7 @@ def is_infeasible(shape: Shape, space: Space) -> simd.Mask:
             limit = _limit_named(space, i - cones, entry)
             entry = simd.where(simd.absolute(limit) < np.inf, entry, 0.0)
         put(y, i, entry)
-    _drop_noise(shape, space, y, n, whole, True)
+    drop_small(shape, space, y, n, whole, _noise(space), True)
 
     gain = gain_terms = simd.splat(0.0)
     for i in span(n, whole):
@@ -46,7 +48,8 @@ def is_infeasible(shape: Shape, space: Space) -> simd.Mask:
     project_cones(shape, space, excess, excess, 0, n, False)
     sizes_in(shape, y, n, whole, terms)
     terms_of_transpose(shape, space, after(terms, n), terms)
-    return (gain > _MARGIN * gain_terms) & _is_within(shape, excess, terms, 0, n, _EXACT)
+    share_largest(shape.cones, terms, 0, n, IN_A_CONE)
+    return (gain > _MARGIN * gain_terms) & _is_within(excess, terms, 0, n, _EXACT)
 
 
 @helper
@@ -57,24 +60,27 @@ def has_ray(shape: Shape, space: Space) -> simd.Mask:
     sizes, terms = spare(shape, space, 2), spare(shape, space, 3)
     for j in span(n):
         put(d, j, get(space.moved, j) if shape.in_x else get(space.value, j) - get(space.centre, j))
+    _normalise(space, d, 0, n, False)
     project_cones(shape, space, d, d, 0, n, False)
-    _drop_noise(shape, space, d, 0, n, False)
+    drop_small(shape, space, d, 0, n, _noise(space), False)
 
     gain = gain_terms = simd.splat(0.0)
     for j in span(n):
         term = -get(space.c, j) * get(d, j)
         gain, gain_terms = gain + term, gain_terms + simd.absolute(term)
-    sizes_in(shape, d, 0, n, sizes)
+        put(sizes, j, simd.absolute(get(d, j)))
     times_p(shape, space, d, excess)
     terms_of_p(shape, space, sizes, terms)
+    is_flat = _is_within(excess, terms, 0, n, _FLAT)
+    sizes_in(shape, d, 0, n, sizes)
     times_a(shape, space, d, after(excess, n))
     terms_of_a(shape, space, sizes, after(terms, n))
     project_cones(shape, space, excess, excess, n, cones, True)
     for i in span(cones, whole):
         limit = _limit_named(space, i - cones, -get(excess, i))
         put(excess, i, simd.where(simd.absolute(limit) < np.inf, get(excess, i), 0.0))
-    is_free = _is_within(shape, excess, terms, n, whole, _EXACT)
-    return (gain > _MARGIN * gain_terms) & is_free & _is_within(shape, excess, terms, 0, n, _FLAT)
+    share_largest(shape.cones, terms, n, whole, IN_A_CONE)
+    return (gain > _MARGIN * gain_terms) & is_flat & _is_within(excess, terms, n, whole, _EXACT)
 
 
 @inline
@@ -82,24 +88,33 @@ def _limit_named(space: Space, interval: int, y: Vector) -> Vector:
     return simd.where(y > 0.0, get(space.lower, interval), get(space.upper, interval))
 
 
+@inline
+def _noise(space: Space) -> Vector:
+    """What counts as zero in a move of size 1. It is above the rounding errors of a projection."""
+    return simd.maximum(threshold(space, 1e-5), 1e-13)
+
+
 @helper
-def _drop_noise(
-    shape: Shape, space: Space, v: Pointer, begin: int, end: int, is_normal: bool
-) -> None:
-    size = simd.splat(0.0)
+def _normalise(space: Space, v: Pointer, begin: int, end: int, is_normal: bool) -> None:
+    """Scale a move to about 1 in its units, and zero the entries that are then only noise."""
+    size, noise = simd.splat(0.0), _noise(space)
     for i in span(begin, end):
         unit = get(space.unit, i)
         size = larger(size, get(v, i) * unit if is_normal else get(v, i) / unit)
-    drop_small(shape, space, v, begin, end, threshold(space, 1e-5) * size, is_normal)
+    for i in span(begin, end):
+        entry, unit = get(v, i) / simd.binade(size), get(space.unit, i)
+        is_noise = simd.absolute(entry * unit if is_normal else entry / unit) <= noise
+        put(v, i, simd.where(is_noise, 0.0, entry))
 
 
 @helper
-def _is_within(
-    shape: Shape, excess: Pointer, terms: Pointer, begin: int, end: int, part: float
-) -> simd.Mask:
-    share_largest(shape.cones, terms, begin, end, IN_A_CONE)
+def _is_within(excess: Pointer, terms: Pointer, begin: int, end: int, part: float) -> simd.Mask:
+    """Terms whose squares could overflow or underflow prove nothing."""
     faults = simd.splat(0.0)
     for i in span(begin, end):
-        holds = (simd.absolute(get(excess, i)) <= part * get(terms, i)) & (get(terms, i) < np.inf)
-        faults = simd.count_in(faults, ~holds)
+        size = get(terms, i)
+        is_ordinary = (size == 0.0) | ((size >= SMALL) & (size <= LARGE))
+        faults = simd.count_in(
+            faults, ~(is_ordinary & (simd.absolute(get(excess, i)) <= part * size))
+        )
     return simd.is_blank(faults)

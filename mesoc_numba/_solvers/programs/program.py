@@ -130,7 +130,7 @@ def sizes_of(shape: Shape) -> tuple[int, ...]:
         **dict.fromkeys(["mass", "slope"], whole),
         **dict.fromkeys(["u", "moved", "prox", "linear", "gradient", "direction", "curved"], k),
     )
-    return tuple([WIDTH * (size + 3) for size in entries])  # a tile is read four columns at a time
+    return tuple([WIDTH * (size + 4) for size in entries])  # a tile is read four columns at a time
 
 
 @inline

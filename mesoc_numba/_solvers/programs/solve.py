@@ -14,7 +14,7 @@ from ..._simd.columns import get, larger, put_where
 from ..results import INFEASIBLE, MAX_ITER, SKIPPED, SOLVED, UNBOUNDED
 from . import certificates, newton, proximal, verdict
 from .program import CHECKS, HAS_RAY, IDLE, STEPS, TAKEN, Program, Shape, Space, carve
-from .transfer import ROUNDED_TO_FLOAT32, read, read_p, write
+from .transfer import ROUNDED_TO_FLOAT32, linear_cost, read, read_p, write
 from .units import choose_units
 
 _OPEN = -1.0  # in place of a status
@@ -46,7 +46,7 @@ def solve_programs(job: Program, start: int, stop: int, work: Pointer) -> int:
             write(job, space, first, simd.bits(given & ~lanes), status, unused, unused)
         while simd.bits(lanes) and not is_stopped(job.budget.data):
             _iterate(job, space, lanes)
-            lanes = _judge(job, space, first, lanes)
+            lanes = _judge(job, space, first, count, lanes)
     return 0
 
 
@@ -89,7 +89,7 @@ def _looks_solved(progress: proximal.Progress, tol: float) -> simd.Mask:
 
 
 @helper
-def _judge(job: Program, space: Space, first: int, lanes: simd.Mask) -> simd.Mask:
+def _judge(job: Program, space: Space, first: int, count: int, lanes: simd.Mask) -> simd.Mask:
     """Write the results of the lanes that have ended, and return the others, ready to go on.
 
     A ray shows that a problem is unbounded only if it is feasible. So such a lane starts again with
@@ -105,7 +105,7 @@ def _judge(job: Program, space: Space, first: int, lanes: simd.Mask) -> simd.Mas
 
     verdict.find_candidate(shape, space, tol)
     residual = verdict.infeasibility(shape, space, tol)
-    error, cost = verdict.nonstationarity(shape, space, tol)
+    error, quadratic = verdict.nonstationarity(shape, space, tol)
     residual = simd.where(had_ray, residual, larger(residual, error))
     is_solved = (residual <= tol) & (had_ray | ~(progress.moved > math.sqrt(tol)))
     is_spent = (get(numbers, STEPS) >= job.max_iter) | ~(progress.gradient < np.inf)
@@ -117,6 +117,7 @@ def _judge(job: Program, space: Space, first: int, lanes: simd.Mask) -> simd.Mas
     if job.is_narrow:
         is_spoilt = (status == SOLVED) & ~verdict.survives_float32(shape, space)
         status = simd.where(is_spoilt, ROUNDED_TO_FLOAT32, status)
+    cost = 0.5 * quadratic + linear_cost(job, space, first, count)
     write(job, space, first, simd.bits(lanes & (status >= 0.0)), status, residual, cost)
 
     lanes = lanes & (status == _OPEN)

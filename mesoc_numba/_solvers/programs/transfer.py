@@ -4,6 +4,7 @@ import numpy as np
 
 from ..._simd import Vector, helper, inline, row_of, simd, span
 from ..._simd.columns import fill, get, larger, put
+from ..._simd.limits import EPS
 from ..results import MAX_ITER, SKIPPED, SOLVED
 from . import cholesky
 from .matrices import diagonal_of_p
@@ -50,12 +51,13 @@ def read_p(job: Program, space: Space, first: int, count: int) -> Vector:
     """Return ASYMMETRIC, INDEFINITE or 0 for each lane."""
     n, rows = job.shape.n, job.shared if job.shares_p else job.own
     given = simd.at(row_of(rows, first), job.columns.P)
-    largest = skew = simd.splat(0.0)
+    largest = skew = lowest = simd.splat(0.0)
     for i in span(n):
         largest = larger(largest, simd.gather(given, i * (n + 1), rows.stride, count))
     fill(space.hessian, (simd.round_up(n, 4) + 1) * simd.round_up(n, 4), 0.0)
     for i in span(n):
         diagonal = simd.gather(given, i * (n + 1), rows.stride, count)
+        lowest = simd.minimum(diagonal, lowest)
         slack = _SLACK * simd.absolute(diagonal) + _NOISE * largest + 2.0**-1000
         put(space.direction, i, simd.sqrt(slack))
         row = cholesky.row_of(space.hessian, n, i)
@@ -67,8 +69,17 @@ def read_p(job: Program, space: Space, first: int, count: int) -> Vector:
             put(space.P, i * (i + 1) // 2 + j, 0.5 * below + 0.5 * above)
             put(row, j, 0.5 * below + 0.5 * above)
         put(row, i, diagonal_of_p(job.shape, space, i) + slack)
-    is_indefinite = cholesky.factorise(space.hessian, n) <= 0.0
+    is_indefinite = (cholesky.factorise(space.hessian, n) <= 0.0) | (lowest < -2 * EPS * largest)
     return simd.where(simd.is_blank(skew), simd.where(is_indefinite, INDEFINITE, 0.0), ASYMMETRIC)
+
+
+@inline
+def linear_cost(job: Program, space: Space, first: int, count: int) -> Vector:
+    """c.x for the candidate, with c as it was given. `space.c` is zeroed once a ray is found."""
+    c, total = simd.at(row_of(job.own, first), job.columns.c), simd.splat(0.0)
+    for j in span(job.shape.n):
+        total += simd.gather(c, j, job.own.stride, count) * get(point_of(job.shape, space), j)
+    return total
 
 
 @helper

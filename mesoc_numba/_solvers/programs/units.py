@@ -50,18 +50,24 @@ def choose_units(shape: Shape, space: Space) -> None:
         if not simd.bits(lanes) or done == _MOST_PASSES:
             break
         for i in span(n, whole):
-            put(found, i, simd.where(get(counts, i) > 0.0, 1.0 / get(squares, i), 0.0))
+            put(found, i, simd.where(get(counts, i) > 0.0, _bounded(1.0 / get(squares, i)), 0.0))
         squares_of_transpose(shape, space, after(found, n), found)
         _add_shares_of_cost(shape, space, found, False)
         most = simd.splat(1.0)
         for j in span(n):
-            new = simd.where(get(found, j) > 0.0, get(wanted, j) / get(found, j), 1.0)
+            new = simd.where(get(found, j) > 0.0, _bounded(get(wanted, j) / get(found, j)), 1.0)
             factor = new / get(squares, j)
             most = simd.maximum(simd.maximum(factor, 1.0 / factor), most)
             put_where(lanes, squares, j, new)
         lanes = lanes & (most > _SETTLED)
     for i in span(whole):
         put(space.unit, i, simd.sqrt(get(squares, i)))
+
+
+@inline
+def _bounded(square: Vector) -> Vector:
+    """An infinity would give NaN with the zeros that a problem has only for its batch's sake."""
+    return simd.minimum(square, 2.0**1000)
 
 
 @inline

@@ -155,7 +155,7 @@ def infeasibility(shape: Shape, space: Space, tol: float) -> Vector:
 
 @helper
 def nonstationarity(shape: Shape, space: Space, tol: float) -> tuple[Vector, Vector]:
-    """The worst error of P x + c = mu + A'y; and the cost. It comes after `infeasibility`."""
+    """The worst error of P x + c = mu + A'y; and x.P x. It comes after `infeasibility`."""
     n, point, normal = shape.n, point_of(shape, space), normal_of(shape, space)
     residual, terms, left = spare(shape, space, 2), spare(shape, space, 3), space.change
     sizes_in(shape, normal, n, n + shape.m, terms)
@@ -167,10 +167,10 @@ def nonstationarity(shape: Shape, space: Space, tol: float) -> tuple[Vector, Vec
         put(terms, j, get(terms, j) + get(left, j) + own)
     times_transpose(shape, space, after(normal, n), residual)
     times_p(shape, space, point, left)
-    cost = worst = cancelled = curved = worth = simd.splat(0.0)
+    quadratic = worst = cancelled = curved = worth = simd.splat(0.0)
     for j in span(n):
         c, px = get(space.c, j), get(left, j)
-        cost += get(point, j) * (0.5 * px + c)
+        quadratic += get(point, j) * px
         cancelled += simd.absolute(get(point, j) * c)
         curved += simd.absolute(get(point, j) * px)
         put(residual, j, px + c - get(normal, j) - get(residual, j))
@@ -185,15 +185,15 @@ def nonstationarity(shape: Shape, space: Space, tol: float) -> tuple[Vector, Vec
         limit = -get(space.b, i - n) if i < shape.cones.dim else get(point, i)
         worth += simd.absolute(get(normal, i) * limit)
     is_lost = (cancelled > _MOST_LOST * (worth + curved)) & (worth > 0.0)
-    return simd.where(is_lost, np.inf, worst), cost
+    return simd.where(is_lost, np.inf, worst), quadratic
 
 
 @helper
 def survives_float32(shape: Shape, space: Space) -> simd.Mask:
-    """Whether rounding x keeps its digits, and leaves three of the cost's and of the limits'."""
+    """Whether rounding x keeps its digits, and changes neither the cost nor a limit by much."""
     n, point, narrow = shape.n, point_of(shape, space), simd.local(simd.LINE, np.float32)
     error, product, sizes = space.change, spare(shape, space, 2), spare(shape, space, 3)
-    lost = energy = own_energy = moved = limits = simd.splat(0.0)
+    lost = energy = own_energy = simd.splat(0.0)
     sizes_in(shape, point, 0, n, sizes)
     for j in span(n):
         simd.store(narrow, 0, get(point, j))
@@ -204,15 +204,30 @@ def survives_float32(shape: Shape, space: Space) -> simd.Mask:
     for j in span(n):
         energy += get(error, j) * get(product, j)
         own_energy += get(point, j) * get(sizes, j)
-    times_a(shape, space, error, after(product, n))
-    for i in span(n, n + shape.m):
-        moved = larger(moved, get(product, i) / get(space.unit, i))
-        limit = simd.absolute(get(space.b, i - n)) + simd.absolute(get(point, i))
-        limits = larger(limits, limit / get(space.unit, i))
-        if i >= shape.cones.dim:  # a limit that is far below even this error is a zero with noise
-            row, j = get(point, i) + get(product, i), i - shape.cones.dim
-            kept = clamp(row, get(space.lower, j), get(space.upper, j))
-            excess, size = simd.absolute(row - kept), simd.absolute(kept)
-            lost = simd.where((excess > 0.05 * size) & (size > 1e-6 * excess), 1.0, lost)
     keeps_cost = (energy <= 1e-6 * own_energy) | (own_energy <= 0.0)
-    return (lost <= 2.0**-22) & keeps_cost & ((moved <= 1e-3 * limits) | (limits == 0.0))
+    times_a(shape, space, error, after(product, n))
+    return (lost <= 2.0**-22) & keeps_cost & _keeps_limits(shape, space, product, sizes)
+
+
+@inline
+def _keeps_limits(shape: Shape, space: Space, rows: Pointer, limits: Pointer) -> simd.Mask:
+    """Whether, if the rows move by this much, each stays within a twentieth of its limit.
+
+    A limit that is far below even that rounding error is a zero with noise.
+    """
+    n, whole, cones, point = shape.n, shape.n + shape.m, shape.cones.dim, point_of(shape, space)
+    for i in span(n, whole):
+        row = get(point, i) + get(rows, i)
+        if i < cones:
+            put(limits, i, get(space.b, i - n))
+        else:
+            put(limits, i, clamp(row, get(space.lower, i - cones), get(space.upper, i - cones)))
+            row -= get(limits, i)
+        put(rows, i, row)
+    project_cones(shape, space, rows, rows, n, cones, True)
+    share_largest(shape.cones, limits, n, whole, 1.0)
+    faults = simd.splat(0.0)
+    for i in span(n, whole):
+        excess, size = simd.absolute(get(rows, i)), get(limits, i)
+        faults = simd.count_in(faults, (excess > 0.05 * size) & (size > 1e-6 * excess))
+    return simd.is_blank(faults)
