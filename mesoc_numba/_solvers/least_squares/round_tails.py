@@ -369,11 +369,13 @@ def _may_be_held(problem: Problem, tail: _RoundTail, misfit: Pointer, doubt: flo
     The model's certificate fails to show that if an axis mixes columns of very different sizes,
     since the rounding of the large ones then hides the pull of the others.
     """
-    r, total, least, pull = problem.r, 0.0, np.inf, 0.0
+    r, total, least = problem.r, 0.0, np.inf
+    pull = 0.0  # the square of the tail's, over what the head can hold
     for j in span(tail.head, tail.end):
         gradient, slack = dot(at(r.columns, j * r.pitch), misfit, r.height), doubt * r.sizes[j]
         if j < tail.begin:
             total, least = total + gradient + slack, min(least, gradient + slack)
-        else:
-            pull = math.hypot(pull, max(abs(gradient) - slack, 0.0))
-    return pull <= (least if tail.dual else total)
+        elif abs(gradient) > slack:
+            share = (abs(gradient) - slack) / (least if tail.dual else total)
+            pull += share * share
+    return (least if tail.dual else total) >= 0.0 and pull <= 1.0
