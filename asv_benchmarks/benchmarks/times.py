@@ -75,7 +75,7 @@ class Fits(_Timed):
 class Programs:
     """Ten times the batch or the length should take ten times as long."""
 
-    params, param_names = [(1000, 1000), (10_000, 1000), (1000, 10_000)], ("count, length",)
+    params, param_names = ([(1000, 1000), (10_000, 1000), (1000, 10_000)],), ("count, length",)
     rounds, repeat, number, timeout = 1, 3, 1, 300
 
     def setup(self, size: tuple[int, int]) -> None:

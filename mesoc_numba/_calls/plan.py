@@ -56,7 +56,7 @@ class Plan:
         if not all(x.size for x in inputs):
             self.launch = _nothing(len(inputs), [x.blank for x in operation.outputs])
             return
-        if operation.for_few_rows and math.prod(batch) < 2 * threads.most():
+        if operation.for_few_rows and threads.are_few(math.prod(batch), operation.cost):
             operation = operation.for_few_rows
         dtypes = [*operation.inputs, *[x.written or x.dtype for x in operation.outputs]]
         sizes, forms = layout.forms(inputs + outputs, dtypes, len(inputs), operation.strided)
