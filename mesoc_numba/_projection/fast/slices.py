@@ -12,7 +12,7 @@ from .one_sweep import BACKWARD, FORWARD, TOGETHER, Prefetches, Swept, sweep, ti
 from .passes import BlockList
 from .stack import Source
 
-_SLICES = TOGETHER * WIDTH
+_SLICES = 16  # four tiles, or two of eight lanes. More would not fit a stack of 128 kB
 _LONGEST = 64  # of a slice: a word has a bit for each of its entries
 _WORTH_FOUR = 32  # if four tiles would have shorter slices, two leave fewer blocks, and are sooner
 _SHORTEST = 6  # shorter slices cost more to take apart than they save
@@ -23,8 +23,10 @@ MOST_SWEPT, MOST_SWEPT_WEIGHTED = _SLICES * _LONGEST, _SLICES * (WEIGHTED_CHAIN 
 SPILL = 8  # blocks are copied out this many at a time, so that few branches are mispredicted
 
 _GAP = WIDTH * (_LONGEST + 6)  # from one tile to the next
-_ROOM = TOGETHER * _GAP  # no two of the totals' and masses' tiles lie a multiple of 4 kB apart
-_SCRATCH = 2 * _ROOM + _SLICES
+_ROOM = (
+    _SLICES // WIDTH * _GAP
+)  # no two of the totals' and masses' tiles lie a multiple of 4 kB apart
+_SCRATCH = 2 * _ROOM + TOGETHER * WIDTH
 _AS_FLOAT = simd.pointer(np.arange(_LONGEST + 1.0))  # a load is quicker than a conversion
 
 
@@ -33,7 +35,7 @@ def sweep_slices(
     source: Source, weights: Pointer | None, begin: int, end: int, blocks: BlockList, count: int
 ) -> tuple[int, float]:
     """Append the blocks of z[begin:end] to `count` others. Return the new count, and sum |z|."""
-    tiles = TOGETHER if end - begin >= _SLICES * _WORTH_FOUR else 2
+    tiles = _SLICES // WIDTH if end - begin >= _SLICES * _WORTH_FOUR else 2
     total, length = simd.local(_SCRATCH, np.float64), (end - begin) // (tiles * WIDTH)
     mass, empty = at(total, _ROOM), at(total, 2 * _ROOM)
     length = length if length >= _SHORTEST else 0
