@@ -32,6 +32,11 @@ def add_compensated(total: Vector, excess: Vector, x: Vector) -> tuple[Vector, V
     return total + x, excess + ((total + x - total) - x)
 
 
+@inline
+def least_lane(x: Vector) -> float:
+    return simd.lane_of(simd.running_minimum(x), simd.WIDTH - 1)
+
+
 @helper
 def max_abs(v: Strided, n: int) -> float:
     """The largest magnitude; infinity if there is a NaN."""

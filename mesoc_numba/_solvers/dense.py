@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 from .._simd import WIDTH, Pointer, Rows, Vector, at, helper, inline, simd, span
+from .._simd.magnitude import least_lane
 
 Pair = tuple[Vector, Vector]
 PAIR = 2 * WIDTH
@@ -55,11 +56,6 @@ def measure(a: Pointer, n: int) -> tuple[float, bool]:
         lowest = simd.minimum(-simd.absolute(entries), lowest)
         nan_unless_finite += 0.0 * entries
     return -least_lane(lowest), simd.add_lanes(nan_unless_finite) == 0.0
-
-
-@inline
-def least_lane(x: Vector) -> float:
-    return simd.lane_of(simd.running_minimum(x), WIDTH - 1)
 
 
 @inline

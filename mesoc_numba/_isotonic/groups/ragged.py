@@ -20,6 +20,7 @@ from ..._runtime.accelerators import is_on
 from ..._runtime.jobs import invoke
 from ..._simd import WIDTH, Pointer, Rows, at, helper, inline, simd, span
 from ..._simd.limits import LARGEST
+from ..._simd.magnitude import least_lane
 
 MOST_GROUPS = 1 << 10  # a chunk ends at this many groups, or at CHUNK entries
 _BATCH_ROWS, _BATCH_ENTRIES = 64, TOGETHER * WIDTH * LONGEST
@@ -184,7 +185,7 @@ def _pad(row: Pointer, length: int, n: int, sign: float) -> None:
     lowest = simd.splat(0.0)
     for i in span(0, length, WIDTH):
         lowest = simd.minimum(-2.0 * simd.absolute(simd.load_within(row, i, length)), lowest)
-    filler = sign * simd.maximum(simd.last_lane(simd.running_minimum(lowest)), -LARGEST)
+    filler = sign * simd.maximum(least_lane(lowest), -LARGEST)
     for i in span(length, n, WIDTH):
         simd.store_within(row, i, n, filler)
 

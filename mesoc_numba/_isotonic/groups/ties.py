@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._simd import WIDTH, Pointer, Vector, at, helper, inline, simd, span
-from ..._simd.magnitude import add_compensated, safe_scale
+from ..._simd.magnitude import add_compensated, least_lane, safe_scale
 from .points import Points
 
 # The longest ties that are summed plainly. Their rounding then uses up only a small part of the
@@ -73,7 +73,7 @@ def _mean(y: Pointer, weights: Pointer | None, n: int, scale: float) -> tuple[fl
         entries = simd.within(i, n, simd.load(y, i), np.nan)
         low, high = simd.minimum(entries, low), simd.maximum(entries, high)
         total, excess = add_compensated(total, excess, _weights(entries, weights, i, scale))
-    least, most = _least_lane(low), -_least_lane(-high)
+    least, most = least_lane(low), -least_lane(-high)
     mass = simd.add_lanes(total - excess) if simd.add_lanes(total) < np.inf else np.inf
     if least >= most:
         return least if least == most else np.nan, mass
@@ -97,8 +97,3 @@ def _weights(entries: Vector, weights: Pointer | None, i: int, scale: float) -> 
         simd.splat(1.0) if weights is None else scale * simd.load(weights, i),
         0.0,
     )
-
-
-@inline
-def _least_lane(x: Vector) -> float:
-    return simd.lane_of(simd.running_minimum(x), WIDTH - 1)

@@ -10,7 +10,7 @@ import numpy as np
 from ..._runtime.jobs import Kernel
 from ..._simd import WIDTH, Pointer, at, inline, row_of, simd, span
 from ..._simd.limits import LARGE, SMALL
-from ..._simd.magnitude import add_compensated
+from ..._simd.magnitude import add_compensated, least_lane
 from ..plain.blocks import PAD, Fit, clear, stack_in
 from ..spec import Spec
 from .job import Epilogue, Job, count_results, fall_back, for_result
@@ -51,7 +51,7 @@ def _measure(v: Pointer, spec: Spec, r: float) -> tuple[float, float]:
         z = spec.sign * simd.load_within(v, i, spec.p)
         size += simd.absolute(z)
         lowest = simd.minimum(simd.within(i, spec.p, z, np.inf), lowest)
-    return r + simd.add_lanes(size), simd.lane_of(simd.running_minimum(lowest), WIDTH - 1)
+    return r + simd.add_lanes(size), least_lane(lowest)
 
 
 @inline

@@ -23,9 +23,8 @@ MOST_SWEPT, MOST_SWEPT_WEIGHTED = _SLICES * _LONGEST, _SLICES * (WEIGHTED_CHAIN 
 SPILL = 8  # blocks are copied out this many at a time, so that few branches are mispredicted
 
 _GAP = WIDTH * (_LONGEST + 6)  # from one tile to the next
-_ROOM = (
-    _SLICES // WIDTH * _GAP
-)  # no two of the totals' and masses' tiles lie a multiple of 4 kB apart
+# No two of the totals' and masses' tiles lie a multiple of 4 kB apart.
+_ROOM = _SLICES // WIDTH * _GAP
 _SCRATCH = 2 * _ROOM + TOGETHER * WIDTH
 _AS_FLOAT = simd.pointer(np.arange(_LONGEST + 1.0))  # a load is quicker than a conversion
 

@@ -14,7 +14,7 @@ from ..._projection.operations.projection import PROJECTION
 from ..._runtime.interrupt import spend_on_iteration
 from ..._runtime.operation import FAILED, FLOAT64
 from ..._simd import WIDTH, Pointer, Rows, Strided, at, inline, row_of, simd, span
-from ..._simd.magnitude import add_compensated
+from ..._simd.magnitude import add_compensated, least_lane
 from ..results import SOLVED
 from . import tiled_newton
 from .plain_newton import Intersection
@@ -95,5 +95,5 @@ def _dot(a: Pointer, x: Pointer, n: int) -> tuple[float, float, float]:
         term = simd.load_within(a, i, n) * entries
         total, excess = add_compensated(total, excess, term)
         terms, largest = terms + simd.absolute(term), simd.maximum(simd.absolute(entries), largest)
-    length = -simd.lane_of(simd.running_minimum(-largest), WIDTH - 1)
+    length = -least_lane(-largest)
     return simd.add_lanes(total - excess), simd.add_lanes(terms), length

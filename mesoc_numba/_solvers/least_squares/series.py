@@ -13,19 +13,8 @@ from ..._runtime.jobs import NO_WORDS, invoke
 from ..._runtime.operation import FLOAT64, REFUSED, Operation
 from ..._simd import WIDTH, Pointer, Rows, at, helper, inline, simd, span
 from ..._simd.limits import EPS, LARGEST, WEIGHT_RANGE
-from ..._simd.magnitude import safe_scale
-from ..dense import (
-    BLOCK,
-    PAIR,
-    Matrix,
-    clear,
-    dot,
-    eliminate,
-    least_lane,
-    measure,
-    padded,
-    with_lane,
-)
+from ..._simd.magnitude import least_lane, safe_scale
+from ..dense import BLOCK, PAIR, Matrix, clear, dot, eliminate, measure, padded, with_lane
 from ..results import SKIPPED, SOLVED, outputs
 from .active_set import active_set_work, solve_polyhedral
 from .design import Design

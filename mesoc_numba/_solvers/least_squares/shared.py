@@ -14,7 +14,8 @@ from ..._runtime.interrupt import is_stopped
 from ..._runtime.jobs import NO_WORDS, invoke
 from ..._runtime.operation import Operation
 from ..._simd import WIDTH, Pointer, Rows, at, inline, simd, span
-from ..dense import BLOCK, add_matrix_product, clear, least_lane, measure, padded
+from ..._simd.magnitude import least_lane
+from ..dense import BLOCK, add_matrix_product, clear, measure, padded
 from .admm import CHUNK, Admm, AdmmJob, SeriesChunk, admm_work, prepare, solve_chunk
 from .design import Floats, factorise
 from .problem import NUMBERS, RESIDUAL, SCALE, UNIT, Triangle
