@@ -25,7 +25,7 @@ from llvmlite import binding
 import mesoc_numba as mn
 
 from . import charts
-from .benchmarks import peers, programs, sorted_jobs
+from .benchmarks import peers, programs, sorted_jobs, threads
 from .benchmarks.contests import FEW_SHAPES, SECTIONS, Contest, batch, streaming
 from .benchmarks.inputs import ENTRIES, JOBS, LENGTHS, make
 from .benchmarks.reference import race
@@ -317,11 +317,21 @@ def cone_programs(run: Run) -> list[str]:
     ]
 
 
+def scaling(run: Run) -> list[str]:
+    rows, rounds = [], min(run.rounds, 5)
+    for name, call in threads.jobs(run.entries // 2).items():
+        gain, share = threads.gain_from_two(call, rounds), threads.serial_share(call, rounds=rounds)
+        rows.append([name, number(gain), f"{share:.0%}", number(threads.amdahl(share))])
+    header = ["Job", "Speed-up on 2 cores", "Serial share", f"Estimate for {threads.MANY} cores"]
+    return [table(header, rows)]
+
+
 PARTS: dict[str, Callable[[Run], list[str]]] = {
     "projections": projections,
     "pooling": pooling,
     "sorting": sorting,
     "tasks": lambda run: [ranges(TASKS, run._replace(rounds=min(run.rounds, 3)))],
+    "threads": scaling,
     "programs": cone_programs,
     "solver": lambda run: [ranges(IN_A_SOLVER, run)],
     "python": from_python,

@@ -16,10 +16,10 @@ from ._runtime.jobs import Kernel
 from ._runtime.operation import FLOAT32, FLOAT64
 from ._runtime.subnormals import is_flushing, unflushed
 from ._sorting.faults import check_penalties, counts_to, warn_of_rounded_ranks
+from ._sorting.operations import sorted_operation
 from ._sorting.permutahedron import permutahedron_rows
 from ._sorting.scores import score_array
 from ._sorting.sorted_l1 import prox_rows
-from ._sorting.sorted_rows import sorted_operation
 
 __all__ = ["project_permutahedron", "prox_sorted_l1", "soft_rank", "soft_sort"]
 

@@ -68,13 +68,14 @@ CALLS = {
 @pytest.mark.parametrize("name", CALLS)
 def test_a_function_plans_only_kernels_that_are_listed_for_it(name, monkeypatch, no_plans):
     """The calls are planned but not run, so nothing is compiled."""
-    planned = []
+    planned, jobs, flatten = [], [], launch.flatten
+    monkeypatch.setattr(launch, "flatten", lambda job, into: jobs.append(job) or flatten(job, into))
     monkeypatch.setattr(launch, "address_of", lambda variant: planned.append(variant) or 0)
     monkeypatch.setattr(launch.Launch, "_bind", lambda *_: lambda *arrays: 0)
     shapes = [(3,), (20, 9), (40, 50), (9, 200), (1, 70_000)]
     for shape, first, second, order in product(shapes, DTYPES, ["f8", "f4", "i2"], "CF"):
         CALLS[name](np.ones(shape, first, order), np.ones(shape, second, order))
-    needed = {x.key: x.name for variant in planned for x in lazy.reachable_from(variant)}
+    needed = {x.key for x in planned} | {x.key for job in jobs for x in lazy.variants_behind(job)}
     listed = {variant.key for variant in variants_for([name])}
     assert len(needed) > 5
     assert [key for key in needed if key not in listed] == []

@@ -38,9 +38,9 @@ def _weighted_trends(entries: int) -> Call:
     return _fit(y, weights=np.random.default_rng(1).uniform(0.5, 2, y.shape))
 
 
-def _long_vector(entries: int, tied: bool = False) -> Call:
+def _long_vector(entries: int) -> Call:
     [y] = -make("prices", max(entries // 3, 100_000), entries=1)
-    return _fit(y, x=np.arange(len(y)) // 2 if tied else None)
+    return _fit(y, x=np.random.default_rng(1).random(len(y)))
 
 
 def _long_rows(entries: int) -> Call:
@@ -98,7 +98,6 @@ JOBS: dict[str, Callable[[int], Call]] = {
     "largest_means": partial(_projection, "trend", 8, 0, "float64"),
     "weighted_means": _weighted_trends,
     "sweeps": partial(_projection, "calibration", 48, 0, "float64"),
-    "shared_row": _long_vector,
     "sieve": _long_rows,
     "runs": partial(_projection, "calibration", 1000, 0, "float64"),
     "esoc_newton": _extended,
@@ -109,10 +108,10 @@ JOBS: dict[str, Callable[[int], Call]] = {
     "batched_groups": partial(_groups, 16),
     "groups_in_place": partial(_groups, 1000),
     "short_ties": _ratings_by_dose,
-    "shared_groups": partial(_long_vector, tied=True),
     "sorting_network": partial(_slope, "dense", 30),
     "quicksort": partial(_slope, "dense", 1000),
     "screened_zeros": partial(_slope, "sparse", 1000),
+    "phases": _long_vector,
 }
 
 

@@ -1,6 +1,5 @@
 """A plan is all that is known of a call before its data. It holds no array of the caller's."""
 
-import math
 from collections.abc import Callable, Sequence
 from operator import itemgetter, methodcaller
 from typing import Any
@@ -9,7 +8,6 @@ import numpy as np
 
 from .._inputs import shapes
 from .._inputs.arrays import Array
-from .._runtime import threads
 from .._runtime.launch import Launch
 from .._runtime.operation import REFUSED, Operation
 from .._simd import JIT
@@ -56,8 +54,6 @@ class Plan:
         if not all(x.size for x in inputs):
             self.launch = _nothing(len(inputs), [x.blank for x in operation.outputs])
             return
-        if operation.for_few_rows and threads.are_few(math.prod(batch), operation.cost):
-            operation = operation.for_few_rows
         dtypes = [*operation.inputs, *[x.written or x.dtype for x in operation.outputs]]
         sizes, forms = layout.forms(inputs + outputs, dtypes, len(inputs), operation.strided)
         if any(form.staged for form in forms):

@@ -202,6 +202,6 @@ def _act_on(
             x.size for x in request.check_arguments(inputs)[1].values()
         ):
             raise RuntimeError("the input changed while it was being read")
-    if flags & PARTLY:
+    if flags & REFUSED and flags & PARTLY:
         for result in results if out is None else [shapes.vectors(out, "out", request.axis)]:
             faults.spread_nan(result)

@@ -20,9 +20,9 @@ from .._runtime.jobs import Kernel
 from .._runtime.operation import Operation
 from .._runtime.subnormals import keeps_subnormals
 from .._sorting.faults import check_penalties
+from .._sorting.operations import sorted_operation
 from .._sorting.permutahedron import permutahedron_derivative_rows, permutahedron_rows
 from .._sorting.sorted_l1 import prox_derivative_rows, prox_rows
-from .._sorting.sorted_rows import sorted_operation
 
 
 class Operator(NamedTuple):

@@ -19,7 +19,9 @@ from .._runtime.operation import FLOAT32, Operation
 from .columns.offsets import cuts_of, offsets_array
 from .columns.ordinals import ordinal_array
 from .faults import check_fit
-from .groups.operations import Cuts, grouped_fit, ranking
+from .groups.marks import ranking
+from .groups.offsets import Cuts
+from .groups.operations import grouped_fit
 from .methods.driver import DIRECTION, QUANTILE, UNIMODAL, each_group
 from .methods.entries import Settings
 from .options import FitOptions

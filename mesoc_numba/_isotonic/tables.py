@@ -13,11 +13,13 @@ from .._calls.route import run
 from .._inputs import labels, shapes
 from .._inputs.column import Array, Column
 from .._inputs.errors import BadVectorError, first_place
+from .._runtime.chunks import VERY_LONG
 from .columns import by as by_columns
 from .columns.by import LabelColumn
 from .faults import check_fit
 from .fit import copy_out, fit_arrays, reader
-from .groups.by_label import counting, numbering
+from .groups.gathering import MOVED_SIZES, counting, moving
+from .groups.numbering import numbering
 from .options import FitOptions
 
 
@@ -38,14 +40,25 @@ class Grouping(NamedTuple):
             raise ValueError(
                 f"by has {len(self.places)} labels, but the vectors have {x.shape[-1]} entries"
             )
-        moved = np.empty(x.shape, x.dtype)
-        moved[(..., self.places) if x.ndim > 1 else self.places] = x
-        return moved[..., : self.offsets[-1]]
+        return self._moved(x, back=False)[..., : self.offsets[-1]]
 
     def back(self, fit: Array) -> Array:
         if skipped := len(self.places) - fit.shape[-1]:
             fit = np.concatenate([fit, np.full((*fit.shape[:-1], skipped), np.nan, fit.dtype)], -1)
-        return fit.take(self.places, -1)
+        return self._moved(fit, back=True)
+
+    def _moved(self, x: Array, back: bool) -> Array:
+        """A kernel moves large arrays of the usual sizes of entry, so that threads can share it."""
+        moved: Array
+        if x.size >= VERY_LONG and x.itemsize in MOVED_SIZES and not x.dtype.hasobject:
+            words = x.view(f"i{x.itemsize}")
+            moved = run(_moving, (back,), -1, False, None, words, self.places).view(x.dtype)
+        elif back:
+            moved = x.take(self.places, -1)
+        else:
+            moved = np.empty(x.shape, x.dtype)
+            moved[(..., self.places) if x.ndim > 1 else self.places] = x
+        return moved
 
     @contextmanager
     def naming_faults(self, inputs: dict[str, Array], options: FitOptions) -> Iterator[None]:
@@ -152,3 +165,8 @@ def _numbering(keys: Array, axis: int) -> OperationAndInputs:
 @planner("by", reals=False)
 def _counting(numbers: Array, axis: int, count: int) -> OperationAndInputs:
     return counting(len(numbers), count), {"by": numbers}
+
+
+@planner("y", "by", reals=False)
+def _moving(x: Array, places: Array, axis: int, back: bool) -> OperationAndInputs:
+    return moving(len(places), x.dtype, back), {"y": x, "by": places}

@@ -1,6 +1,6 @@
 """The entries for rows that the user's own function has checked, and has found fit for a kernel."""
 
-from .._projection.fast.job import job_on
+from .._projection.fast.job import Job
 from .._projection.fast.runs import row_work
 from .._projection.fast.single_vector import LONGEST, LONGEST_WEIGHTED, project_row_alone
 from .._projection.fast.table import slot_of
@@ -23,7 +23,7 @@ def enter_checked(checked: Checked, start: int, stop: int, work: Pointer) -> int
     table, variant, is_one_vector, fields, v, out, weights = checked
     call = call_of(table, variant, is_one_vector)
     spec = Spec(*fields, True)
-    job, floats = job_on(spec, call.kernels, v, out, weights, None), enter_ieee()
+    job, floats = Job(spec, call.kernels, v, out, weights, None, None), enter_ieee()
     if is_one_vector and spec.p <= (_LONGEST if weights is None else _LONGEST_WEIGHTED):
         flags = project_row_alone(job, 0, work)  # through its slot, it would take a quarter longer
     elif is_one_vector:

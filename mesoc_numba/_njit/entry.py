@@ -6,7 +6,7 @@ so a user waits only for those that the data need.
 
 from typing import Any
 
-from .._projection.fast.job import job_on
+from .._projection.fast.job import Job
 from .._projection.fast.table import ALONE, IN_A_BATCH, SLOTS, slot_of, takes_any_step
 from .._projection.operations.product import CompiledCall, call_on_cone
 from .._projection.spec import factors_in, repeat_at
@@ -148,10 +148,10 @@ def _project(call: Call, work: Pointer) -> int:
         return call_on_cone(prepared, factors_in(call.cone), v, None, out, rows, work)
     kernel = prepared.kernels[slot_of(spec, prepared.traits)]
     if call.other.ndim < 0:
-        return invoke(kernel, job_on(spec, prepared.kernels, v, out, None, None), 0, rows, work)
+        return invoke(kernel, Job(spec, prepared.kernels, v, out, None, None, None), 0, rows, work)
     if call.function == FIT:
-        return invoke(kernel, job_on(spec, prepared.kernels, v, out, other, None), 0, rows, work)
-    return invoke(kernel, job_on(spec, prepared.kernels, v, out, None, other), 0, rows, work)
+        return invoke(kernel, Job(spec, prepared.kernels, v, out, other, None, None), 0, rows, work)
+    return invoke(kernel, Job(spec, prepared.kernels, v, out, None, other, None), 0, rows, work)
 
 
 @inline

@@ -53,7 +53,7 @@ def _pooling(*variants: int, products: bool = False) -> Section:
         kernels = variants_for(epilogue, alone=variant < slots.FLOAT32_WEIGHTS, **dtypes)
         section |= enumerate(kernels, slots.POOLING + SLOTS * variant)
         if products:
-            product = Product(sample_job(NO_WORDS, **dtypes), Factors(NO_WORDS, 0, 0, 0), 0, 0)
+            product = Product(sample_job(NO_WORDS, **dtypes), Factors(NO_WORDS, 0, 0, 0), 0)
             section[slots.PRODUCTS + variant] = Variant(product_rows, product)
     return section
 

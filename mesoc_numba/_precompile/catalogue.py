@@ -16,13 +16,15 @@ from .._frameworks import operators
 from .._isotonic.curves.interpolate import Sizes, interpolation
 from .._isotonic.curves.knot_search import knot_search
 from .._isotonic.curves.locate import locating
-from .._isotonic.groups.by_label import counting, numbering
-from .._isotonic.groups.operations import MARKS, Cuts, grouped_fit, ranking
+from .._isotonic.groups.gathering import MOVED_SIZES, counting, moving
+from .._isotonic.groups.marks import MARKS, ranking
+from .._isotonic.groups.numbering import numbering
+from .._isotonic.groups.offsets import Cuts
+from .._isotonic.groups.operations import grouped_fit
 from .._isotonic.methods.driver import DIRECTION, QUANTILE, UNIMODAL, Method, each_group
 from .._isotonic.methods.entries import Settings
 from .._njit.hints import IN_KERNELS
 from .._njit.table import variants_needed_by
-from .._projection.fast.runs import VERY_LONG
 from .._projection.operations.cases import CASES
 from .._projection.operations.derivative import DERIVATIVE
 from .._projection.operations.distance import DISTANCE
@@ -30,6 +32,7 @@ from .._projection.operations.membership import membership
 from .._projection.operations.pooled import Target, pooling_operation
 from .._projection.operations.projection import PROJECTION
 from .._projection.spec import Spec, repeat_text
+from .._runtime.chunks import VERY_LONG
 from .._runtime.jobs import Kernel, Variant
 from .._runtime.launch import variants_of
 from .._runtime.operation import FLOAT32, FLOAT64, Operation
@@ -40,9 +43,9 @@ from .._solvers.hyperplane.linear import linear
 from .._solvers.least_squares.series import SeriesOptions
 from .._solvers.least_squares.shared import shared_design_operation
 from .._solvers.programs import call as programs
+from .._sorting.operations import sorted_operation
 from .._sorting.permutahedron import permutahedron_rows
 from .._sorting.sorted_l1 import prox_rows
-from .._sorting.sorted_rows import sorted_operation
 
 Needs = Callable[[], Iterable[Operation | Variant]]
 
@@ -87,7 +90,9 @@ def _methods(*methods: Method) -> Iterator[Operation]:
     for method, x, result in product(methods, simd.DTYPES, _FLOATS):
         dtypes = {"y": result, "x": x, "marks": MARKS}
         yield each_group(method, Settings(), VERY_LONG, False, False, dtypes, result, cuts)
-    yield from (ranking(1, False, {"x": FLOAT64}, None), numbering(1), counting(1, 1))
+    yield from (ranking(VERY_LONG, False, {"x": x}, None) for x in simd.DTYPES)
+    yield from (numbering(VERY_LONG), counting(VERY_LONG, 1))
+    yield from (moving(VERY_LONG, np.dtype(f"i{size}"), False) for size in MOVED_SIZES)
 
 
 def _grouped_fits() -> Iterator[Operation]:
@@ -116,12 +121,12 @@ def _interpolations() -> Iterator[Operation]:
         yield interpolation(
             Sizes(1, 1, 1, 0, 0), dtypes | ({"groups": MARKS} if has_groups else {})
         )
-    yield numbering(1)
+    yield numbering(VERY_LONG)
 
 
 def _curves() -> Iterator[Operation]:
     yield from _grouped_fits()
-    yield from (knot_search(1, 1, dtype) for dtype in _FLOATS)
+    yield from (knot_search(VERY_LONG, 1, dtype) for dtype in _FLOATS)
     yield from _interpolations()
     yield locating(0.0)
 
@@ -132,7 +137,8 @@ def _sorted(kernel: Kernel, roles: str, samples: Iterable[Sequence[np.dtype]]) -
     def operations() -> Iterator[Operation]:
         for dtypes in samples:
             given: Any = dict(zip(roles, dtypes, strict=True))
-            yield sorted_operation(kernel, 1, FLOAT32 if dtypes[0] == FLOAT32 else FLOAT64, **given)
+            result = FLOAT32 if dtypes[0] == FLOAT32 else FLOAT64
+            yield sorted_operation(kernel, VERY_LONG, result, **given)
         yield from _screens()
 
     return operations

@@ -15,7 +15,6 @@ NAMES = (
     "largest_means",
     "weighted_means",
     "sweeps",
-    "shared_row",
     "sieve",
     "runs",
     "esoc_newton",
@@ -26,15 +25,17 @@ NAMES = (
     "batched_groups",
     "groups_in_place",
     "short_ties",
-    "shared_groups",
     "sorting_network",
     "quicksort",
     "screened_zeros",
+    "phases",
 )
-_BUILT_ON_RUNS = "shared_row", "sieve"
-_COMPILED_ONLY = "float32_lanes", "shared_row", "shared_groups"  # they have no twin in NumPy
+_BUILT_ON_RUNS = "sieve", "phases"
+_COMPILED_ONLY = "float32_lanes", "phases"  # they have no twin in NumPy
+_FORMER_NAMES = {"shared_row": "phases", "shared_groups": "phases"}
 
-WITHOUT = frozenset(os.environ.get("MESOC_NUMBA_WITHOUT", "").replace(",", " ").split())
+_given = os.environ.get("MESOC_NUMBA_WITHOUT", "").replace(",", " ").split()
+WITHOUT = frozenset(_FORMER_NAMES.get(name, name) for name in _given)
 if _unknown := sorted(WITHOUT - {"all", *NAMES}):
     raise ValueError(
         f"MESOC_NUMBA_WITHOUT names {', '.join(_unknown)}, but the accelerators are "

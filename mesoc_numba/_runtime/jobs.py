@@ -130,6 +130,14 @@ def words_of(_: Any, job: Any) -> Any:
 
 
 @intrinsic
+def count_words(_: Any, job: Any) -> Any:
+    def lower(context: Any, builder: Builder, signature: Any, arguments: Any) -> Value:
+        return I64(len([*_leaves(builder, job, *arguments)]))
+
+    return INT(job), lower
+
+
+@intrinsic
 def _invoke(_: Any, kernel: Any, job: Any, start: Any, stop: Any, work: Any) -> Any:
     def lower(context: Any, builder: Builder, signature: Any, arguments: Any) -> Value:
         function, words, *others = arguments

@@ -13,18 +13,18 @@ from numpy.typing import NDArray
 from .._simd import JIT, WIDTH, Rows, simd
 from .._simd.memory import LINE
 from . import entry, interrupt, threads
+from .accelerators import is_on
 from .compile import address_of
 from .jobs import Variant, flatten, pack
-from .lazy import reachable_from
-from .operation import Operation
+from .lazy import variants_behind
+from .operation import Operation, Phases
+from .phases import FewRows, few_rows, run_rows
 from .staging import copier, copiers, dtypes_read_as
 from .team import LOOP, new_team
 from .walk import HEADER_WORDS, MOST_WORDS, STAGE, WALK, Header, Placement
 
-STAGED_ENTRIES = (
-    1 << 14
-)  # entries of each array that are staged at a time, to stay in the second cache
-_CHUNK_COST = 1 << 16  # of the rows that a thread claims at a time
+STAGED_ENTRIES = 1 << 14  # of each array at a time, so that they stay in the second cache
+_CLAIM_COST = 1 << 16  # of the rows that a thread claims at a time
 _GRAIN = 16  # rows; whole tiles, and whole cache lines of an array that lies by columns
 _INT64 = np.dtype(np.int64)
 
@@ -46,12 +46,14 @@ class Launch:
 
     def __init__(self, operation: Operation, sizes: tuple[int, ...], forms: Sequence[Form]) -> None:
         self._rows, self._budget_place = math.prod(sizes), len(forms)
+        if operation.phases and threads.are_few(self._rows) and is_on("phases"):
+            operation = _in_phases(operation, operation.phases)
         self._operation = operation = _without_idle_budget(operation, self._rows)
         self.call: Callable[..., int]
         if not JIT:
             self.call = lambda *arrays: _interpret(operation, sizes, forms, arrays)
             return
-        if operation.team_work or operation.worst_cost:
+        if _takes_words(operation):
             forms = [*forms, Form(_INT64, (0,) * len(sizes), 1, 8, _INT64, False, False)]
         self._words, buffers = self._lay_out(sizes, forms)
         self._work = buffers + operation.work + LINE  # `walk` aligns it
@@ -86,7 +88,7 @@ class Launch:
                 buffers += LINE * -(-min(staged_rows, self._rows) * row_stride_bytes // (8 * LINE))
             layout += placement + form.strides
         header = Header(
-            kernel=address_of(Variant(self._operation.kernel, job)),
+            kernel=address_of(_variant(self._operation, job)),
             words=len(self._fields),
             arrays=len(forms),
             axes=len(sizes),
@@ -105,8 +107,8 @@ class Launch:
         if self._operation.worst_cost:
             cost = self._rows * self._operation.cost
             enter = partial(interrupt.run_interruptibly, enter, self._budget_place, cost)
-        if self._operation.team_work:
-            return partial(self._share_each_row, enter)
+        if self._operation.kernel is run_rows and self._operation.phases:
+            return partial(self._share_each_row, enter, self._operation.phases.work)
         if threads.may_pay(self._rows, self._operation.cost):
             return partial(self._share_the_rows, enter)
         return enter if work <= entry.STACK_WORK else lambda *arrays: enter(*arrays, np.empty(work))
@@ -116,16 +118,16 @@ class Launch:
         with threads.reserve(self._rows, cost) as count:
             if count == 1:
                 return enter(*arrays, np.empty(self._work))
-            chunk = max(1, min(_CHUNK_COST // cost, self._rows // (8 * count)))
+            chunk = max(1, min(_CLAIM_COST // cost, self._rows // (8 * count)))
             chunk = max(chunk, min(self._operation.together, -(-self._rows // count)))
             if self._rows >= 2 * count * _GRAIN:
                 chunk = max(_GRAIN, chunk - chunk % _GRAIN)
             team = new_team(count, chunk, self._work)
             return enter(*arrays, team, team)  # the team brings its own scratch
 
-    def _share_each_row(self, enter: Callable[..., int], *arrays: NDArray[Any]) -> int:
+    def _share_each_row(self, enter: Callable[..., int], work: int, *arrays: NDArray[Any]) -> int:
         with threads.reserve(self._rows * self._operation.cost, 1) as count:
-            team = new_team(count, 1, self._operation.team_work)
+            team = new_team(count, 1, work)
             return enter(*arrays, team, np.empty(self._work))
 
 
@@ -137,12 +139,29 @@ def variants_of(operation: Operation) -> Iterator[Variant]:
         yield from copiers(dtypes_read_as(wanted), wanted, is_output=False)
     for output, wanted in zip(operation.outputs, written, strict=True):
         yield from copiers([output.dtype], wanted, is_output=True)
-    last = [_INT64] if operation.team_work or operation.worst_cost else []  # a team, or a budget
+    last = [_INT64] if _takes_words(operation) else []
     dtypes = [*operation.inputs, *written, *last]
     job = operation.job(*[Rows(simd.pointer(np.empty(0, dtype)), 0, 1) for dtype in dtypes])
-    yield from reachable_from(Variant(operation.kernel, job))
-    if operation.for_few_rows:
-        yield from variants_of(operation.for_few_rows)
+    yield _variant(operation, job)
+    yield from variants_behind(job)
+    if operation.phases and operation.kernel is not run_rows and is_on("phases"):
+        yield from variants_of(_in_phases(operation, operation.phases))
+
+
+def _in_phases(operation: Operation, phases: Phases) -> Operation:
+    def job(*rows: Rows) -> FewRows:
+        return few_rows(phases, phases.job(*rows[:-1]), team=rows[-1].data)
+
+    return operation._replace(kernel=run_rows, job=job, work=0)
+
+
+def _takes_words(operation: Operation) -> bool:
+    """Whether its job takes a team or a budget, after the outputs."""
+    return operation.kernel is run_rows or operation.worst_cost > 0
+
+
+def _variant(operation: Operation, job: Any) -> Variant:
+    return Variant(run_rows) if operation.kernel is run_rows else Variant(operation.kernel, job)
 
 
 def _without_idle_budget(operation: Operation, rows: int) -> Operation:

@@ -114,19 +114,14 @@ def slots_on(job: Any, *kernels: Kernel) -> Pointer:
     return _tables[key]
 
 
-def reachable_from(variant: Variant) -> Iterator[Variant]:
-    """The variant, and all that it may call through the tables in its job."""
-    yield variant
+def variants_behind(job: Any) -> Iterator[Variant]:
+    """All that a kernel may call through the tables in its job, directly or not."""
     fields: list[Any] = []
-    flatten([variant.job], fields)
+    flatten([job], fields)
     for field in fields:
-        yield from variants_in(field)
-
-
-def variants_in(table: object) -> Iterator[Variant]:
-    """All that can be reached from a table's slots; nothing for any other object."""
-    for variant in filter(None, _variants.get(id(table), ())):
-        yield from reachable_from(variant)
+        for variant in filter(None, _variants.get(id(field), ())):
+            yield variant
+            yield from variants_behind(variant.job)
 
 
 def export(name: str, table: Pointer) -> Callable[[], Pointer]:

@@ -27,6 +27,16 @@ class Output(NamedTuple):
     blank: int = 0  # the number for a vector of no entries
 
 
+class Phases(NamedTuple):
+    """How threads share the work on one long row; see `phases`."""
+
+    kernels: tuple[Kernel, ...]  # one for each kind of phase. A row begins with the first
+    job: Callable[..., Any]  # as `Operation.job`
+    tasks: int = 1  # in the first phase
+    room: int = 0  # float64 of scratch for each row
+    work: int = 0  # and for each thread
+
+
 class Operation(NamedTuple):
     kernel: Kernel
     job: Callable[..., Any]  # makes the job, from the Rows of each input and then of each output
@@ -35,10 +45,7 @@ class Operation(NamedTuple):
     cost: int  # of a row, in entries projected; each is about a nanosecond
     work: int = 0  # float64 of scratch for each thread
     strided: bool = True  # whether the kernel takes rows whose step is not 1
-    # What to run instead if there are too few rows to go round the threads. Its kernel starts on
-    # the calling thread and shares each row among a team, which its `job` takes after the outputs.
-    for_few_rows: "Operation | None" = None
-    team_work: int = 0  # float64 of scratch for each thread of that team
+    phases: Phases | None = None  # what to run instead if the rows are too few for the threads
     # The lengths of a single vector for which a plan of this operation can be used again. Only the
     # first two words of the job, `Spec.n` and `Spec.p`, are then changed.
     lengths: range = range(0)

@@ -29,17 +29,19 @@ def new_team(threads: int, chunk: int, work: int) -> NDArray[np.int64]:
 
 
 @inline
+def threads_in(team: Pointer) -> int:
+    threads: int = team[_THREADS]
+    return threads
+
+
+@inline
 def share(team: Pointer, kernel: int, job: Any, count: int) -> int:
     """Run the kernel at an address on the range from 0 to `count`, and return its flags."""
     scratch = simd.view_as(at(team, _WORDS), np.float64)
-    if team[_THREADS] == 1:
+    if team[_THREADS] == 1 or count == 1:
         return invoke(kernel, job, 0, count, scratch)
-    team[_KERNEL], team[_JOB], team[_CLAIMS], team[_FLAGS] = (
-        kernel,
-        simd.address(words_of(job), 0),
-        0,
-        0,
-    )
+    team[_KERNEL], team[_JOB] = kernel, simd.address(words_of(job), 0)
+    team[_CLAIMS] = team[_FLAGS] = 0
     return invoke(team[_LOOP], team, 0, count, scratch)
 
 

@@ -21,7 +21,6 @@ from .numba_internals import threading_layer
 # The work, in entries projected, that pays for each thread that is still spinning after the last
 # call; and for waking the threads once they sleep, which in a virtual machine takes up to 2 ms.
 THREAD_COST, WAKING_COST = 1 << 15, 1 << 19
-_CHUNK_COST = 1 << 14  # of the parts in which a row is shared
 _SPINNING = 0.004  # seconds; the `workqueue` layer's threads never spin
 _last_call, _streak = -math.inf, 0
 
@@ -36,12 +35,9 @@ def may_pay(rows: int, row_cost: int) -> bool:
     return rows > 1 and rows * row_cost >= 2 * THREAD_COST
 
 
-def are_few(rows: int, row_cost: int) -> bool:
-    """Whether threads should share one row after another, and not each take whole rows.
-
-    That takes launches for every row, so it pays only if a row has more chunks than there are rows.
-    """
-    return rows < 2 * most() and rows < row_cost // _CHUNK_COST
+def are_few(rows: int) -> bool:
+    """Whether threads should share long rows in phases, because whole rows would not go round."""
+    return rows < 2 * most()
 
 
 def most() -> int:

@@ -13,6 +13,7 @@ from .emit import F32, F64, FLOAT, I64, INT, MEMORY, Builder, Value, compiled_as
 from .jit import inline
 from .loops import span
 from .memory import (
+    AHEAD,
     Pointer,
     Rows,
     Strided,
@@ -25,6 +26,7 @@ from .memory import (
     store_within,
     view_as,
 )
+from .records import if_given
 from .vector import WIDTH
 
 # A dtype's code is its size in bytes, plus a number for its class. Code 0 stands for no array.
@@ -154,6 +156,17 @@ def read_doubles(a: Untyped, n: int, into: Pointer, ahead: int) -> None:
     else:
         for i in span(n):
             into[i] = number_at(a, i)
+
+
+@inline
+def as_doubles(a: Untyped | None, begin: int, n: int, scratch: Pointer) -> Any:
+    """n entries from `begin` on, as adjacent float64: where they lie, or else in the scratch."""
+    if a is None:
+        return if_given(a, scratch)
+    if are_adjacent_doubles(a):
+        return at(view_as(a.data, np.float64), begin)
+    read_doubles(entries_from(a, 0, begin), n, scratch, AHEAD)
+    return scratch
 
 
 @inline

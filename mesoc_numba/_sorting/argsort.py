@@ -11,6 +11,7 @@ import numpy as np
 
 from .._runtime import lazy
 from .._runtime.accelerators import is_on
+from .._runtime.chunks import chunk_of
 from .._runtime.jobs import NO_WORDS, Variant, invoke
 from .._runtime.memo import memoized
 from .._simd import WIDTH, Pointer, Rows, Strided, at, helper, inline, simd, span
@@ -45,18 +46,19 @@ def sort_slots(dtype: type) -> Pointer:
 
 
 def sort_variants(dtype: type) -> list[Variant]:
-    floats = simd.pointer(np.empty(0))
-    job = Sort(NO_WORDS, 0, floats, floats, simd.pointer(np.empty(0, dtype)))
+    job = sample_job(dtype)
     own = [Variant(kernel, job) for kernel in (sort_rows, mend, sort_plainly)]
-    return [
-        *own,
-        *(Variant(kernel, Keys(NO_WORDS, floats)) for kernel in (quicksort, heapsort_keys)),
-    ]
+    return own + [Variant(x, Keys(NO_WORDS, job.rising)) for x in (quicksort, heapsort_keys)]
+
+
+def sample_job(dtype: type) -> Sort:
+    floats = simd.pointer(np.empty(0))
+    return Sort(NO_WORDS, 0, floats, floats, simd.pointer(np.empty(0, dtype)))
 
 
 def sort_rows(job: Sort, start: int, stop: int, work: Pointer) -> int:
     """`work` has room for a row and a vector."""
-    n, tags, flags = job.n, _tags_for(job.n), 0
+    n, tags, flags = job.n, tags_for(job.n), 0
     in_tiles = n <= LONGEST_IN_TILES and (stop - start > 1 or n <= LEAF)
     for first in span(start, stop, WIDTH):
         count = WIDTH if first + WIDTH < stop else stop - first
@@ -67,15 +69,14 @@ def sort_rows(job: Sort, start: int, stop: int, work: Pointer) -> int:
             if not in_tiles and not _QUICKSORT:
                 flags |= invoke(job.kernels[_PLAIN], row, 0, n, work)
                 continue
-            if not in_tiles and not _make_keys(row, tags):
-                flags |= _sort_keys(row, 0, n, work)
-            if not _read_keys(row, 0, n, tags):
-                flags |= invoke(job.kernels[_MEND], row, 0, n, work)
+            if not in_tiles and not make_keys(row, 0, n, tags):
+                flags |= sort_keys(row, 0, n, work)
+            flags |= read_and_mend(row, 0, n, tags, work)
     return flags
 
 
 @inline
-def _tags_for(n: int) -> int:
+def tags_for(n: int) -> int:
     """The mask of the bits of a key that hold an index."""
     tags = 1
     while tags < n - 1:
@@ -94,20 +95,27 @@ def _sort_keys_in_a_tile(job: Sort, first: int, count: int, tags: int) -> None:
 
 
 @inline
-def _make_keys(row: Sort, tags: int) -> bool:
+def make_keys(row: Sort, begin: int, end: int, tags: int) -> bool:
     """Put the keys in `rising`. Return whether they are in order already."""
     previous, falls = simd.splat(-np.inf), 0
-    for i in span(0, row.n, WIDTH):
-        keys = simd.within(i, row.n, simd.with_tags(simd.load(row.values, i), tags, i, 1), np.inf)
+    for i in span(begin, end, WIDTH):
+        keys = simd.within(i, end, simd.with_tags(simd.load(row.values, i), tags, i, 1), np.inf)
         simd.store(row.rising, i, keys)
         previous, falls = keys, falls | simd.bits(keys < simd.shift_in(previous, keys))
     return not falls
 
 
 @inline
-def _sort_keys(row: Sort, begin: int, end: int, spare: Pointer) -> int:
+def sort_keys(row: Sort, begin: int, end: int, spare: Pointer) -> int:
     keys = Keys(at(row.kernels, _HEAPSORT), at(row.rising, begin))
     return invoke(row.kernels[_QUICK], keys, 0, end - begin, spare)
+
+
+@inline
+def read_and_mend(row: Sort, begin: int, end: int, tags: int, spare: Pointer) -> int:
+    if _read_keys(row, begin, end, tags):
+        return 0
+    return invoke(row.kernels[_MEND], row, begin, end, spare)
 
 
 @inline
@@ -130,7 +138,7 @@ def mend(row: Sort, start: int, stop: int, spare: Pointer) -> int:
     A new key has the bits that the tag hid, and below those the tag. As a positive float, it
     has room for both unless the row has over 2**31 entries.
     """
-    words, tags, flags = simd.view_as(row.rising, np.int64), _tags_for(row.n), 0
+    words, tags, flags = simd.view_as(row.rising, np.int64), tags_for(row.n), 0
     width, i = simd.count_set(tags), start + 1
     dropped = 2 * width - _KEY_BITS if 2 * width > _KEY_BITS else 0
     while i < stop:
@@ -138,14 +146,14 @@ def mend(row: Sort, start: int, stop: int, spare: Pointer) -> int:
             i += 1
             continue
         begin, end, leading = i - 1, i + 1, words[i] & ~tags
-        while begin > 0 and words[begin - 1] & ~tags == leading:
+        while begin > start and words[begin - 1] & ~tags == leading:
             begin -= 1
-        while end < row.n and words[end] & ~tags == leading:
+        while end < stop and words[end] & ~tags == leading:
             end += 1
         for k in span(begin, end):
             hidden = (~words[k] if leading < 0 else words[k]) & tags
             words[k] = _LEAST_KEY + (hidden >> dropped << width | simd.to_int(row.order[k]) >> 1)
-        flags |= _sort_keys(row, begin, end, spare)
+        flags |= sort_keys(row, begin, end, spare)
         if not _read_keys(row, begin, end, tags):
             flags |= invoke(row.kernels[_PLAIN], row, begin, end, spare)
         i = end
@@ -178,3 +186,20 @@ def part_false_ties(x: Strided, n: int, order: Pointer) -> None:
             for i in span(begin, end):
                 order[i] = 2 * order[i] + (i > begin and x[order[i]] == x[order[i - 1] >> 1])
         begin = end
+
+
+@inline
+def next_untied(order: Pointer | None, i: int, end: int) -> int:
+    """The first entry from i on that is not tied with the one before, or `end`."""
+    if order is not None:
+        while i < end and order[i] & TIED:
+            i += 1
+    return i if i < end else end
+
+
+@inline
+def untied_chunk(order: Pointer | None, k: int, n: int) -> tuple[int, int]:
+    """As `chunk_of`, but each range of ties belongs to the chunk in which it starts."""
+    begin, end = chunk_of(k, n)
+    begin = next_untied(order, begin, end)
+    return begin, next_untied(order, end, n) if begin < end else end

@@ -41,16 +41,21 @@ def step_in_s(v: Pointer, i: int, j: int, scales: Scales) -> float:
 
 
 @inline
-def subtract(z: Pointer, w: Pointer, n: int, scales: Scales) -> bool:
-    """Turn the floats of v into z, where they lie. Decline if s is too wide beside w."""
-    reach, middle, lowest = _WIDEST * _range_of(w, n, scales), n >> 1, scales.w * w[0]
-    if step_in_s(z, 0, middle, scales) > reach or step_in_s(z, middle, n - 1, scales) > reach:
-        return False
-    origin = scales.v * z[middle]
-    for i in span(0, n, WIDTH):
-        s = (scales.v * simd.load(z, i) - origin) / scales.divisor
-        simd.store_within(z, i, n, s - (scales.w * simd.load(w, i) - lowest))
-    return True
+def is_narrow(v: Pointer, w: Pointer, n: int, scales: Scales) -> bool:
+    """Whether s is narrow enough beside w for `subtract`."""
+    reach, middle = _WIDEST * _range_of(w, n, scales), n >> 1
+    return step_in_s(v, 0, middle, scales) <= reach and step_in_s(v, middle, n - 1, scales) <= reach
+
+
+@inline
+def subtract(
+    v: Pointer, w: Pointer, n: int, scales: Scales, z: Pointer, begin: int, end: int
+) -> None:
+    """Those entries of z, from floats. All of z may lie on v."""
+    origin, lowest = scales.v * v[n >> 1], scales.w * w[0]
+    for i in span(begin, end, WIDTH):
+        s = (scales.v * simd.load(v, i) - origin) / scales.divisor
+        simd.store_within(z, i, end, s - (scales.w * simd.load(w, i) - lowest))
 
 
 @helper

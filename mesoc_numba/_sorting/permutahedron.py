@@ -15,7 +15,7 @@ from .._simd import WIDTH, Pointer, Rows, at, inline, row_of, simd, span
 from .._simd.limits import WHOLE
 from .._simd.magnitude import two_sum
 from .argsort import GATHER_AHEAD, part_false_ties
-from .differences import scales_for, step_in_s, subtract, subtract_by_steps
+from .differences import is_narrow, scales_for, step_in_s, subtract, subtract_by_steps
 from .sorted_rows import (
     SortedChunk,
     SortedJob,
@@ -38,9 +38,8 @@ def _project(job: SortedJob, chunk: SortedChunk, w_is_new: bool) -> int:
         _gather(job.v, chunk.first + k, order, n, v)
         if k == 0 or not is_shared(job.w):
             _gather(job.w, chunk.first + k, _w_order(job, chunk, k), n, w)
-        _from_blocks(v, w, at(chunk.z, k * n), n, job.strength, chunk.b)
-        for i in span(n):  # in a loop of its own, these stores wait for memory together
-            chunk.a[k * n + index_of(order, i)] = chunk.b[i]
+        from_blocks(v, w, at(chunk.z, k * n), n, job.strength, chunk.b, 0, n)
+        put_back(chunk.b, order, 0, n, at(chunk.a, k * n))
     return flags
 
 
@@ -91,7 +90,9 @@ def _sort_and_subtract(job: SortedJob, chunk: SortedChunk, w_is_new: bool) -> in
         z, own = at(chunk.z, k * n), at(w, 0 if is_shared(job.w) else k * n)
         v, scales = _typed_as(integers, z), scales_for(own, n, job.strength)
         is_rounded = integers is not None and not -WHOLE < z[0] <= z[n - 1] < WHOLE
-        if is_rounded or not subtract(z, own, n, scales):
+        if not is_rounded and is_narrow(z, own, n, scales):
+            subtract(z, own, n, scales, z, 0, n)
+        else:
             _gather_integers(integers, chunk.first + k, at(chunk.v_order, k * n), n, v)
             subtract_by_steps(v, own, n, scales, z, chunk.b)
     return flags
@@ -118,8 +119,7 @@ def _sort(
     n = job.n
     if rows is None:
         for first in span(0, count * n, n):
-            for i in span(n):
-                rising[first + i], order[first + i] = i + 1.0, 2 * i
+            write_ranks(at(rising, first), at(order, first), 0, n)
         return 0
     for k in span(count):
         if not read_row(row_of(rows, chunk.first + k), n, False, at(chunk.a, k * n)):
@@ -127,6 +127,12 @@ def _sort(
             for bad in span(k, k + served):
                 chunk.is_bad[bad] = 1
     return sort(job, n, count, chunk.a, rising, order, chunk.b)
+
+
+@inline
+def write_ranks(rising: Pointer, order: Pointer, begin: int, end: int) -> None:
+    for i in span(begin, end):
+        rising[i], order[i] = i + 1.0, 2 * i
 
 
 @inline
@@ -155,18 +161,20 @@ def _gather(rows: Rows | None, row: int, order: Pointer, n: int, into: Pointer) 
 
 
 @inline
-def _from_blocks(v: Pointer, w: Pointer, fit: Pointer, n: int, strength: float, x: Pointer) -> None:
-    """Work out the answer x from v and w in rising order. x may lie on v.
+def from_blocks(
+    v: Pointer, w: Pointer, fit: Pointer, n: int, strength: float, x: Pointer, begin: int, stop: int
+) -> None:
+    """Work out the answer x for the blocks that start from `begin` to `stop`. x may lie on v.
 
-    Whatever the fit's rounding, tied entries share a block. s is measured from the block's first
-    entry, so a tiny strength gives exact ranks. x rises with v, and stays within the range of w.
+    v and w are in rising order. s is measured from a block's first entry, so a tiny strength gives
+    exact ranks. x rises with v, and stays within the range of w.
     """
     previous, highest, scales = w[0], w[n - 1], scales_for(w, n, strength)
-    unscale, begin = 1.0 / scales.w, 0
-    while begin < n:
+    unscale = 1.0 / scales.w
+    while begin < stop:
         end, last, level = begin + 1, v[begin], fit[begin]
         total, error = scales.w * w[begin], 0.0
-        while end < n and ((v[end] == last) | (fit[end] == level)):
+        while end < n and is_in_block(v[end], fit[end], last, level):
             last, level = v[end], fit[end]
             x[end] = offset = step_in_s(v, begin, end, scales)
             total, lost = two_sum(total, scales.w * w[end] - offset)
@@ -180,3 +188,16 @@ def _from_blocks(v: Pointer, w: Pointer, fit: Pointer, n: int, strength: float, 
                 entry = entry if entry < highest else highest
                 x[i] = previous = entry if entry > previous else previous
         begin = end
+
+
+@inline
+def is_in_block(entry: float, level: float, last_entry: float, last_level: float) -> bool:
+    """Whether an entry is in the last one's block. A tied one is, whatever the fit's rounding."""
+    return (entry == last_entry) | (level == last_level)
+
+
+@inline
+def put_back(x: Pointer, order: Pointer, begin: int, end: int, into: Pointer) -> None:
+    """In a loop of their own, these stores wait for memory together. A zero comes out as +0."""
+    for i in span(begin, end):
+        into[index_of(order, i)] = x[i] + 0.0

@@ -46,7 +46,7 @@ def quicksort(job: Keys, start: int, stop: int, spare: Pointer) -> int:
         partitions = waiting[top + _PARTITIONS]
         source, target = (spare, keys) if partitions & 1 else (keys, spare)
         while end - begin > LEAF and partitions < _DEEPEST:
-            middle = _partition(source, target, begin, end, _pivot(source, begin, end))
+            middle = partition(source, target, begin, end, _pivot(source, begin, end))
             source, target, partitions = target, source, partitions + 1
             waiting[top + _BEGIN], waiting[top + _END], waiting[top + _PARTITIONS] = (
                 middle,
@@ -74,11 +74,12 @@ def quicksort(job: Keys, start: int, stop: int, spare: Pointer) -> int:
 
 
 @inline
-def _partition(source: Pointer, target: Pointer, begin: int, end: int, pivot: float) -> int:
+def partition(source: Pointer, target: Pointer, begin: int, end: int, pivot: float) -> int:
     """Copy the keys below the pivot to the start of the range, and the rest to its end.
 
     Each vector is rearranged with its lower keys first, and stored whole at both ends of the gap
     that is left. The odd keys go first, so that the gap is always a whole number of vectors.
+    The range must hold a vector or more.
     """
     low, high, odd = begin, end, (end - begin) & WIDTH - 1
     for k in range(WIDTH - 1):

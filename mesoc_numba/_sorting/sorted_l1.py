@@ -22,7 +22,7 @@ from .sorted_rows import (
     sorted_kernel,
 )
 
-_SCREENS_ZEROS = is_on("screened_zeros")
+SCREENS_ZEROS = is_on("screened_zeros")
 _WORTHWHILE = 8  # screening goes on while each pass drops one entry in this many
 
 
@@ -31,16 +31,14 @@ def _prox(job: SortedJob, chunk: SortedChunk, penalties_are_new: bool) -> int:
     n = left = job.n
     _read(job, chunk, penalties_are_new)
     places = at(chunk.c, n + WIDTH)  # a long row's scratch is a stack, with room for a fourth array
-    if _SCREENS_ZEROS and not job.is_short:
+    if SCREENS_ZEROS and not job.is_short:
         left = _screen_zeros(chunk.a, places, row_of(job.w, chunk.first), n)
 
     flags = 0
     if left:
         flags = sort(job, left, chunk.rows, chunk.a, chunk.z, chunk.v_order, chunk.b)
         if left < n:
-            for i in span(left):
-                place = simd.to_int(places[index_of(chunk.v_order, i)])
-                chunk.v_order[i] = 2 * place + (chunk.v_order[i] & TIED)
+            restore_places(chunk.v_order, places, 0, left)
         _subtract_penalties(job, chunk, left)
         flags |= pool(job, None, chunk, cone_spec(left, left, True, False, True))
 
@@ -48,10 +46,7 @@ def _prox(job: SortedJob, chunk: SortedChunk, penalties_are_new: bool) -> int:
         for i in span(0, n, WIDTH):
             simd.store(chunk.a, i, 0.0)
     for first in span(0, chunk.rows * n, n):
-        x, source = at(chunk.a, first), first
-        for i in span(first, first + left):
-            source = source if chunk.v_order[i] & TIED else i  # or rounding might part tied entries
-            x[index_of(chunk.v_order, i)] = chunk.z[source]
+        put_back(chunk.z, chunk.v_order, first, first + left, at(chunk.a, first))
     _give_signs(job, chunk, chunk.a)
     return flags
 
@@ -92,16 +87,16 @@ prox_rows, prox_derivative_rows = sorted_kernel(_prox), sorted_kernel(_derivativ
 @inline
 def _read(job: SortedJob, chunk: SortedChunk, penalties_are_new: bool) -> None:
     """Put minus the magnitudes in `chunk.a`, so that a rising sort has the largest first."""
-    are_good = True
+    is_good = True
     for k in span(chunk.rows):
         if penalties_are_new and (k == 0 or not is_shared(job.w)):
-            are_good = _are_good(row_of(job.w, chunk.first + k), job.n)
+            is_good = are_good(row_of(job.w, chunk.first + k), job.n)
         is_finite = read_row(row_of(job.v, chunk.first + k), job.n, True, at(chunk.a, k * job.n))
-        chunk.is_bad[k] = not (is_finite and are_good)
+        chunk.is_bad[k] = not (is_finite and is_good)
 
 
 @inline
-def _are_good(penalties: Strided, n: int) -> bool:
+def are_good(penalties: Strided, n: int) -> bool:
     """Whether they are finite, never rise, and end at zero or above."""
     previous, faults = simd.splat(LARGEST), simd.splat(0.0)
     for i in span(0, n, WIDTH):
@@ -118,33 +113,67 @@ def _screen_zeros(values: Pointer, places: Pointer, penalties: Strided, n: int) 
     and so is every smaller one. No block that is above zero would take them in.
     """
     left, before = n, 2 * n
-    while left and _WORTHWHILE * (before - left) >= before:
-        before, left, least = left, 0, -np.float64(penalties[left - 1])
-        for i in span(0, before, WIDTH):
-            x = simd.load(values, i)
-            place = simd.load(simd.LANE, 0) + i if before == n else simd.load(places, i)
-            kept = simd.bits(simd.within(i, before, x, np.inf) < least)
-            simd.store(values, left, simd.compress(x, kept))
-            simd.store(places, left, simd.compress(place, kept))
-            left += simd.count_set(kept)
+    while is_worth_screening(before, left):
+        first, penalty = 0 if left == n else -1, np.float64(penalties[left - 1])
+        before, left = left, screen_once(values, places, left, first, penalty)
     return left
+
+
+@inline
+def is_worth_screening(before: int, left: int) -> bool:
+    return left > 0 and _WORTHWHILE * (before - left) >= before
+
+
+@inline
+def screen_once(values: Pointer, places: Pointer, n: int, first: int, penalty: float) -> int:
+    """Return how many are left. Their indices count from `first`; or with -1, are in `places`."""
+    left = 0
+    for i in span(0, n, WIDTH):
+        x = simd.load(values, i)
+        place = simd.load(simd.LANE, 0) + (first + i) if first >= 0 else simd.load(places, i)
+        kept = simd.bits(simd.within(i, n, x, np.inf) < -penalty)
+        simd.store(values, left, simd.compress(x, kept))
+        simd.store(places, left, simd.compress(place, kept))
+        left += simd.count_set(kept)
+    return left
+
+
+@inline
+def restore_places(order: Pointer, places: Pointer, begin: int, end: int) -> None:
+    """Make an order of the entries that were left into one of their places in the row."""
+    for i in span(begin, end):
+        order[i] = 2 * simd.to_int(places[index_of(order, i)]) + (order[i] & TIED)
 
 
 @inline
 def _subtract_penalties(job: SortedJob, chunk: SortedChunk, n: int) -> None:
     for k in span(chunk.rows):
-        z, penalties = at(chunk.z, k * n), row_of(job.w, chunk.first + k)
-        for i in span(0, n, WIDTH):
-            simd.store_within(z, i, n, -simd.load(z, i) - simd.load_within(penalties, i, n))
+        subtract_penalties(at(chunk.z, k * n), row_of(job.w, chunk.first + k), n)
+
+
+@inline
+def subtract_penalties(z: Pointer, penalties: Strided, n: int) -> None:
+    for i in span(0, n, WIDTH):
+        simd.store_within(z, i, n, -simd.load(z, i) - simd.load_within(penalties, i, n))
+
+
+@inline
+def put_back(fit: Pointer, order: Pointer, begin: int, end: int, x: Pointer) -> None:
+    source = begin
+    for i in span(begin, end):
+        source = source if order[i] & TIED else i  # or rounding might part tied entries
+        x[index_of(order, i)] = fit[source]
 
 
 @inline
 def _give_signs(job: SortedJob, chunk: SortedChunk, x: Pointer) -> None:
-    """Multiply by the signs of v. A zero comes out as +0."""
     for k in span(chunk.rows):
-        v, row = row_of(job.v, chunk.first + k), at(x, k * job.n)
-        for i in span(0, job.n, WIDTH):
-            signed = simd.where(
-                simd.load_within(v, i, job.n) < 0.0, -simd.load(row, i), simd.load(row, i)
-            )
-            simd.store_within(row, i, job.n, signed + 0.0)
+        give_signs(at(x, k * job.n), row_of(job.v, chunk.first + k), job.n)
+
+
+@inline
+def give_signs(x: Pointer, v: Strided, n: int) -> None:
+    """Multiply by the signs of v. A zero comes out as +0."""
+    for i in span(0, n, WIDTH):
+        signed = simd.where(simd.load_within(v, i, n) < 0.0, -simd.load(x, i), simd.load(x, i))
+        simd.store_within(x, i, n, signed + 0.0)

@@ -10,17 +10,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._projection.fast.job import job_on
+from .._projection.fast.job import Job
 from .._projection.fast.one_sweep import TOGETHER
 from .._projection.fast.runs import SHORTEST, row_work, unweighted_work
-from .._projection.fast.table import IN_A_BATCH, LEVELS_SUFFICE, UNWEIGHTED, slot_for, slots_for
-from .._projection.operations.derivative import DERIVATIVE
-from .._projection.operations.projection import PROJECTION
+from .._projection.fast.table import IN_A_BATCH, LEVELS_SUFFICE, UNWEIGHTED, slot_for
 from .._projection.spec import Spec
 from .._runtime.jobs import Kernel, invoke
-from .._runtime.operation import FLOAT64, REFUSED, Operation, Output
+from .._runtime.operation import REFUSED
 from .._simd import WIDTH, Pointer, Rows, Strided, at, inline, row_of, simd, span
-from .argsort import Sort, sort_slots
+from .argsort import Sort
 
 LONGEST_SHORT = 128  # entries in a row that shares its chunk with others
 MOST_ENTRIES = 2**31  # in a row, so that an entry of its order fits 32 bits
@@ -61,36 +59,6 @@ class SortedChunk(NamedTuple):
     b: Pointer
     c: Pointer
     work: Pointer
-
-
-def sorted_operation(
-    kernel: Kernel,
-    n: int,
-    result: np.dtype,
-    strength: float = 1.0,
-    d_follows_v: bool = True,
-    out_follows_v: bool = True,
-    complement: bool = False,
-    **inputs: np.dtype,
-) -> Operation:
-    """`inputs` has the dtypes of whichever of v, w and d are given, in the arrays' order."""
-    if n > MOST_ENTRIES:
-        raise ValueError(
-            f"a vector may have at most {MOST_ENTRIES:,} entries to be sorted, not {n:,}"
-        )
-
-    if "d" in inputs:
-        kernels = slots_for(DERIVATIVE, v=FLOAT64, dv=FLOAT64, out=FLOAT64)
-    else:
-        kernels = slots_for(PROJECTION, v=FLOAT64, out=FLOAT64)
-
-    def job(*arrays: Rows) -> SortedJob:
-        fields: Any = {"v": None, "w": None} | dict(zip([*inputs, "out"], arrays, strict=True))
-        fields.update(d_follows_v=d_follows_v, out_follows_v=out_follows_v, complement=complement)
-        return SortedJob(n, n <= LONGEST_SHORT, strength, kernels, sort_slots(np.uint32), **fields)
-
-    work = sorted_work(n, n <= LONGEST_SHORT) + ("d" in inputs) * (n + WIDTH)
-    return Operation(kernel, job, (*inputs.values(),), (Output(result, n),), 6 * n, work)
 
 
 @inline
@@ -184,12 +152,17 @@ def index_of(order: Pointer, i: int) -> int:
 @inline
 def pool(job: SortedJob, d: Rows | None, chunk: SortedChunk, spec: Spec) -> int:
     """Fit each row of `chunk.z` in place. For a derivative, average `chunk.d` over those blocks."""
-    # One long row would leave most lanes of a tile empty.
-    traits = IN_A_BATCH if job.is_short or spec.p < SHORTEST else 0
-    slot = slot_for(spec.p, traits | UNWEIGHTED | (LEVELS_SUFFICE if d is None else 0))
+    traits = IN_A_BATCH | UNWEIGHTED if job.is_short else traits_of_one_row(spec.p)
+    slot = slot_for(spec.p, traits | (LEVELS_SUFFICE if d is None else 0))
     z, dz = Rows(chunk.z, spec.n, 1), simd.if_given(d, Rows(chunk.d, spec.n, 1))
-    pooling = job_on(spec, job.kernels, z, simd.given_or(dz, z), None, dz)
+    pooling = Job(spec, job.kernels, z, simd.given_or(dz, z), None, dz, None)
     return invoke(job.kernels[slot], pooling, 0, chunk.rows, chunk.work)
+
+
+@inline
+def traits_of_one_row(p: int) -> int:
+    """It would leave most lanes of a tile empty, so it goes along the row if it is long enough."""
+    return UNWEIGHTED | (IN_A_BATCH if p < SHORTEST else 0)
 
 
 @inline

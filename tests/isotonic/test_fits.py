@@ -13,7 +13,7 @@ from sklearn.isotonic import IsotonicRegression
 
 import mesoc_numba as mn
 from mesoc_numba._isotonic.groups.ragged import MOST_GROUPS
-from mesoc_numba._projection.fast.runs import CHUNK
+from mesoc_numba._runtime.chunks import CHUNK
 
 from .. import exact
 from ..support import KINDS, assert_same_bits, draw

@@ -46,14 +46,6 @@ def test_the_least_limit_counts(affinity, quota, want, monkeypatch):
     assert threads.most() == want
 
 
-@pytest.mark.parametrize(
-    ("rows", "n", "is_shared"), [(3, 70_000, True), (127, 70_000, False), (20, 10**6, True)]
-)
-def test_rows_are_shared_only_if_each_has_more_chunks_than_that(rows, n, is_shared, monkeypatch):
-    monkeypatch.setattr(threads, "most", lambda: 64)
-    assert threads.are_few(rows, n) == is_shared
-
-
 def test_a_launch_wakes_only_its_own_threads_and_restores_the_count(monkeypatch):
     monkeypatch.setattr(threads, "most", lambda: 64)
     monkeypatch.setattr(threads, "start_pool", Mock())

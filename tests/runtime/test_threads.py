@@ -11,8 +11,10 @@ import numpy as np
 import pytest
 
 from mesoc_numba._runtime.memo import memoized
+from mesoc_numba._runtime.threads import serial
 
 from ..support import python
+from .long_calls import digests
 
 
 @pytest.fixture(params=["workqueue", "omp", "tbb"])
@@ -40,6 +42,14 @@ def test_threads_and_workers(layer):
 def test_first_import_in_a_child_whose_parent_used_threads(layer):
     used = python("-m", "tests.runtime.scenarios", "import_after_fork", **layer)
     assert used.strip() == layer["NUMBA_THREADING_LAYER"]
+
+
+def test_64_threads_give_the_bits_of_one(layer):
+    team, *found = python(
+        "-m", "tests.runtime.long_calls", **layer | {"NUMBA_NUM_THREADS": "64"}
+    ).split()
+    with serial():
+        assert (team, found) == ("64", digests())
 
 
 def test_ctrl_c_ends_a_long_call(layer):

@@ -9,7 +9,7 @@ from ..._inputs.column import Column
 from ..._inputs.faults import CHUNK
 from ..._inputs.reading import read
 from ..._runtime import threads
-from ..groups.operations import Cuts
+from ..groups.offsets import Cuts
 
 _HUGE = 1 << 17  # entries; no shorter group is worth sharing among threads
 

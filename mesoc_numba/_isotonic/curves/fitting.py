@@ -1,5 +1,6 @@
 """From a fit's arguments to the knots of its curves."""
 
+import math
 from contextlib import nullcontext, suppress
 from typing import Any
 
@@ -19,9 +20,10 @@ from ..columns.offsets import offsets_array
 from ..columns.ordinals import on_one_line, ordinals_of
 from ..columns.origins import Origin, names_of, origin_of
 from ..fit import fit_arrays, marks_of
+from ..groups.ranking import index_in
 from ..options import FitOptions
 from .centres import centred_knots
-from .fitted import Fitted, Knots, ranges
+from .fitted import Fitted, Knots
 from .knot_search import knot_search
 
 
@@ -105,14 +107,21 @@ def _knots_of(
 
 
 def _ends_of_plateaus(fits: Array, marks: Array, entries: Array, offsets: Array) -> Knots:
-    n = fits.shape[-1]
-    found, counts = run(_knot_search, (), -1, False, None, fits, marks, offsets)
-    in_each_row = counts.sum(-1).reshape(-1)
-    rows = np.arange(len(in_each_row)) * n
-    index = found.reshape(-1)[ranges(rows, in_each_row)[0]] + rows.repeat(in_each_row)
-    x = np.broadcast_to(entries, fits.shape).flat[index]
+    n, is_knot = fits.shape[-1], run(_knot_search, (), -1, False, None, fits, marks, offsets)
+    found = np.flatnonzero(is_knot.view(bool))  # places in the order of x, counted over all rows
+    rows = np.arange(math.prod(fits.shape[:-1])) * n
+    starts = np.append((rows[:, None] + offsets[:-1]).reshape(-1), fits.size)
+    edges = np.searchsorted(found, starts).astype(np.int64, copy=False)
+    index = index_in(_take(marks, fits.shape, found)) + starts[:-1].repeat(np.diff(edges))
     levels = fits.reshape(-1)[index] + 0.0  # a -0 in y would give one level two signs
-    return Knots(positions.positions_of(x, "x"), levels, np.append(0, counts.cumsum()))
+    return Knots(positions.positions_of(_take(entries, fits.shape, index), "x"), levels, edges)
+
+
+def _take(x: Array, shape: tuple[int, ...], index: Array) -> Array:
+    """Entries of x, broadcast to that shape and flattened."""
+    x = np.broadcast_to(x, shape)
+    found: Array = x.reshape(-1)[index] if x.flags.c_contiguous else x.flat[index]
+    return found
 
 
 def _in_order_of_labels(fitted: Fitted) -> Fitted:

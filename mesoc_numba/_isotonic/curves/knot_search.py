@@ -1,62 +1,91 @@
 """Find the knots of a fit: the first and the last x of each range where it is level."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._runtime.operation import Operation, Output
-from ..._simd import Pointer, Rows, Strided, at, inline, row_of, simd, span
-from ..._sorting.argsort import GATHER_AHEAD, TIED
-from ..groups.operations import MARKS
+from ..._runtime.chunks import VERY_LONG, count_chunks
+from ..._runtime.operation import Operation, Output, Phases
+from ..._runtime.phases import Phase
+from ..._simd import Pointer, Rows, Strided, at, helper, inline, row_of, simd, span
+from ..._sorting.argsort import GATHER_AHEAD, TIED, untied_chunk
+from ..groups.marks import MARKS
+from ..groups.offsets import first_from
 from ..groups.ranking import index_in
 
 
 class Search(NamedTuple):
+    n: int
     groups: int  # in a row
     fit: Rows
     marks: Rows
     offsets: Rows
-    entries: Rows  # those that are knots: each group's in order of x, and the groups end to end
-    counts: Rows  # of each group's knots
+    is_knot: Rows  # for each mark
 
 
 def knot_search(n: int, groups: int, fit: np.dtype) -> Operation:
-    def job(*rows: Rows) -> Search:
-        return Search(groups, *rows)
-
-    outputs = Output(MARKS, n), Output(MARKS, groups)
-    return Operation(find_knots, job, (fit, MARKS, MARKS), outputs, 2 * n + groups)
+    job, outputs = partial(Search, n, groups), (Output(np.dtype(np.int8), n),)
+    phases = Phases((find_knots_in_chunks,), job, count_chunks(n)) if n >= VERY_LONG else None
+    return Operation(
+        find_knots, job, (fit, MARKS, MARKS), outputs, 2 * n + groups, 0, False, phases
+    )
 
 
 def find_knots(job: Search, start: int, stop: int, work: Pointer) -> int:
     for row in span(start, stop):
-        fit, marks, offsets = row_of(job.fit, row), row_of(job.marks, row), row_of(job.offsets, row)
-        found, counts = 0, row_of(job.counts, row)
-        for k in span(job.groups):
-            entries = at(row_of(job.entries, row), found)
-            counts[k] = _knots_of_group(fit, marks, offsets[k], offsets[k + 1], entries)
-            found += counts[k]
+        _search(job, row, 0, job.n)
     return 0
 
 
+def find_knots_in_chunks(phase: Phase, start: int, stop: int, work: Pointer) -> int:
+    marks = simd.adjacent(row_of(phase.job.marks, phase.row))
+    for k in span(start, stop):
+        begin, end = untied_chunk(marks, k, phase.job.n)
+        _search(phase.job, phase.row, begin, end)
+    return 0
+
+
+@helper
+def _search(job: Search, row: int, begin: int, end: int) -> None:
+    """Those marks of a row, which may belong to several groups. No tie reaches beyond them."""
+    offsets, is_knot = simd.adjacent(row_of(job.offsets, row)), row_of(job.is_knot, row)
+    for i in span(begin, end):
+        is_knot[i] = 0
+    untyped = simd.Untyped(simd.view_as(offsets, np.uint8), 0, 1, simd.INT64_CODE)
+    k = first_from(untyped, job.groups, begin + 1) - 1
+    while k < job.groups and offsets[k] < end:
+        first, n = offsets[k], offsets[k + 1] - offsets[k]
+        fit, marks = at(row_of(job.fit, row), first), at(row_of(job.marks, row), first)
+        _search_group(fit, marks, n, max(begin - first, 0), min(end - first, n), at(is_knot, first))
+        k += 1
+
+
 @inline
-def _knots_of_group(fit: Strided, marks: Strided, begin: int, end: int, entries: Strided) -> int:
-    """Go through the points in order of x. An entry that was skipped has a NaN for its fit."""
-    count, level = 0, np.nan
-    last = -1  # the latest point at this level, unless that is also its first
-    is_new_point = False
+def _search_group(
+    fit: Strided, marks: Strided, n: int, begin: int, end: int, is_knot: Strided
+) -> None:
+    """A point's knot is its first entry that was not skipped, and so has no NaN for its fit."""
+    if np.isnan(_next_level(fit, marks, begin, end, 1)):
+        return
+    level, last, is_new_point = _next_level(fit, marks, begin - 1, -1, -1), -1, False
     for i in span(begin, end):
         if i + GATHER_AHEAD < end:
-            simd.prefetch(simd.address(fit, begin + index_in(marks[i + GATHER_AHEAD])))
-        entry = begin + index_in(marks[i])
+            simd.prefetch(simd.address(fit, index_in(marks[i + GATHER_AHEAD])))
+        own = np.float64(fit[index_in(marks[i])])
         is_new_point |= not marks[i] & TIED
-        if fit[entry] == level:
-            last, is_new_point = entry if is_new_point else last, False
-        elif fit[entry] == fit[entry]:
-            if last >= 0:
-                entries[count], count = last, count + 1
-            entries[count], count = entry, count + 1
-            level, last, is_new_point = fit[entry], -1, False
-    if last >= 0:
-        entries[count], count = last, count + 1
-    return count
+        if is_new_point and own == own:
+            if own != level:
+                is_knot[i] = is_knot[i if last < 0 else last] = 1
+            level, last, is_new_point = own, i, False
+    if _next_level(fit, marks, end, n, 1) != level:
+        is_knot[last] = 1
+
+
+@inline
+def _next_level(fit: Strided, marks: Strided, i: int, stop: int, step: int) -> float:
+    """The first fit from mark i on that is not NaN; or NaN, if there is none before `stop`."""
+    level = np.nan
+    while i != stop and level != level:
+        level, i = np.float64(fit[index_in(marks[i])]), i + step
+    return level

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._runtime.operation import FLOAT64, Operation, Output
 from ..._simd import Pointer, Rows, at, inline, row_of, span
-from ..groups.operations import MARKS
+from ..groups.marks import MARKS
 
 # A level is a mean, so it may be off by this many units of rounding of the entries that it pooled.
 MEAN_ROUNDING = 16.0

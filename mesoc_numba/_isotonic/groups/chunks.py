@@ -4,21 +4,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._projection.fast.runs import CHUNK
+from ..._runtime.chunks import CHUNK
+from ..._runtime.jobs import NO_WORDS
 from ..._runtime.operation import FAILED, REFUSED
 from ..._simd import Pointer, Rows, at, inline, simd, span
 from .condense import BAD, HAS_TIES, OVERFLOWS, Group, condense, mark_all_absent, spread
+from .long_ranking import LongRanker
 from .offsets import group_of, length_of, untyped_group_of
 from .points import points_at, points_in, points_work
 from .ragged import EDGES_WORK, MOST_GROUPS, Pooling, chunk_in, fit_chunk
 from .ranking import Ranker, rank
 
 
+class LongPooling(NamedTuple):
+    unweighted: Pointer = NO_WORDS  # the slots of its phases
+    weighted: Pointer = NO_WORDS
+
+
 class Groups(NamedTuple):
     pooling: Pooling
     n: int  # the length of a row
     groups: int  # in a row
-    longest: int  # any longer group is shared among threads
+    longest: int  # any longer group has phases of its own
     skipna: bool
     ranker: Ranker
     in_place: bool  # whether they need only be cut apart: there is no x, and no skipna
@@ -28,6 +35,8 @@ class Groups(NamedTuple):
     x: simd.Untyped
     marks: Rows | None  # None if there is no order. With an x they are made as needed, and unused
     offsets: simd.Untyped
+    long_ranker: LongRanker = LongRanker()
+    long_pooling: LongPooling = LongPooling()
 
 
 @inline
@@ -67,7 +76,9 @@ def fit_condensed(
     points = points_in(at(work, EDGES_WORK + room), room)
     rest = at(work, EDGES_WORK + room + points_work(room))
 
-    flags = rank_groups(job, offsets, row, first, count, ranked, rest)
+    flags = 0
+    if job.x.code:  # a missing x is left for `condense` to skip or refuse
+        flags = rank(job.x, offsets, row, first, count, job.n, job.ranker, ranked, rest) & FAILED
     entry = chunk.edges[0] = 0
     for k in span(count):
         group = group_at(job, offsets, row, first + k, at(ranked, entry))
@@ -93,22 +104,6 @@ def fit_condensed(
         spread(own.values, own, group.marks, 0, group.n, out)
         entry += group.n
     return first + count, flags
-
-
-@inline
-def rank_groups(
-    job: Groups,
-    offsets: simd.Untyped,
-    row: int,
-    first: int,
-    count: int,
-    marks: Pointer,
-    work: Pointer,
-) -> int:
-    """A missing x is left for `condense` to skip or refuse, so the only flag is FAILED."""
-    if not job.x.code:
-        return 0
-    return rank(job.x, offsets, row, first, count, job.n, job.ranker, marks, work) & FAILED
 
 
 @inline

@@ -5,15 +5,15 @@ that share a group get the bits that one would. Points are written a vector at a
 each entry, at a place that depends on it, would stall the loads behind it on many virtual machines.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._projection.fast.runs import CHUNK
 from ..._runtime.accelerators import is_on
+from ..._runtime.chunks import CHUNK
 from ..._simd import WIDTH, Pointer, Strided, at, inline, simd, span
 from ..._simd.limits import HEAVY, LARGE, LIGHT, SMALL
-from ..._sorting import argsort
+from ..._sorting.argsort import next_untied
 from .points import Points, points_at
 from .ragged import doubles_at
 from .ranking import IN_ORDER, MISSING, index_in
@@ -40,7 +40,7 @@ def condense(
     points = flags = 0
     first = begin
     while first < end:
-        stop = point_from(group.marks, (first // CHUNK + 1) * CHUNK, end)
+        stop = next_untied(group.marks, (first // CHUNK + 1) * CHUNK, end)
         chunk = points_at(into, points, first - begin)
         count, found = _condense(
             group.y, group.weights, group.marks, first, stop, skipna, scale, chunk
@@ -63,7 +63,7 @@ def spread(
     scratch = simd.local(_SCATTERED, np.float64)
     direct = simd.are_adjacent_doubles(out) and not moved
     while first < end:
-        stop = point_from(marks, (first // CHUNK + 1) * CHUNK, end)
+        stop = next_untied(marks, (first // CHUNK + 1) * CHUNK, end)
         for i in span(first, stop, _SCATTERED):
             count = _SCATTERED if i + _SCATTERED < stop else stop - i
             fitted = doubles_at(out, i) if direct else scratch
@@ -91,15 +91,6 @@ def mark_all_absent(of: Points, n: int) -> None:
 
 
 @inline
-def point_from(marks: Pointer | None, i: int, end: int) -> int:
-    """The first entry from i on that starts a point, or `end`."""
-    if marks is not None:
-        while i < end and marks[i] & argsort.TIED:
-            i += 1
-    return i if i < end else end
-
-
-@inline
 def _condense(
     y: simd.Untyped,
     weights: simd.Untyped | None,
@@ -117,8 +108,8 @@ def _condense(
         _drop_missing_x(at(marks, begin), n, into.values)
         entries, their_weights = into.values, masses
     else:
-        entries = _as_doubles(y, begin, n, into.values)
-        their_weights = _as_doubles(weights, begin, n, into.masses)
+        entries = simd.as_doubles(y, begin, n, into.values)
+        their_weights = simd.as_doubles(weights, begin, n, into.masses)
     kept, bad = _mark_gaps(entries, their_weights, n, into)
     if marks is None:
         return _close_gaps(into, masses, n), BAD * (bad | (kept < n) & (not skipna))
@@ -153,17 +144,6 @@ def _find_ends(marks: Pointer, n: int, ends: Pointer) -> bool:
         )
         ends[i], lanes, any_tied = ~(tied >> 1) & lanes, simd.ALL, any_tied | tied
     return any_tied != 0
-
-
-@inline
-def _as_doubles(a: simd.Untyped | None, begin: int, n: int, scratch: Pointer) -> Any:
-    """n entries from `begin` on, as adjacent float64: where they lie, or else in the scratch."""
-    if a is None:
-        return simd.if_given(a, scratch)
-    if simd.are_adjacent_doubles(a):
-        return doubles_at(a, begin)
-    simd.read_doubles(simd.entries_from(a, 0, begin), n, scratch, simd.AHEAD)
-    return scratch
 
 
 @inline

@@ -1,8 +1,16 @@
 """Where a group lies. `offsets` is its row's own, and has code 0 if each row is one group."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..._simd import at, inline, row_of, simd
+
+
+class Cuts(NamedTuple):
+    """All that a plan must know of the offsets."""
+
+    groups: int
+    longest: int  # a bound for all groups
+    longest_short: int  # and for those that are not so long that threads should share them
 
 
 @inline

@@ -1,51 +1,31 @@
-"""The operations on groups."""
+"""The operation that fits groups by least squares."""
 
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ..._projection.fast.runs import CHUNK, CHUNK_WORK, VERY_LONG
+from ..._projection.fast.in_phases import POOLING_WORK
 from ..._projection.fast.table import slots_for
+from ..._projection.operations.pooled import projection_slots
 from ..._projection.operations.projection import PROJECTION
 from ..._projection.spec import Spec
 from ..._runtime.accelerators import is_on
+from ..._runtime.chunks import CHUNK, VERY_LONG
 from ..._runtime.jobs import NO_WORDS
-from ..._runtime.operation import FLOAT64, Operation, Output
-from ..._simd import Pointer, Rows, simd
-from . import shared
-from .chunks import Groups, fit_condensed, fit_in_place
-from .drivers import FitSome, chunks_kernel, rows_kernel
+from ..._runtime.operation import FLOAT64, Operation, Output, Phases
+from ..._simd import Rows, simd
+from .chunks import Groups, LongPooling, fit_condensed, fit_in_place
+from .drivers import FitSome, chunks_kernel, forking_kernel, rows_kernel
+from .long_group import LONG_GROUP_PHASES, fitting_room
+from .long_ranking import LongRanker, long_ranker_for
+from .offsets import Cuts
 from .points import points_work
 from .ragged import EDGES_WORK, Pooling, ragged_work
-from .ranking import NO_RANKER, Ranking, rank_rows, rank_work, ranker_for
+from .ranking import NO_RANKER, rank_work, ranker_for
 
-MARKS = np.dtype(np.int64)
 _MARKS_TO_BE_MADE = Rows(NO_WORDS, 0, 1)
-
-
-class Cuts(NamedTuple):
-    """All that a plan must know of the offsets."""
-
-    groups: int
-    longest: int  # a bound for all groups
-    longest_short: int  # and for those that are not so long that threads should share them
-
-
-def ranking(n: int, dates: bool, dtypes: dict[str, np.dtype], cuts: Cuts | None) -> Operation:
-    """The inputs are x, and any offsets."""
-
-    def job(x: Rows, *others: Rows) -> Ranking:
-        groups, offsets = (cuts.groups, simd.untyped(others[0])) if cuts else (1, simd.ABSENT)
-        return Ranking(
-            n, groups, ranker_for(dtypes["x"], dates), simd.untyped(x), offsets, others[-1]
-        )
-
-    longest = cuts.longest if cuts else n
-    outputs = (Output(MARKS, n),)
-    return Operation(
-        rank_rows, job, tuple(dtypes.values()), outputs, 8 * n, rank_work(longest), False
-    )
+_UNWEIGHTED = {"v": FLOAT64, "out": FLOAT64}
+_WEIGHTED = {"v": FLOAT64, "weights": FLOAT64, "out": FLOAT64}
 
 
 def grouped_fit(
@@ -60,17 +40,17 @@ def grouped_fit(
     n, has_offsets, cuts = spec.n, cuts is not None, cuts or Cuts(1, spec.n, 0)
     in_place = not skipna and not dtypes.keys() & {"x", "marks"} and is_on("groups_in_place")
     ranker = ranker_for(dtypes["x"], dates) if "x" in dtypes else NO_RANKER
-    plain = slots_for(PROJECTION, v=FLOAT64, out=FLOAT64)
-    weighted = slots_for(PROJECTION, v=FLOAT64, weights=FLOAT64, out=FLOAT64)
+    pooling = Pooling(
+        spec, slots_for(PROJECTION, **_UNWEIGHTED), slots_for(PROJECTION, **_WEIGHTED)
+    )
     fit: FitSome = fit_in_place if in_place else fit_condensed
 
-    def job(longest: int, team: Pointer, *rows: Rows) -> Groups:
+    def job(*rows: Rows) -> Groups:
         named = dict(zip([*dtypes, "out"], rows, strict=True))
         marks = named.pop("marks", _MARKS_TO_BE_MADE if "x" in named else None)
         arrays: Any = {"weights": None, "x": simd.ABSENT, "offsets": simd.ABSENT, "marks": marks}
         arrays |= {name: simd.untyped(array) for name, array in named.items()}
-        pooling = Pooling(spec, plain, weighted, team)
-        return Groups(pooling, n, cuts.groups, longest, skipna, ranker, in_place, **arrays)
+        return Groups(pooling, n, cuts.groups, cuts.longest, skipna, ranker, in_place, **arrays)
 
     def work(longest: int) -> int:
         if in_place:
@@ -78,28 +58,27 @@ def grouped_fit(
         room = CHUNK + longest
         return EDGES_WORK + room + points_work(room) + max(ragged_work(longest), rank_work(longest))
 
-    def shared_job(*rows: Rows) -> shared.SharedGroupsJob:
-        return shared.shared_job(
-            job(cuts.longest_short, rows[-1].data, *rows[:-1]), chunks_kernel(fit, CHUNK)
+    def long_job(*rows: Rows) -> Groups:
+        return job(*rows)._replace(
+            longest=cuts.longest_short,
+            long_ranker=long_ranker_for(dtypes["x"]) if "x" in dtypes else LongRanker(),
+            long_pooling=LongPooling(
+                projection_slots(**_UNWEIGHTED), projection_slots(**_WEIGHTED)
+            ),
         )
 
-    operation = Operation(
+    phases = None
+    if n >= VERY_LONG:
+        kernels = forking_kernel(fitting_room), chunks_kernel(fit, CHUNK), *LONG_GROUP_PHASES
+        phases = Phases(kernels, long_job, work=max(work(cuts.longest_short), POOLING_WORK))
+    return Operation(
         kernel=rows_kernel(fit),
-        job=partial(job, cuts.longest, NO_WORDS),
+        job=job,
         inputs=tuple(dtypes.values()),
         outputs=(Output(result, n),),
         cost=2 * n,
         work=work(cuts.longest),
-        strided=has_offsets,  # staging takes whole rows, and these may be all of the data
+        strided=has_offsets
+        or n >= VERY_LONG,  # staging takes whole rows, which may be all the data
+        phases=phases,
     )
-    if n < VERY_LONG or not is_on("shared_groups"):
-        return operation
-    has_long = cuts.longest > cuts.longest_short
-    few_rows = operation._replace(
-        kernel=shared.fit_shared_rows,
-        job=shared_job,
-        work=shared.long_group_work(cuts.longest, "x" in dtypes) if has_long else 0,
-        strided=True,
-        team_work=max(work(cuts.longest_short), CHUNK_WORK),
-    )
-    return operation._replace(for_few_rows=few_rows)

@@ -36,7 +36,6 @@ class Pooling(NamedTuple):
     spec: Spec  # with the length of a whole row
     unweighted: Pointer  # `Job.kernels` for float64, without weights and with them
     weighted: Pointer
-    team: Pointer
 
 
 class GroupChunk(NamedTuple):
@@ -79,9 +78,9 @@ def fit_rows(
     slot = slot_for(n, traits | IN_A_BATCH | LEVELS_SUFFICE)
     y, fit = Rows(v, n, 1), Rows(out, n, 1)
     if traits & WEIGHTED:
-        weighted = Job(spec, pooling.weighted, y, fit, Rows(w, n, 1), None, None, pooling.team)
+        weighted = Job(spec, pooling.weighted, y, fit, Rows(w, n, 1), None, None)
         return invoke(weighted.kernels[slot], weighted, 0, rows, work)
-    job = Job(spec, pooling.unweighted, y, fit, None, None, None, pooling.team)
+    job = Job(spec, pooling.unweighted, y, fit, None, None, None)
     return invoke(job.kernels[slot], job, 0, rows, work)
 
 

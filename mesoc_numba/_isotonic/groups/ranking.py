@@ -11,7 +11,7 @@ import numpy as np
 from ..._runtime import lazy
 from ..._runtime.jobs import NO_WORDS, invoke
 from ..._runtime.operation import FAILED, REFUSED
-from ..._simd import WIDTH, Pointer, Rows, Strided, at, inline, row_of, simd, span
+from ..._simd import WIDTH, Pointer, Rows, Strided, at, inline, simd, span
 from ..._simd.limits import LARGEST, WHOLE
 from ..._sorting.argsort import LONGEST_IN_TILES, TIED, Sort, part_false_ties, sort_slots
 from .offsets import group_of, length_of
@@ -28,15 +28,6 @@ class Ranker(NamedTuple):
     kernel: Pointer  # the slot of `mark_groups`, for the dtype of x
     sort: Pointer  # `Sort.kernels`
     dates: bool  # whether the least integer stands for NaT
-
-
-class Ranking(NamedTuple):
-    n: int
-    groups: int
-    ranker: Ranker
-    x: simd.Untyped
-    offsets: simd.Untyped
-    marks: Rows
 
 
 class _Marking(NamedTuple):
@@ -69,16 +60,6 @@ def rank_work(n: int) -> int:
     return 3 * (max(n, _TOGETHER * LONGEST_IN_TILES) + WIDTH)
 
 
-def rank_rows(job: Ranking, start: int, stop: int, work: Pointer) -> int:
-    """It is REFUSED if any x is missing."""
-    flags = 0
-    for row in span(start, stop):
-        offsets, first = simd.entries_from(job.offsets, row, 0), 0 if job.offsets.code else row
-        marks = simd.adjacent(row_of(job.marks, row))
-        flags |= rank(job.x, offsets, row, first, job.groups, job.n, job.ranker, marks, work)
-    return flags
-
-
 @inline
 def rank(
     x: simd.Untyped,
@@ -102,7 +83,7 @@ def mark_groups(job: _Marking, start: int, stop: int, work: Pointer) -> int:
     waiting = 0  # how many groups, up to k, are out of order and all of one length
     for k in span(start, stop):
         n = length_of(offsets, length, k)
-        in_order = _mark_if_in_order(group_of(x, offsets, row, k), n, ranker, at(marks, end))
+        in_order = mark_if_in_order(group_of(x, offsets, row, k), 0, n, ranker, at(marks, end))
         waiting, end = waiting + (not in_order), end + n
         is_last = in_order or k + 1 == stop or length_of(offsets, length, k + 1) != n
         if waiting and (is_last or waiting == _TOGETHER or n > LONGEST_IN_TILES):
@@ -116,14 +97,18 @@ def mark_groups(job: _Marking, start: int, stop: int, work: Pointer) -> int:
 
 
 @inline
-def _mark_if_in_order(x: Strided, n: int, ranker: Ranker, marks: Pointer) -> bool:
-    if n == 0:
+def mark_if_in_order(x: Strided, begin: int, end: int, ranker: Ranker, marks: Pointer) -> bool:
+    """Whether those entries are in order, from the one before them on, and none is missing."""
+    if begin == end:
         return True
-    i, here, marks[0] = 1, x[0], IN_ORDER
-    while i < n and x[i] >= here:
+    if begin == 0:
+        marks[0] = IN_ORDER
+    i = begin if begin else 1
+    here = first = x[i - 1]
+    while i < end and x[i] >= here:
         simd.prefetch(simd.address(x, i + simd.AHEAD))
         marks[i], here, i = 2 * i | IN_ORDER | (x[i] == here), x[i], i + 1
-    return i == n and not _is_missing(x[0], ranker) | _is_missing(here, ranker)
+    return i == end and not _is_missing(first, ranker) | _is_missing(here, ranker)
 
 
 @inline
@@ -141,32 +126,51 @@ def _mark_by_sorting(
     room, missing = count * n + WIDTH, simd.local(_TOGETHER, np.int64)
     job = Sort(ranker.sort, n, values=at(work, 0), rising=at(work, room), order=marks)
     for k in span(count):
-        missing[k] = _as_floats(
-            group_of(x, offsets, row, first + k), n, ranker, at(job.values, k * n)
-        )
+        own = group_of(x, offsets, row, first + k)
+        least = own[least_entry(own, n, ranker)]
+        missing[k] = as_floats(own, n, least, ranker, at(job.values, k * n))
     if invoke(ranker.sort[0], job, 0, count, at(work, 2 * room)):
         for i in span(count * n):  # the sort was not compiled, so leave nothing to be fitted
             marks[i] = 2 * (i % n) | MISSING
         return FAILED
 
-    flags, limit = 0, _CLAMP if simd.float_size(x.data) else WHOLE
+    flags = 0
     for k in span(count):
-        own, rising, present = at(marks, k * n), at(job.rising, k * n), n - missing[k]
-        if present and not -limit < rising[0] <= rising[present - 1] < limit:
-            part_false_ties(group_of(x, offsets, row, first + k), present, own)
-        for i in span(present, n):
-            own[i] = own[i] & ~TIED | MISSING
-        flags |= REFUSED if present < n else 0
+        own = group_of(x, offsets, row, first + k)
+        finish_marks(own, n, missing[k], at(job.rising, k * n), at(marks, k * n))
+        flags |= REFUSED if missing[k] else 0
     return flags
 
 
 @inline
-def _as_floats(x: Strided, n: int, ranker: Ranker, values: Pointer) -> int:
+def finish_marks(x: Strided, n: int, missing: int, rising: Pointer, marks: Pointer) -> None:
+    """Turn the order of `as_floats` into that of x."""
+    present, limit = n - missing, _CLAMP if simd.float_size(x) else WHOLE
+    if present and not -limit < rising[0] <= rising[present - 1] < limit:
+        part_false_ties(x, present, marks)
+    for i in span(present, n):
+        marks[i] = marks[i] & ~TIED | MISSING
+
+
+@inline
+def least_entry(x: Strided, n: int, ranker: Ranker) -> int:
+    """The index of the least integer that is not missing. Floats need none, and get 0."""
+    if simd.float_size(x):
+        return 0
+    least, index = x[0], 0
+    for i in span(n):
+        if ((x[i] < least) | _is_missing(least, ranker)) & (not _is_missing(x[i], ranker)):
+            least, index = x[i], i
+    return index
+
+
+@inline
+def as_floats(x: Strided, n: int, least: Any, ranker: Ranker, values: Pointer) -> int:
     """Write finite floats whose order is that of x, but for ties. Return how many x are missing.
 
-    Integers are measured from the least of them, so that even times in nanoseconds seldom tie.
+    Integers are measured from the least of all, so that even times in nanoseconds seldom tie.
     """
-    least, missing = x[0], 0
+    missing = 0
     if simd.float_size(x):
         for i in span(0, n, WIDTH):
             simd.prefetch(simd.address(x, i + simd.AHEAD))
@@ -175,9 +179,6 @@ def _as_floats(x: Strided, n: int, ranker: Ranker, values: Pointer) -> int:
             simd.store(values, i, simd.where(value == value, clamped, LARGEST))
             missing += simd.count_set(simd.bits(~(value == value)))
         return missing
-    for i in span(n):
-        is_less = (x[i] < least) | _is_missing(least, ranker)
-        least = x[i] if is_less & (not _is_missing(x[i], ranker)) else least
     for i in span(n):
         distance = np.float64(np.uint64(x[i]) - np.uint64(least))
         values[i] = LARGEST if _is_missing(x[i], ranker) else distance

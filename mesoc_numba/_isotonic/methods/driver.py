@@ -10,13 +10,11 @@ import numpy as np
 from ..._projection.plain.scaling import weight_scale
 from ..._runtime import lazy
 from ..._runtime.jobs import NO_WORDS, Kernel, invoke
-from ..._runtime.operation import FAILED, REFUSED, Operation, Output
-from ..._runtime.team import share
-from ..._simd import JIT, WIDTH, Pointer, Rows, at, helper, inline, simd, span
+from ..._runtime.operation import FAILED, REFUSED, Operation, Output, Phases
+from ..._simd import WIDTH, Pointer, Rows, at, helper, inline, simd, span
 from ..._sorting.argsort import TIED, sort_slots
 from ..groups.drivers import chunks_kernel, rows_kernel
-from ..groups.offsets import length_of, start_of, untyped_group_of
-from ..groups.operations import Cuts
+from ..groups.offsets import Cuts, length_of, start_of, untyped_group_of
 from ..groups.ranking import MISSING, NO_RANKER, Ranker, index_in, rank, rank_work, ranker_for
 from . import direction, quantile, unimodal
 from .entries import Entries, Settings, clipped
@@ -56,17 +54,6 @@ class EachGroup(NamedTuple):
     offsets: simd.Untyped = simd.ABSENT
 
 
-class _Row(NamedTuple):
-    job: EachGroup
-    row: int
-
-
-class _JobWithTeam(NamedTuple):
-    job: EachGroup
-    chunks: Pointer  # the slot of its `chunks_kernel`
-    team: Pointer
-
-
 def each_group(
     method: Method,
     settings: Settings,
@@ -88,28 +75,13 @@ def each_group(
         arrays: Any = dict(zip([*dtypes, "out"], map(simd.untyped, rows), strict=True))
         return EachGroup(slot, settings, sort, ranker, n, groups, longest, skipna, **arrays)
 
-    def shared_job(*rows: Rows) -> _JobWithTeam:
-        own = job(*rows[:-1])
-        return _JobWithTeam(
-            own, lazy.slots_on(_Row(own, 0), chunks_kernel(by_method, _CHUNK)), rows[-1].data
-        )
-
     for_ranking = _CHUNK + longest + rank_work(longest) if "x" in dtypes else 0
     work = for_ranking + (3 + method.work) * (longest + WIDTH)
     inputs, outputs = tuple(dtypes.values()), (Output(result, n),)
-    operation = Operation(rows_kernel(by_method), job, inputs, outputs, _COST * n, work)
-    if groups < 2 or n < 4 * _CHUNK or not JIT:  # only compiled code has a team of threads
-        return operation
-    few_rows = operation._replace(kernel=share_rows, job=shared_job, work=0, team_work=work)
-    return operation._replace(for_few_rows=few_rows)
-
-
-def share_rows(shared: _JobWithTeam, start: int, stop: int, work: Pointer) -> int:
-    """With too few rows for the threads, share the groups of each row among them."""
-    flags, chunks = 0, (shared.job.n + _CHUNK - 1) // _CHUNK
-    for row in span(start, stop):
-        flags |= share(shared.team, shared.chunks[0], _Row(shared.job, row), chunks)
-    return flags
+    phases = None
+    if groups > 1 and n >= 4 * _CHUNK:
+        phases = Phases((chunks_kernel(by_method, _CHUNK),), job, -(-n // _CHUNK), 0, work)
+    return Operation(rows_kernel(by_method), job, inputs, outputs, _COST * n, work, phases=phases)
 
 
 @helper

@@ -6,14 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._runtime.jobs import NO_WORDS, Kernel, invoke
-from ..._simd import Pointer, Rows, Vector, inline, simd
-from ..plain.blocks import Fit
+from ..._runtime.scratch import invoke_with_scratch
+from ..._simd import Pointer, Rows, Vector, at, inline, simd
+from ..plain.blocks import FIELDS, PAD, Fit
 from ..plain.dual import reprojection
 from ..spec import Spec
 
-# The slots in `Job.kernels`: the definition, three kernels that serve `shared_row`, and from
-# FIRST_ACCELERATOR on one for each line of the table.
-DEFINITION, DEFINITION_ON_THE_HEAP, POOL_CHUNKS, FINISH_CHUNKS, FIRST_ACCELERATOR = range(5)
+# The slots in `Job.kernels`: the definition, the same for a caller that has no scratch for it, and
+# from FIRST_ACCELERATOR on one for each line of the table.
+DEFINITION, DEFINITION_ON_THE_HEAP, FIRST_ACCELERATOR = range(3)
 
 
 class Job(NamedTuple):
@@ -24,7 +25,6 @@ class Job(NamedTuple):
     weights: Rows | None = None
     dv: Any = None  # Rows of directions, for a derivative
     polar: Rows | None = None  # a second result: the other term of Moreau's decomposition
-    team: Pointer = NO_WORDS  # the threads that share each row, if any do
 
 
 class Epilogue(NamedTuple):
@@ -67,17 +67,21 @@ def sample_job(kernels: Pointer = NO_WORDS, **dtypes: np.dtype) -> Job:
 
 
 @inline
-def job_on(
-    spec: Spec, kernels: Pointer, v: Rows, out: Rows, weights: Rows | None, dv: Rows | None
-) -> Job:
-    """A job that one kernel makes for another. It has no team, so any pointer will do for that."""
-    return Job(spec, kernels, v, out, weights, dv, None, kernels)
-
-
-@inline
 def fall_back(job: Job, row: int, work: Pointer) -> int:
     """Hand a row that an accelerator declines to the definition, and return the flags."""
     return invoke(job.kernels[DEFINITION], job, row, row + 1, work)
+
+
+@inline
+def without_scratch(job: Job) -> Job:
+    """The job, with slots that start one later, so that `fall_back` takes a stack from the heap."""
+    return simd.replaced(job, "kernels", at(job.kernels, DEFINITION_ON_THE_HEAP))
+
+
+def definition_on_the_heap(job: Job, row: int, stop: int, work: Pointer) -> int:
+    job = simd.replaced(job, "kernels", at(job.kernels, -DEFINITION_ON_THE_HEAP))
+    size = FIELDS * (job.spec.p + PAD)
+    return invoke_with_scratch(job.kernels[DEFINITION], job, row, row + 1, size)
 
 
 @inline

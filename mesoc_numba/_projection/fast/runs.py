@@ -3,7 +3,8 @@
 Where the row is smooth, it is taken a monotone sequence at a time: a rising one is a block, and a
 falling one is a *run*, which goes on the stack as it lies. Where it is rough, `slices` and `passes`
 pool most of it, and the stack does the rest. What is done depends on the row alone, and so do the
-bits of its result.
+bits of its result. So a very long row is pooled in chunks, each on a stack of its own, whether or
+not threads share it.
 """
 
 from collections.abc import Callable
@@ -11,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._runtime.chunks import CHUNK, end_of_chunk
 from ..._runtime.jobs import Kernel
 from ..._runtime.memo import memoized
 from ..._simd import WIDTH, Pointer, at, helper, inline, row_of, simd, span
@@ -25,7 +27,6 @@ from ..plain.blocks import (
     clear,
     stack_at,
     stack_in,
-    stack_work,
     unit_block,
 )
 from .job import Epilogue, Job, count_results, fall_back, for_result
@@ -37,12 +38,6 @@ from .stack import Source, block_of, entry
 from .tail import row_norm, tail_share
 from .tile import LONGEST as LONGEST_TILED
 from .tile import SHORT_TAIL, tiles_work
-
-# A row of VERY_LONG entries or more is pooled in chunks, each on a stack of its own, whether or not
-# threads share it. So its bits are the same either way.
-CHUNK = CELL * MOST_CELLS
-VERY_LONG = 4 * CHUNK
-CHUNK_WORK = stack_work(CHUNK)  # of each thread that shares a row
 
 # On one thread, a chunk's stack lies this far above the top of the row's. Pushing it on the row's
 # stack may split one run in two, and writes up to PAD items beyond those that it has read.
@@ -120,11 +115,6 @@ def row_finisher(epilogue: Epilogue) -> Callable[..., int]:
         return finish_row(job, row, fit, tally, work) if fit.top else fall_back(job, row, work)
 
     return finish_or_fall_back
-
-
-@inline
-def end_of_chunk(begin: int, p: int) -> int:
-    return begin + CHUNK if begin + CHUNK < p else p
 
 
 @inline

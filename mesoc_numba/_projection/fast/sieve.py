@@ -8,6 +8,7 @@ one block. On noise, labels and random walks, nine cells in ten are closed.
 
 import numpy as np
 
+from ..._runtime.chunks import CHUNK
 from ..._simd import WIDTH, Pointer, at, helper, inline, simd, span
 from ..._simd.limits import LARGE
 from ..._simd.magnitude import two_sum
@@ -17,7 +18,7 @@ from .passes import BlockList
 from .stack import Source, entry
 
 CELL = 16
-MOST_CELLS = 1024
+MOST_CELLS = CHUNK // CELL
 SHORTEST = 4096  # on shorter rows, the sieve saves no more than it costs
 SIEVE_WORK = 2 * MOST_CELLS + 8  # each cell's sum, then its least depth under its chord
 

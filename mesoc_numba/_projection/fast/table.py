@@ -13,48 +13,35 @@ import numpy as np
 
 from ..._runtime import lazy
 from ..._runtime.accelerators import is_on
+from ..._runtime.chunks import VERY_LONG
 from ..._runtime.jobs import NO_WORDS, Kernel, Variant
 from ..._runtime.memo import memoized
-from ..._simd import Pointer, inline, simd
+from ..._simd import Pointer, inline
 from ..spec import Spec
-from . import (
-    entrywise,
-    esoc_newton,
-    float32,
-    largest_means,
-    runs,
-    shared_row,
-    sieve,
-    single_vector,
-    sweeps,
-)
+from . import entrywise, esoc_newton, float32, largest_means, runs, sieve, single_vector, sweeps
 from .job import (
     DEFINITION,
     DEFINITION_ON_THE_HEAP,
-    FINISH_CHUNKS,
     FIRST_ACCELERATOR,
-    POOL_CHUNKS,
     Epilogue,
+    definition_on_the_heap,
     sample_job,
 )
 from .tile import LONGEST, SHORT_ROW, SHORT_TAIL
 
 # What may be true of the rows of a call, besides their length. A line needs all that it lists.
-IN_A_BATCH = (
-    1  # there are enough of them to fill tiles, or they must get the bits that they then would
-)
+IN_A_BATCH = 1  # there are enough of them to fill tiles, or they must get the bits of such rows
 LEVELS_SUFFICE = 2  # the epilogue does not need to know where blocks end
 WEIGHTED = 4
 UNWEIGHTED = 8
 FLOAT32_PRIMAL = 16  # a projection of float32, with a short tail, onto a cone that is not a dual
-HAVE_A_TEAM = 32  # there are too few rows for the threads, which therefore share each
-UNORDERED = 64  # they are for the extended cone. Only a line that lists this takes them
-PROJECTED = 128  # the epilogue is the projection
-ONE_ENTRY = 256  # each has one entry, and the epilogue has `entries` for that
-ALONE = 512  # they are adjacent float64 from a user's compiled code, and are not IN_A_BATCH
-BOTH_TERMS = 1024  # both terms of Moreau's decomposition are wanted, so one is always primal
+UNORDERED = 32  # they are for the extended cone. Only a line that lists this takes them
+PROJECTED = 64  # the epilogue is the projection
+ONE_ENTRY = 128  # each has one entry, and the epilogue has `entries` for that
+ALONE = 256  # they are adjacent float64 from a user's compiled code, and are not IN_A_BATCH
+BOTH_TERMS = 512  # both terms of Moreau's decomposition are wanted, so one is always primal
 
-_ANY_LENGTH, _VERY_LONG = range(1, 2**62), range(runs.VERY_LONG, 2**62)
+_ANY_LENGTH, _VERY_LONG = range(1, 2**62), range(VERY_LONG, 2**62)
 
 
 class Accelerator(NamedTuple):
@@ -109,7 +96,6 @@ TABLE = (
     ),
     Accelerator("sweeps", range(1, SHORT_ROW + 1), IN_A_BATCH, _sweeps_kernel),
     Accelerator("sweeps", range(1, LONGEST + 1), IN_A_BATCH | UNWEIGHTED, _sweeps_kernel),
-    Accelerator("shared_row", _VERY_LONG, HAVE_A_TEAM, shared_row.kernel),
     Accelerator(
         "sieve",
         range(sieve.SHORTEST, 2**62),
@@ -117,7 +103,7 @@ TABLE = (
         partial(runs.kernel, in_chunks=True, sifts=True),
     ),
     Accelerator("runs", _VERY_LONG, 0, partial(runs.kernel, in_chunks=True)),
-    Accelerator("runs", range(runs.SHORTEST, runs.VERY_LONG), 0, runs.kernel),
+    Accelerator("runs", range(runs.SHORTEST, VERY_LONG), 0, runs.kernel),
     Accelerator("esoc_newton", _ANY_LENGTH, UNORDERED | UNWEIGHTED, esoc_newton.kernel),
 )
 
@@ -125,7 +111,6 @@ TABLE = (
 # Line k of the table has the slot FIRST_ACCELERATOR + k.
 _RULES = tuple((x.lengths.start, x.lengths.stop * is_on(x.name), x.needs) for x in TABLE)
 SLOTS = FIRST_ACCELERATOR + len(TABLE)
-_FOR_A_TEAM = DEFINITION_ON_THE_HEAP, POOL_CHUNKS, FINISH_CHUNKS
 
 
 @inline
@@ -191,11 +176,7 @@ def lengths_like(octave: int) -> list[range]:
 def kernel_in(slot: int, epilogue: Epilogue) -> Kernel:
     if slot >= FIRST_ACCELERATOR:
         return TABLE[slot - FIRST_ACCELERATOR].kernel(epilogue)
-    if slot == POOL_CHUNKS:
-        return shared_row.pooling_kernel(epilogue, sifts=is_on("sieve"))
-    if slot == FINISH_CHUNKS:
-        return shared_row.finishing_kernel(epilogue)
-    return shared_row.definition_on_the_heap if slot == DEFINITION_ON_THE_HEAP else epilogue.plain
+    return definition_on_the_heap if slot == DEFINITION_ON_THE_HEAP else epilogue.plain
 
 
 @memoized
@@ -212,16 +193,13 @@ def variants_for(
     if epilogue.tile:
         lengths = {length for rule in _RULES for length in rule[:2]}
         # Any of these traits may hold or not, and the others are the same in every call.
-        varying = IN_A_BATCH | HAVE_A_TEAM | LEVELS_SUFFICE | FLOAT32_PRIMAL | ONE_ENTRY | ALONE
-        traits = traits_of(epilogue, **dtypes) | IN_A_BATCH | HAVE_A_TEAM | alone * ALONE
+        varying = IN_A_BATCH | LEVELS_SUFFICE | FLOAT32_PRIMAL | ONE_ENTRY | ALONE
+        traits = traits_of(epilogue, **dtypes) | IN_A_BATCH | alone * ALONE
         traits |= 0 if "weights" in dtypes else UNORDERED
         used |= {slot_for(p, x) for p in lengths for x in _subsets(traits, varying | UNORDERED)}
-        used |= {*_FOR_A_TEAM} if is_on("shared_row") else set()
-    chunks = shared_row.ChunksJob(job, 0, simd.pointer(np.empty(0)))
-    jobs = {POOL_CHUNKS: chunks, FINISH_CHUNKS: chunks}
+        used |= {DEFINITION_ON_THE_HEAP}
     return [
-        Variant(kernel_in(slot, epilogue), jobs.get(slot, job)) if slot in used else None
-        for slot in range(SLOTS)
+        Variant(kernel_in(slot, epilogue), job) if slot in used else None for slot in range(SLOTS)
     ]
 
 

@@ -6,25 +6,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._runtime import lazy, threads
-from ..._runtime.accelerators import is_on
-from ..._runtime.jobs import NO_WORDS, Kernel
-from ..._runtime.operation import Operation, Output
-from ..._simd import Rows
+from ..._runtime.chunks import VERY_LONG
+from ..._runtime.operation import Operation, Output, Phases
+from ..._runtime.phases import slots_of
+from ..._simd import Pointer, Rows
 from ..fast import table
+from ..fast.in_phases import POOLING_WORK, pooling_phases, pooling_room, pools_in_phases
 from ..fast.job import Epilogue, Job, sample_job
-from ..fast.runs import CHUNK_WORK, VERY_LONG, row_work
-from ..fast.shared_row import shared_work
+from ..fast.runs import row_work
 from ..fast.tile import entries_in_tile
 from ..spec import Spec, read_cone
-from .product import (
-    CompiledCall,
-    Product,
-    product_job,
-    product_norms,
-    product_rows,
-    product_shared,
-    rows_at_a_time,
-)
+from .long_product import NORM_PHASES, VECTOR_PHASES, LongProduct
+from .product import CompiledCall, Product, product_norms, product_rows, rows_at_a_time
+from .projection import PROJECTION
 
 Target = Spec | str  # one set, or the text of any cone
 
@@ -63,7 +57,7 @@ def compiled_call(
     dtypes: Any = inputs | {"out": inputs["v"]}
     traits = table.traits_of(epilogue, **dtypes) | in_a_batch * table.IN_A_BATCH
     job, (cone, _) = sample_job(table.slots_for(epilogue, **dtypes), **dtypes), read_cone(cone_text)
-    return CompiledCall(job.kernels, traits, lazy.slots_on(Product(job, cone, 0, 0), product_rows))
+    return CompiledCall(job.kernels, traits, lazy.slots_on(Product(job, cone, 0), product_rows))
 
 
 def _on_one_set(task: Task, spec: Spec) -> Operation:
@@ -73,27 +67,23 @@ def _on_one_set(task: Task, spec: Spec) -> Operation:
         [lengths] = [x for x in table.lengths_like(spec.p.bit_length()) if spec.p in x]
 
     def job(*arrays: Rows) -> Job:
-        fields: Any = dict(zip(dtypes, arrays, strict=False))
-        team = arrays[-1].data if len(arrays) > len(dtypes) else NO_WORDS
-        return Job(spec, kernels, **fields, team=team)
+        fields: Any = dict(zip(dtypes, arrays, strict=True))
+        return Job(spec, kernels, **fields)
 
-    traits = _traits(task)
-    slot, shared_slot = table.slot_of(spec, traits), table.slot_of(spec, traits | table.HAVE_A_TEAM)
-    operation = Operation(
-        kernel=table.kernel_in(slot, task.epilogue),
+    phases = None
+    if task.epilogue.chunk and pools_in_phases(spec):
+        phases = Phases(pooling_phases(task.epilogue), job, 1, pooling_room(spec.p), POOLING_WORK)
+    return Operation(
+        kernel=table.kernel_in(table.slot_of(spec, _traits(task)), task.epilogue),
         job=job,
         inputs=tuple([dtype for _, dtype in task.inputs]),
         outputs=tuple([Output(x, None if task.gives_numbers else spec.n) for _, x in task.outputs]),
         cost=spec.n,
         work=row_work(lengths[-1] if lengths else entries_in_tile(spec)),
         strided=table.takes_any_step(spec),
+        phases=phases,
         lengths=lengths,
     )
-    if shared_slot == slot:
-        return operation
-    kernel = table.kernel_in(shared_slot, task.epilogue)
-    shared = operation._replace(kernel=kernel, work=shared_work(spec.p), team_work=CHUNK_WORK)
-    return operation._replace(for_few_rows=shared)
 
 
 @lru_cache(64)  # a product may have a million repeats to read
@@ -102,27 +92,42 @@ def _on_a_cone(task: Task, cone_text: str) -> Operation:
     if cone.factors == 1:
         return _on_one_set(task, specs[0])
     whole_rows = _on_one_set(task, Spec(n=cone.dim, p=0))
-
-    def product(kernel: Kernel, shared_from: int) -> Operation:
-        work = max([row_work(entries_in_tile(x)) for x in specs if x.p < shared_from], default=0)
-        own_work = max([work, *(shared_work(x.p) for x in specs if x.p >= shared_from)])
-        return whole_rows._replace(
-            kernel=product_norms if task.gives_numbers else kernel,
-            job=lambda *arrays: product_job(
-                whole_rows.job(*arrays), cone, _traits(task), shared_from
-            ),
-            work=own_work + task.gives_numbers * rows_at_a_time(max(cone.dim, 1)) * cone.factors,
-            strided=all(map(table.takes_any_step, specs)),
-            team_work=max(work, CHUNK_WORK) if kernel is product_shared else 0,
-        )
-
-    operation = product(product_rows, cone.dim + 1)
-    if cone.dim < VERY_LONG or not is_on("shared_row"):
-        return operation
+    distances = task.gives_numbers * cone.factors
     # A factor is shared if one thread would still be at it when the others had done the rest.
     shared_from = max(VERY_LONG, cone.dim // (2 * threads.most()))
-    return operation._replace(for_few_rows=product(product_shared, shared_from))
+
+    def job(*arrays: Rows) -> Product:
+        return Product(whole_rows.job(*arrays), cone, _traits(task))
+
+    def long_job(*arrays: Rows) -> LongProduct:
+        product = job(*arrays)
+        return LongProduct(
+            product, shared_from, slots_of(product.job, *pooling_phases(task.epilogue))
+        )
+
+    phases = None
+    if task.epilogue.chunk and cone.dim >= VERY_LONG:
+        work = _most_work([x for x in specs if not pools_in_phases(x) or x.p < shared_from])
+        kernels = NORM_PHASES if task.gives_numbers else VECTOR_PHASES
+        phases = Phases(kernels, long_job, 1, distances, max(work, POOLING_WORK))
+    return whole_rows._replace(
+        kernel=product_norms if task.gives_numbers else product_rows,
+        job=job,
+        work=_most_work(specs) + rows_at_a_time(max(cone.dim, 1)) * distances,
+        strided=all(map(table.takes_any_step, specs)),
+        phases=phases,
+    )
+
+
+def _most_work(specs: list[Spec]) -> int:
+    return max([row_work(entries_in_tile(spec)) for spec in specs], default=0)
 
 
 def _traits(task: Task) -> int:
     return table.traits_of(task.epilogue, **dict(task.inputs + task.outputs)) | table.IN_A_BATCH
+
+
+def projection_slots(**dtypes: np.dtype) -> Pointer:
+    """`Phase.kernels`, for another feature's phases to project a long row of those dtypes."""
+    job = sample_job(table.slots_for(PROJECTION, **dtypes), **dtypes)
+    return slots_of(job, *pooling_phases(PROJECTION))

@@ -10,7 +10,7 @@ import scipy.optimize
 
 import mesoc_numba as mn
 from mesoc_numba._projection.fast import largest_means, tile
-from mesoc_numba._projection.fast.runs import CHUNK, VERY_LONG
+from mesoc_numba._runtime.chunks import CHUNK, VERY_LONG
 
 from ... import exact
 from ...calls.test_layout import peak_bytes
@@ -99,12 +99,12 @@ def test_both_terms_of_a_decomposition_are_projections(name, p):
 
 
 @pytest.mark.parametrize("options", ["", "weights", "skipna", "weights skipna", "x", "offsets"])
-def test_one_long_vector_reserves_at_most_32_bytes_for_each_entry(options, rng):
+def test_one_long_vector_reserves_at_most_33_bytes_for_each_entry(options, rng):
     n = 1 << 22
     y, out = rng.standard_normal((2, n), np.float32)
     choices = {"weights": 1 + y * y, "skipna": True, "x": np.arange(n), "offsets": [0, 9, n]}
     fit = partial(mn.isotonic_regression, y, out=out, **{k: choices[k] for k in options.split()})
-    assert peak_bytes(fit) <= 32 * n + (numba.config.NUMBA_NUM_THREADS << 20)
+    assert peak_bytes(fit) <= 33 * n + (numba.config.NUMBA_NUM_THREADS << 20)
 
 
 @pytest.mark.parametrize("scale", [1, 1e300])

@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 
 from asv_benchmarks.benchmarks.accelerators import JOBS, worker
-from mesoc_numba._isotonic.groups.shared import fit_shared_rows
 from mesoc_numba._projection.fast import table
 from mesoc_numba._projection.fast.job import FIRST_ACCELERATOR
 from mesoc_numba._projection.operations.projection import PROJECTION
 from mesoc_numba._runtime import launch
 from mesoc_numba._runtime.accelerators import NAMES
+from mesoc_numba._runtime.phases import run_rows
 
 from ...support import ROOT, assert_all_pass, python
 from .shortcuts import FUNCTIONS
@@ -51,8 +51,8 @@ def test_each_runs_and_agrees_with_the_definition(name, definition, traced, monk
     np.testing.assert_allclose(got, want, rtol=0, atol=tolerance * np.abs(want).max())
 
     kernels = {call.args[0].kernel for call in launched.call_args_list}
-    if name == "shared_groups":  # it needs threads, and so the JIT
-        assert fit_shared_rows in kernels
+    if name == "phases":  # it needs threads, and so the JIT
+        assert run_rows in kernels
     elif name in FUNCTIONS:
         assert name in traced
     else:
@@ -96,6 +96,11 @@ def test_an_unknown_name_is_an_error():
     command = [sys.executable, "-c", "import mesoc_numba"]
     done = subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True)
     assert "ValueError: MESOC_NUMBA_WITHOUT names seive, but the accelerators are" in done.stderr
+
+
+def test_the_names_of_version_0_4_are_still_taken():
+    script = "from mesoc_numba._runtime.accelerators import is_on; print(is_on('phases'))"
+    assert python("-c", script, MESOC_NUMBA_WITHOUT="shared_row,shared_groups").strip() == "False"
 
 
 def test_the_switch_is_part_of_the_stores_key():

@@ -1,0 +1,136 @@
+"""The phases of `sorted_l1`. Their part is the number of entries that screening has left.
+
+`room.a` holds minus the magnitudes of those entries, and `room.b` their places in the row. In the
+end `room.a` holds the result.
+"""
+
+from .._projection.spec import cone_spec
+from .._runtime.chunks import CHUNK, chunk_of, count_chunks
+from .._runtime.phases import Phase, then
+from .._simd import WIDTH, Pointer, at, inline, simd, span
+from .argsort import untied_chunk
+from .long_rows import entries_of, read_to_sort, room_of, then_fit, then_sort, write_result
+from .sorted_l1 import (
+    SCREENS_ZEROS,
+    are_good,
+    give_signs,
+    is_worth_screening,
+    put_back,
+    restore_places,
+    screen_once,
+    subtract_penalties,
+)
+
+_BEGIN, _READ, _SCREEN, _COUNT, _SUBTRACT, _PUT_BACK, _WRITE = range(7)
+
+
+def begin_prox(phase: Phase, start: int, stop: int, work: Pointer) -> int:
+    room_of(phase).is_bad[0], chunks = 0, count_chunks(phase.job.n)
+    then(phase, _READ, chunks)
+    then(simd.replaced(phase, "part", phase.job.n), _COUNT, 1)
+    then(phase, _WRITE, chunks)
+    return 0
+
+
+def read_and_screen(phase: Phase, start: int, stop: int, work: Pointer) -> int:
+    """The first pass of screening is made while the chunk is in the cache."""
+    job, room = phase.job, room_of(phase)
+    for k in span(start, stop):
+        begin, end = chunk_of(k, job.n)
+        first = begin - 1 if k else 0  # the penalties may not rise between chunks either
+        if not are_good(entries_of(phase, job.w, first, end, work), end - first):
+            room.is_bad[0] = 1
+        read_to_sort(phase, job.v, begin, end, True, room.a)
+        room.numbers[k] = end - begin
+        if SCREENS_ZEROS:
+            _screen_chunk(phase, k, job.n)
+    return 0
+
+
+def screen_chunks(phase: Phase, start: int, stop: int, work: Pointer) -> int:
+    for k in span(start, stop):
+        _screen_chunk(phase, k, phase.part)
+    return 0
+
+
+@inline
+def _screen_chunk(phase: Phase, k: int, left: int) -> None:
+    room, begin = room_of(phase), k * CHUNK
+    penalty = simd.number_at(simd.entries_from(phase.job.w, phase.row, 0), left - 1)
+    values, places, first = (
+        at(room.a, begin),
+        at(room.b, begin),
+        begin if left == phase.job.n else -1,
+    )
+    room.numbers[k] = screen_once(values, places, room.numbers[k], first, penalty)
+
+
+def count_left(phase: Phase, start: int, stop: int, work: Pointer) -> int:
+    """Screen again; or else close the gaps between the chunks, and add the other phases."""
+    room, chunks, left = room_of(phase), count_chunks(phase.job.n), 0
+    for k in span(chunks):
+        left += room.numbers[k]
+    before, phase = phase.part, simd.replaced(phase, "part", left)
+    if is_worth_screening(before, left):
+        then(phase, _SCREEN, chunks)
+        then(phase, _COUNT, 1)
+        return 0
+
+    place = 0
+    for k in span(chunks):
+        count = room.numbers[k]
+        if place < k * CHUNK:
+            for i in span(0, count, WIDTH):
+                simd.store_within(at(room.a, place), i, count, simd.load(room.a, k * CHUNK + i))
+                simd.store_within(at(room.b, place), i, count, simd.load(room.b, k * CHUNK + i))
+        place += count
+    if left:
+        then_sort(phase, left, room.a, room.z)
+    then(phase, _SUBTRACT, chunks)
+    if left:
+        then_fit(phase, cone_spec(left, left, True, False, True))
+        then(phase, _PUT_BACK, count_chunks(left))
+    return 0
+
+
+def subtract_and_clear(phase: Phase, start: int, stop: int, work: Pointer) -> int:
+    """The result starts at zero, for the entries that were screened out."""
+    room, n, left = room_of(phase), phase.job.n, phase.part
+    for k in span(start, stop):
+        begin, end = chunk_of(k, left)
+        if begin < end:
+            penalties = entries_of(phase, phase.job.w, begin, end, work)
+            subtract_penalties(at(room.z, begin), penalties, end - begin)
+        if left < n:
+            restore_places(room.order, room.b, begin, end)
+            for i in span(begin, chunk_of(k, n)[1], WIDTH):
+                simd.store(room.a, i, 0.0)
+    return 0
+
+
+def put_magnitudes_back(phase: Phase, start: int, stop: int, work: Pointer) -> int:
+    room = room_of(phase)
+    for k in span(start, stop):
+        begin, end = untied_chunk(room.order, k, phase.part)
+        put_back(room.z, room.order, begin, end, room.a)
+    return 0
+
+
+def write_with_signs(phase: Phase, start: int, stop: int, work: Pointer) -> int:
+    x, flags = room_of(phase).a, 0
+    for k in span(start, stop):
+        begin, end = chunk_of(k, phase.job.n)
+        give_signs(at(x, begin), entries_of(phase, phase.job.v, begin, end, work), end - begin)
+        flags |= write_result(phase, x, begin, end)
+    return flags
+
+
+PROX_PHASES = (
+    begin_prox,
+    read_and_screen,
+    screen_chunks,
+    count_left,
+    subtract_and_clear,
+    put_magnitudes_back,
+    write_with_signs,
+)

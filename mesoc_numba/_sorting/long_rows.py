@@ -1,0 +1,107 @@
+"""What the prox and the permutahedron have in common when one very long row goes through phases.
+
+A phase does for one chunk what their kernels do for a whole row, with the same arithmetic. The
+arrays are untyped, so that the same phases serve float32 and float64.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._projection.fast.in_phases import room_for_up_to, then_pool
+from .._projection.fast.job import Job
+from .._projection.fast.table import LEVELS_SUFFICE
+from .._projection.spec import Spec
+from .._runtime.chunks import count_chunks
+from .._runtime.operation import REFUSED
+from .._runtime.phases import Phase, then_call
+from .._simd import WIDTH, Pointer, Rows, at, inline, simd, span
+from .argsort import Sort
+from .sample_sort import sorting_room
+from .sorted_rows import read_row, traits_of_one_row
+
+
+class LongRows(NamedTuple):
+    n: int
+    strength: float
+    sort: Pointer  # `Sort.kernels`, and the slots of the sort's phases
+    sorting: Pointer
+    kernels: Pointer  # the same for the projection
+    pooling: Pointer
+    v: simd.Untyped  # an ABSENT one stands for the ranks, 1 to n
+    w: simd.Untyped
+    out: simd.Untyped
+
+
+class LongRoom(NamedTuple):
+    is_bad: Pointer  # one integer
+    numbers: Pointer  # an integer for each chunk
+    order: Pointer
+    z: Pointer  # what is pooled
+    a: Pointer
+    b: Pointer
+    rest: Pointer  # the room of the sort, and then of the pooling
+
+
+def long_room(n: int) -> int:
+    return _numbers_room(n) + n // 2 + 3 * (n + WIDTH) + max(sorting_room(n), room_for_up_to(n))
+
+
+@inline
+def _numbers_room(n: int) -> int:
+    return 2 + count_chunks(n)
+
+
+@inline
+def room_of(phase: Phase) -> LongRoom:
+    n, words = phase.job.n, simd.view_as(phase.room, np.int64)
+    order = at(phase.room, _numbers_room(n) - 1)
+    z, room = at(order, n // 2 + 1), n + WIDTH
+    a, b, rest = at(z, room), at(z, 2 * room), at(z, 3 * room)
+    return LongRoom(words, at(words, 1), simd.view_as(order, np.uint32), z, a, b, rest)
+
+
+@inline
+def entries_of(phase: Phase, rows: simd.Untyped, begin: int, end: int, work: Pointer) -> Pointer:
+    """Those entries of the phase's row, as float64."""
+    entries: Pointer = simd.as_doubles(
+        simd.entries_from(rows, phase.row, 0), begin, end - begin, work
+    )
+    return entries
+
+
+@inline
+def read_to_sort(
+    phase: Phase, rows: simd.Untyped, begin: int, end: int, magnitudes: bool, into: Pointer
+) -> None:
+    """As `read_row`, for the same entries of `into`."""
+    entries = entries_of(phase, rows, begin, end, at(into, begin))
+    if not read_row(entries, end - begin, magnitudes, at(into, begin)):
+        room_of(phase).is_bad[0] = 1
+
+
+@inline
+def then_sort(phase: Phase, n: int, values: Pointer, rising: Pointer) -> None:
+    job, room = phase.job, room_of(phase)
+    then_call(phase, job.sorting, Sort(job.sort, n, values, rising, room.order), room.rest)
+
+
+@inline
+def then_fit(phase: Phase, spec: Spec) -> None:
+    """Fit z in place."""
+    room = room_of(phase)
+    z = Rows(room.z, spec.n, 1)
+    job = Job(spec, phase.job.kernels, z, z, None, None, None)
+    then_pool(phase, phase.job.pooling, job, traits_of_one_row(spec.p) | LEVELS_SUFFICE, room.rest)
+
+
+@inline
+def write_result(phase: Phase, x: Pointer, begin: int, end: int) -> int:
+    """Write those entries of x, or NaN if the row is bad. Return the flags."""
+    is_bad = room_of(phase).is_bad[0]
+    if is_bad:
+        for i in span(begin, end):
+            x[i] = np.nan
+    out = simd.entries_from(phase.job.out, phase.row, begin)
+    simd.write_doubles(at(x, begin), end - begin, out, simd.AHEAD)
+    return REFUSED if is_bad else 0
