@@ -15,6 +15,7 @@ from mesoc_numba._projection.fast import runs, short_vector, single_vector, tabl
 from mesoc_numba._projection.operations.projection import PROJECTION
 from mesoc_numba._projection.spec import Spec
 from mesoc_numba._runtime import compile, jobs, lazy
+from mesoc_numba._runtime.chunks import VERY_LONG
 from mesoc_numba._runtime.operation import FLOAT64
 from mesoc_numba._simd import simd
 from mesoc_numba._simd.memory import Rows
@@ -363,7 +364,7 @@ def test_no_call_writes_beyond_its_workspace(n, is_old):
     assert (guarded[size:] == -7).all()
 
 
-@pytest.mark.parametrize("n", [1, 300, 2048, runs.VERY_LONG, 10**6])
+@pytest.mark.parametrize("n", [1, 300, 2048, VERY_LONG, 10**6])
 def test_a_workspace_holds_what_any_kernel_may_use(n):
     assert len(kernels.workspace(n)) >= 2 * max(n, min(16 * n, 4096)) + runs.row_work(n)
 

@@ -168,9 +168,9 @@ for sign, tags in (1, 2**27 - 1), (-1, 2**27 - 1), (1, 2**31 - 1), (-1, 2**31 - 
     v = sign * (1 + 2.0**-52 * (tags - np.random.default_rng(0).permutation(300)))
     arrays = np.append(v, [0] * 8), np.zeros(308), np.zeros(308, np.int64)
     row, spare = argsort.Sort(argsort.sort_slots(np.int64), 300, *arrays), np.zeros(308)
-    argsort._tags_for = lambda n: tags
-    argsort._make_keys(row, tags)
-    argsort._sort_keys(row, 0, 300, spare)
+    argsort.tags_for = lambda n: tags
+    argsort.make_keys(row, 0, 300, tags)
+    argsort.sort_keys(row, 0, 300, spare)
     assert not argsort._read_keys(row, 0, 300, tags)
     argsort.mend(row, 0, 300, spare)
     print((row.order[:300] == 2 * v.argsort()).all())

@@ -17,7 +17,7 @@ FUNCTIONS = {
     "groups_in_place": "chunks.fit_in_place",
     "short_ties": "ties.pool_short_ties",
     "sorting_network": "argsort._sort_keys_in_a_tile",
-    "quicksort": "quicksort._partition",
+    "quicksort": "quicksort.partition",
     "screened_zeros": "sorted_l1._screen_zeros",
 }
 
