@@ -29,6 +29,7 @@ class Phase(NamedTuple):
 
     queue: Pointer
     room: Pointer  # scratch that the phases share, from the first to the last
+    size: int  # of the room, in float64
     kernels: Pointer  # a slot for each kind of phase
     row: int
     part: int  # of the row, such as a group
@@ -48,7 +49,7 @@ _BROKEN = FAILED | OUT_OF_MEMORY  # after these, the later phases of a queue are
 
 def slots_of(job: Any, *kernels: Kernel) -> Pointer:
     """`Phase.kernels`, for jobs like this one."""
-    return lazy.slots_on(Phase(NO_WORDS, _NO_ROOM, NO_WORDS, 0, 0, job), *kernels)
+    return lazy.slots_on(Phase(NO_WORDS, _NO_ROOM, 0, NO_WORDS, 0, 0, job), *kernels)
 
 
 @inline
@@ -58,9 +59,10 @@ def then(phase: Phase, kind: int, tasks: int) -> None:
 
 
 @inline
-def then_call(phase: Phase, kernels: Pointer, job: Any, room: Pointer) -> None:
-    """Add all the phases of another job, on its row 0. Its first phase adds the others."""
-    then(Phase(phase.queue, room, kernels, 0, 0, job), 0, 1)
+def then_call(phase: Phase, kernels: Pointer, job: Any, part: int, room: Pointer) -> None:
+    """Add the first phase of another job, on its row 0. It gets the room from that place on."""
+    size = phase.size - (simd.address(room, 0) - simd.address(phase.room, 0)) // 8
+    then(Phase(phase.queue, room, size, kernels, 0, part, job), 0, 1)
 
 
 @inline
@@ -94,7 +96,7 @@ class FewRows(NamedTuple):
 
 
 def few_rows(phases: Phases, job: Any, team: Pointer) -> FewRows:
-    first = Phase(NO_WORDS, _NO_ROOM, slots_of(job, *phases.kernels), 0, 0, job)
+    first = Phase(NO_WORDS, _NO_ROOM, 0, slots_of(job, *phases.kernels), 0, 0, job)
     words: list[Any] = []
     flatten(first, words)
     return FewRows(team, _run_tasks_slot(), phases.tasks, phases.room, len(words), first)
@@ -107,7 +109,7 @@ def _run_tasks_slot() -> Pointer:
 
 _FEW_ROWS = type_of(FewRows(NO_WORDS, NO_WORDS, 0, 0, 0))
 _FIRST_PHASE = FewRows._fields.index("first")
-_QUEUE, _ROOM, _KERNELS, _ROW = range(4)  # the first words of any `Phase`
+_QUEUE, _ROOM, _SIZE, _KERNELS, _ROW = range(5)  # the first words of any `Phase`
 
 
 def run_rows(words: Pointer, start: int, stop: int, work: Pointer) -> int:
@@ -196,6 +198,7 @@ def _fork(parent: Pointer, kernel: int, tasks: int, words: Pointer, count: int, 
     queue[_NEXT_QUEUE], queue[_PARENT] = parent[_NEXT_QUEUE], simd.address(parent, 0)
     parent[_NEXT_QUEUE], parent[_FORKS] = place, parent[_FORKS] + 1
     words[_QUEUE], words[_ROOM] = place, simd.address(simd.on_a_line(at(queue, _QUEUE_WORDS)), 0)
+    words[_SIZE] = room
     _add(queue, kernel, tasks, words, count)
 
 

@@ -36,8 +36,13 @@ def may_pay(rows: int, row_cost: int) -> bool:
 
 
 def are_few(rows: int) -> bool:
-    """Whether threads should share long rows in phases, because whole rows would not go round."""
-    return rows < 2 * most()
+    """Whether to share long rows in phases, because whole rows would leave the threads idle.
+
+    Phases take every row's scratch at once, and pass through memory more often. So they must save
+    a quarter of the time. One row always takes them, since it then needs less scratch.
+    """
+    turns = -(-rows // most())
+    return rows == 1 or (turns <= 2 and 4 * rows <= 3 * turns * most())
 
 
 def most() -> int:

@@ -26,7 +26,7 @@ def begin_permutahedron(phase: Phase, start: int, stop: int, work: Pointer) -> i
         if job.v.code if part == _V else job.w.code:
             then_sort(phase, job.n, room.z, room.a if part == _V else room.b)
     then(phase, _SUBTRACT, chunks)
-    then_fit(phase, fit_spec(job.n, True, -np.inf, np.inf))
+    then_fit(phase, fit_spec(job.n, True, -np.inf, np.inf), room.rest)
     then(phase, _WORK_OUT, chunks)
     then(phase, _KEEP_RISING, 1)
     then(phase, _PUT_BACK, chunks)

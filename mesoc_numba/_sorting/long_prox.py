@@ -21,7 +21,7 @@ from .sorted_l1 import (
     subtract_penalties,
 )
 
-_BEGIN, _READ, _SCREEN, _COUNT, _SUBTRACT, _PUT_BACK, _WRITE = range(7)
+_BEGIN, _READ, _SCREEN, _COUNT, _SUBTRACT, _CLEAR, _PUT_BACK, _WRITE = range(8)
 
 
 def begin_prox(phase: Phase, start: int, stop: int, work: Pointer) -> int:
@@ -86,25 +86,29 @@ def count_left(phase: Phase, start: int, stop: int, work: Pointer) -> int:
         place += count
     if left:
         then_sort(phase, left, room.a, room.z)
-    then(phase, _SUBTRACT, chunks)
-    if left:
-        then_fit(phase, cone_spec(left, left, True, False, True))
-        then(phase, _PUT_BACK, count_chunks(left))
+        then(phase, _SUBTRACT, count_chunks(left))
+        then_fit(phase, cone_spec(left, left, True, False, True), room.a)
+    if left < phase.job.n:
+        then(phase, _CLEAR, chunks)
+    then(phase, _PUT_BACK, count_chunks(left))
     return 0
 
 
-def subtract_and_clear(phase: Phase, start: int, stop: int, work: Pointer) -> int:
-    """The result starts at zero, for the entries that were screened out."""
-    room, n, left = room_of(phase), phase.job.n, phase.part
+def subtract_chunks(phase: Phase, start: int, stop: int, work: Pointer) -> int:
+    room = room_of(phase)
     for k in span(start, stop):
-        begin, end = chunk_of(k, left)
-        if begin < end:
-            penalties = entries_of(phase, phase.job.w, begin, end, work)
-            subtract_penalties(at(room.z, begin), penalties, end - begin)
-        if left < n:
+        begin, end = chunk_of(k, phase.part)
+        penalties = entries_of(phase, phase.job.w, begin, end, work)
+        subtract_penalties(at(room.z, begin), penalties, end - begin)
+        if phase.part < phase.job.n:
             restore_places(room.order, room.b, begin, end)
-            for i in span(begin, chunk_of(k, n)[1], WIDTH):
-                simd.store(room.a, i, 0.0)
+    return 0
+
+
+def clear_chunks(phase: Phase, start: int, stop: int, work: Pointer) -> int:
+    """The entries that were screened out end at zero."""
+    for i in span(start * CHUNK, min(stop * CHUNK, phase.job.n), WIDTH):
+        simd.store(room_of(phase).a, i, 0.0)
     return 0
 
 
@@ -130,7 +134,8 @@ PROX_PHASES = (
     read_and_screen,
     screen_chunks,
     count_left,
-    subtract_and_clear,
+    subtract_chunks,
+    clear_chunks,
     put_magnitudes_back,
     write_with_signs,
 )

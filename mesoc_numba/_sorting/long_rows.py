@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._projection.fast.in_phases import room_for_up_to, then_pool
 from .._projection.fast.job import Job
 from .._projection.fast.table import LEVELS_SUFFICE
 from .._projection.spec import Spec
@@ -40,11 +39,12 @@ class LongRoom(NamedTuple):
     z: Pointer  # what is pooled
     a: Pointer
     b: Pointer
-    rest: Pointer  # the room of the sort, and then of the pooling
+    rest: Pointer  # the room of the sort
 
 
 def long_room(n: int) -> int:
-    return _numbers_room(n) + n // 2 + 3 * (n + WIDTH) + max(sorting_room(n), room_for_up_to(n))
+    """From `a` on it holds a whole stack, since a prox often has nearly n blocks."""
+    return _numbers_room(n) + n // 2 + 3 * (n + WIDTH) + sorting_room(n) + n
 
 
 @inline
@@ -83,16 +83,15 @@ def read_to_sort(
 @inline
 def then_sort(phase: Phase, n: int, values: Pointer, rising: Pointer) -> None:
     job, room = phase.job, room_of(phase)
-    then_call(phase, job.sorting, Sort(job.sort, n, values, rising, room.order), room.rest)
+    then_call(phase, job.sorting, Sort(job.sort, n, values, rising, room.order), 0, room.rest)
 
 
 @inline
-def then_fit(phase: Phase, spec: Spec) -> None:
-    """Fit z in place."""
-    room = room_of(phase)
-    z = Rows(room.z, spec.n, 1)
+def then_fit(phase: Phase, spec: Spec, room: Pointer) -> None:
+    """Fit z in place, with the room from that place on."""
+    z = Rows(room_of(phase).z, spec.n, 1)
     job = Job(spec, phase.job.kernels, z, z, None, None, None)
-    then_pool(phase, phase.job.pooling, job, traits_of_one_row(spec.p) | LEVELS_SUFFICE, room.rest)
+    then_call(phase, phase.job.pooling, job, traits_of_one_row(spec.p) | LEVELS_SUFFICE, room)
 
 
 @inline

@@ -56,7 +56,7 @@ def calls(n=N):
         "tied ranks": partial(mn.soft_rank, ties.astype("f4"), strength=1 / n),
         "ranks in order": partial(mn.soft_rank, np.sort(x), strength=1 / n),
         "soft sort": partial(mn.soft_sort, y[0] * (ties != 0), strength=n / 4),
-        "permutahedron": partial(mn.project_permutahedron, y[:2], x),
+        "permutahedron": partial(mn.project_permutahedron, y, x),
         "prox": partial(mn.prox_sorted_l1, y + 3, falling),
         "tied prox": partial(mn.prox_sorted_l1, ties, falling),
         "sparse prox": partial(mn.prox_sorted_l1, y * (1 + 9 * (x < 0.05)), 3 * falling),

@@ -53,7 +53,7 @@ def test_a_long_sort_agrees_with_scipy(rng):
     "function", [mn.soft_rank, mn.soft_sort, mn.prox_sorted_l1, mn.ProductCone.project]
 )
 def test_a_bad_row_is_all_nan_and_spoils_no_other(function, rng):
-    v = rng.standard_normal((2, 2 * N))
+    v = rng.standard_normal((3, 2 * N))
     if function is mn.prox_sorted_l1:
         function = partial(function, penalties=np.linspace(1, 0, 2 * N))
     elif function is mn.ProductCone.project:
@@ -96,12 +96,21 @@ def test_a_large_team_has_tasks_for_all_in_few_launches(name):
 )
 def test_more_rows_make_more_tasks_and_no_more_launches(function, rng):
     counts = []
-    for rows in TEAM // 2, 2 * TEAM - 2:
+    for rows in TEAM // 4, TEAM + 2:
         with pretended_team(TEAM) as launches:
             function(rng.standard_normal((rows, VERY_LONG)))
         assert max(map(len, launches)) >= 4 * rows
         counts.append(len(launches))
     assert counts[0] == counts[1] <= 20
+
+
+@pytest.mark.parametrize(
+    ("team", "rows", "want"),
+    [(1, 1, True), (2, 2, False), (2, 3, True), (64, 60, False), (64, 65, True), (64, 129, False)],
+)
+def test_whole_rows_are_taken_if_they_keep_the_threads_busy(team, rows, want, monkeypatch):
+    monkeypatch.setattr(threads, "most", lambda: team)
+    assert threads.are_few(rows) == want
 
 
 def test_phases_free_all_that_they_take():

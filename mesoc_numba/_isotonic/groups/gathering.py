@@ -144,11 +144,11 @@ def move_chunks(phase: Phase, start: int, stop: int, work: Pointer) -> int:
 @inline
 def _move(job: Moving, row: int, begin: int, end: int) -> None:
     source, places, target = row_of(job.source, row), job.places.data, row_of(job.target, row)
-    for i in span(begin, end):
-        later = places[i + _AHEAD if i + _AHEAD < end else i]
-        if job.back:
-            simd.prefetch(simd.address(source, later))
+    if job.back:
+        for i in span(begin, end):
+            simd.prefetch(simd.address(source, places[min(i + _AHEAD, end - 1)]))
             target[i] = source[places[i]]
-        else:
-            simd.prefetch(simd.address(target, later))
+    else:
+        for i in span(begin, end):
+            simd.prefetch(simd.address(target, places[min(i + _AHEAD, end - 1)]))
             target[places[i]] = source[i]

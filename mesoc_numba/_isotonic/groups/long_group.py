@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._projection.fast.in_phases import room_for_up_to, then_pool
+from ..._projection.fast.in_phases import pooling_room
 from ..._projection.fast.job import Job
 from ..._projection.fast.table import IN_A_BATCH, LEVELS_SUFFICE, UNWEIGHTED, WEIGHTED
 from ..._runtime.chunks import count_chunks
 from ..._runtime.operation import REFUSED
-from ..._runtime.phases import Phase, then
+from ..._runtime.phases import Phase, then, then_call
 from ..._simd import WIDTH, Pointer, Rows, at, inline, simd, span
 from ..._sorting.argsort import untied_chunk
 from .chunks import Groups, group_at, is_contiguous_float64
@@ -41,8 +41,8 @@ class _GroupRoom(NamedTuple):
 def fitting_room(job: Groups, n: int) -> int:
     """The ranking is done with its room before the points need that."""
     if is_contiguous_float64(job):
-        return room_for_up_to(n)
-    fitting = points_work(n + count_chunks(n) * WIDTH) + room_for_up_to(n)
+        return pooling_room(n)
+    fitting = points_work(n + count_chunks(n) * WIDTH) + pooling_room(n)
     numbers = _NUMBERS * (count_chunks(n) + 1)
     return numbers + (n + max(fitting, ranking_room(n)) if job.x.code else fitting)
 
@@ -120,10 +120,10 @@ def _then_fit(
     y, fit, traits = Rows(v, n, 1), Rows(out, n, 1), IN_A_BATCH | LEVELS_SUFFICE
     if weighted:
         weighted_job = Job(spec, pooling.weighted, y, fit, Rows(w, n, 1), None, None)
-        then_pool(phase, slots.weighted, weighted_job, traits | WEIGHTED, room)
+        then_call(phase, slots.weighted, weighted_job, traits | WEIGHTED, room)
     else:
         job = Job(spec, pooling.unweighted, y, fit, None, None, None)
-        then_pool(phase, slots.unweighted, job, traits | UNWEIGHTED, room)
+        then_call(phase, slots.unweighted, job, traits | UNWEIGHTED, room)
 
 
 @inline

@@ -52,7 +52,7 @@ def then_rank(
     """The phase's job has a `ranker` and a `long_ranker`."""
     slots = phase.job.long_ranker
     job = _LongMarking(n, phase.job.ranker, slots.sorting, simd.as_rows(x), marks, needs_every_x)
-    then_call(phase, slots.ranking, job, room)
+    then_call(phase, slots.ranking, job, 0, room)
 
 
 def begin_marking(phase: Phase, start: int, stop: int, work: Pointer) -> int:
@@ -77,7 +77,7 @@ def sort_if_need_be(phase: Phase, start: int, stop: int, work: Pointer) -> int:
         least = least_entry(row_of(job.x, 0), job.n, job.ranker)
         then(simd.replaced(phase, "part", least), _CONVERT, count_chunks(job.n))
         sort = Sort(job.ranker.sort, job.n, values, rising, job.marks)
-        then_call(phase, job.sorting, sort, at(rising, job.n + WIDTH))
+        then_call(phase, job.sorting, sort, 0, at(rising, job.n + WIDTH))
         then(phase, _FINISH, 1)
     return 0
 

@@ -53,7 +53,7 @@ def numbering(n: int) -> Operation:
 @inline
 def _tables_room(n: int, tables: int) -> int:
     """For n keys in all. Only as much is touched as the labels need."""
-    return 8 * n + 2 * _SMALLEST_TABLE * tables
+    return 8 * n + 2 * _CACHED_TABLE * tables
 
 
 def number_keys(job: Numbering, start: int, stop: int, work: Pointer) -> int:
@@ -123,7 +123,7 @@ def _room_of(phase: Phase) -> _NumberingRoom:
 
 @helper
 def _number(keys: Pointer, n: int, numbers: Pointer, firsts: Pointer, table: Pointer) -> int:
-    """Return the count. The table holds pairs of a key and its number, and doubles at half full."""
+    """Return the count. The table holds pairs of a key and its number, and doubles as it fills."""
     count = i = 0
     size = _SMALLEST_TABLE
     while i < n:
@@ -132,7 +132,8 @@ def _number(keys: Pointer, n: int, numbers: Pointer, firsts: Pointer, table: Poi
         for number in span(count):
             _prefetch(keys[firsts[min(number + _AHEAD, count - 1)]], table, size)
             _number_of(keys[firsts[number]], table, size, number)
-        while i < n and 2 * count < size:
+        most = size // 8 if size < _CACHED_TABLE else size // 2  # each collision is mispredicted
+        while i < n and count < most:
             _prefetch(keys[min(i + _AHEAD, n - 1)], table, size)
             numbers[i] = number = _number_of(keys[i], table, size, count)
             if number == count:

@@ -4,8 +4,8 @@ The chunks are those of `runs`, joined in the same order, and so the bits are th
 whose chunk is not yet due parks a copy of its stack on the heap, and whichever thread joins the
 chunk before it joins that one too.
 
-Few rows leave nearly as many blocks as they have entries. So the joined stack starts with room for
-one block in eight entries, and moves to the heap only if it fills.
+Few rows leave nearly as many blocks as they have entries. So the joined stack may start with room
+for one block in eight entries, and move to the heap only if it fills.
 """
 
 from typing import Any
@@ -15,12 +15,23 @@ import numpy as np
 from ..._runtime.accelerators import is_on
 from ..._runtime.chunks import CHUNK, VERY_LONG, chunk_of, count_chunks
 from ..._runtime.cpython import allocate, free
-from ..._runtime.jobs import Kernel, invoke
+from ..._runtime.jobs import Kernel
 from ..._runtime.memo import memoized
 from ..._runtime.operation import OUT_OF_MEMORY
 from ..._runtime.phases import Phase, hold, then
+from ..._runtime.scratch import invoke_with_scratch
 from ..._simd import Pointer, at, inline, simd, span
-from ..plain.blocks import FIELDS, PAD, Fit, Stack, clear, fields_of, stack_in, stack_work
+from ..plain.blocks import (
+    FIELDS,
+    PAD,
+    UNWEIGHTED_FIELDS,
+    Fit,
+    Stack,
+    clear,
+    fields_of,
+    stack_in,
+    stack_work,
+)
 from ..spec import Spec
 from .job import Epilogue, Job, count_results, for_result, without_scratch
 from .merge import copy_items, push_stack
@@ -46,13 +57,13 @@ def pools_in_phases(spec: Spec) -> bool:
 
 @inline
 def pooling_room(p: int) -> int:
-    return _ROW_NUMBERS + count_chunks(p) * _CHUNK_NUMBERS + FIELDS * (p // 8 + PAD)
+    """The least. The joined stack takes all that there is."""
+    return _numbers_room(p) + FIELDS * (p // 8 + PAD)
 
 
 @inline
-def room_for_up_to(p: int) -> int:
-    """For `then_pool`, on a row whose length is not yet known."""
-    return max(pooling_room(p), row_work(VERY_LONG))
+def _numbers_room(p: int) -> int:
+    return _ROW_NUMBERS + count_chunks(p) * _CHUNK_NUMBERS
 
 
 @memoized
@@ -90,21 +101,18 @@ def pooling_phases(epilogue: Epilogue) -> tuple[Kernel, ...]:
     return begin_pooling, pool_chunks, finish_chunks, finish_row
 
 
-@inline
-def then_pool(phase: Phase, slots: Pointer, job: Job, traits: int, room: Pointer) -> None:
-    """Add the phases for one row. If it is too short for those, its traits choose a kernel."""
-    then(Phase(phase.queue, room, slots, 0, traits, job), _BEGIN, 1)
-
-
 def begin_pooling(phase: Phase, start: int, stop: int, work: Pointer) -> int:
+    """Another feature may find its row too short for phases. It gives the traits as the part."""
     job, room, words = phase.job, phase.room, simd.view_as(phase.room, np.int64)
     if not pools_in_phases(job.spec):
-        return invoke(job.kernels[slot_for(job.spec.p, phase.part)], job, 0, 1, room)
+        kernel = job.kernels[slot_for(job.spec.p, phase.part)]
+        return invoke_with_scratch(kernel, job, 0, 1, row_work(job.spec.p))
     chunks = count_chunks(job.spec.p)
-    for i in span(_ROW_NUMBERS + chunks * _CHUNK_NUMBERS):
+    for i in span(_numbers_room(job.spec.p)):
         room[i] = 0.0
     words[_STACK_AT] = simd.address(_of_chunk(room, chunks), 0)
-    words[_DEPTH] = job.spec.p // 8 + PAD
+    fields = UNWEIGHTED_FIELDS if job.weights is None else FIELDS
+    words[_DEPTH] = (phase.size - _numbers_room(job.spec.p)) // fields
     clear(_joined(job, room), 0)
     _add(_of_chunk(room, 0), _EVENTS, 1)  # the first chunk is due at once
 

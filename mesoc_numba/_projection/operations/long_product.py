@@ -71,5 +71,5 @@ def _is_shared(job: LongProduct, repeat: Repeat) -> bool:
 @inline
 def _fork_each(phase: Phase, factors: Job, count: int) -> None:
     for i in span(count):
-        pooling = Phase(phase.queue, phase.room, phase.job.pooling, i, 0, factors)
+        pooling = Phase(phase.queue, phase.room, 0, phase.job.pooling, i, 0, factors)
         fork(pooling, 0, 1, pooling_room(factors.spec.p))
