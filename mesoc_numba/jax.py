@@ -1,4 +1,7 @@
-"""Projections, isotonic regression and the functions that sort as JAX primitives, on the CPU."""
+"""Projections, isotonic regression and the functions that sort as JAX primitives.
+
+They run on the CPU. An array on another device is copied to the host, and its result copied back.
+"""
 
 from __future__ import annotations
 
@@ -21,7 +24,7 @@ from jax.interpreters import ad, batching, mlir
 
 from ._frameworks import jax_devices, operators
 from ._frameworks.derivatives import Framework, push_forward
-from ._frameworks.frontend import Frontend
+from ._frameworks.frontend import SCALE_INSTEAD, Frontend
 from ._frameworks.operators import OPERATORS, Operator
 from ._inputs import labels
 from ._inputs.arrays import Array, real_array, result_dtype
@@ -241,7 +244,8 @@ class _JaxFrontend(Frontend):
     def read_options(self, check: Callable[..., Any], **options: Any) -> Any:
         for name, value in options.items():
             if isinstance(value, jax.core.Tracer):
-                raise TypeError(f"{name} must be a plain value, not a traced one; make it static")
+                advice = "make it static" + f", or {SCALE_INSTEAD}" * (name == "strength")
+                raise TypeError(f"{name} must be a plain value, not a traced one; {advice}")
         return unflushed(check, *options.values())
 
     def apply(
@@ -340,7 +344,7 @@ def _register(operator: Operator) -> Primitive:
         return operators.apply(operator, (*map(np.asarray, arrays), *options), None, True)
 
     def eager(*arrays: Any, options: tuple[Any, ...]) -> jax.Array:
-        if len(devices := jax_devices.cpus_of(arrays)) == 1:
+        if len(devices := jax_devices.devices_of(arrays)) == 1:
             committed = any(getattr(x, "committed", False) for x in arrays)
             result = on_host(arrays, options)
             return jax.device_put(result, *devices) if committed else jnp.asarray(result)
@@ -382,7 +386,7 @@ def _register(operator: Operator) -> Primitive:
     primitive = Primitive(f"mesoc_numba_{operator.name}")
     primitive.def_impl(eager)
     primitive.def_abstract_eval(_type_of_result)
-    mlir.register_lowering(primitive, lower)
+    mlir.register_lowering(primitive, lower, cacheable=False)  # a TPU numbers each callback
     batching.primitive_batchers[primitive], ad.primitive_jvps[primitive] = vmap, jvp
     if operator.is_linear:
         ad.primitive_transposes[primitive] = transpose

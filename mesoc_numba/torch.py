@@ -1,4 +1,7 @@
-"""Projections, isotonic regression and the functions that sort, as PyTorch operators on the CPU."""
+"""Projections, isotonic regression and the functions that sort, as PyTorch operators.
+
+They run on the CPU. A tensor on another device is copied to the host, and its result copied back.
+"""
 
 from __future__ import annotations
 
@@ -21,7 +24,7 @@ from torch.autograd import forward_ad
 
 from ._frameworks import operators
 from ._frameworks.derivatives import Framework, pull_back, push_forward
-from ._frameworks.frontend import Frontend
+from ._frameworks.frontend import SCALE_INSTEAD, Frontend
 from ._frameworks.operators import OPERATORS, Operator
 from ._inputs.adapters.wrappers import check_dense
 from ._inputs.arrays import Array, real_array
@@ -55,14 +58,14 @@ def project(cone: Cone, tensor: torch.Tensor, *, dim: int = -1) -> torch.Tensor:
     cone : Cone
         Any cone, dual or product.
     tensor : torch.Tensor
-        Floating point and dense, on the CPU or the meta device.
+        Floating point and dense, on any device.
     dim : int
         The dimension along which the vectors lie.
 
     Returns
     -------
     torch.Tensor
-        The projections, with the shape and dtype of `tensor`.
+        The projections, with the shape, dtype and device of `tensor`.
 
     Examples
     --------
@@ -93,7 +96,7 @@ def isotonic_regression(
     Parameters
     ----------
     y : torch.Tensor
-        Floating point and dense, on the CPU or the meta device.
+        Floating point and dense, on any device.
     weights : torch.Tensor or array_like, optional
         Finite and positive. One vector lies along `dim`; any other shape broadcasts against `y`.
     increasing, y_min, y_max
@@ -124,7 +127,7 @@ def prox_sorted_l1(v: torch.Tensor, penalties: Any, *, dim: int = -1) -> torch.T
     Parameters
     ----------
     v : torch.Tensor
-        Floating point and dense, on the CPU or the meta device.
+        Floating point and dense, on any device.
     penalties : torch.Tensor or array_like
         Finite, nonnegative and non-increasing. One vector lies along `dim`; any other shape
         broadcasts against `v`.
@@ -152,7 +155,7 @@ def project_permutahedron(v: torch.Tensor, vertex: Any, *, dim: int = -1) -> tor
     Parameters
     ----------
     v : torch.Tensor
-        Floating point and dense, on the CPU or the meta device.
+        Floating point and dense, on any device.
     vertex : torch.Tensor or array_like
         Finite, in any order. One vector lies along `dim`; any other shape
         broadcasts against `v`.
@@ -180,7 +183,7 @@ def soft_rank(v: torch.Tensor, *, strength: float = 1.0, dim: int = -1) -> torch
     Parameters
     ----------
     v : torch.Tensor
-        Floating point and dense, on the CPU or the meta device.
+        Floating point and dense, on any device.
     strength : float
         Positive. It is a plain number, and gets no gradient.
     dim : int
@@ -200,7 +203,7 @@ def soft_rank(v: torch.Tensor, *, strength: float = 1.0, dim: int = -1) -> torch
     tensor([1.7500, 3.0000, 1.2500])
     """
     _check(v, "v")
-    if v.element_size() < 4 and torch.is_autocast_enabled("cpu"):
+    if v.element_size() < 4 and torch.is_autocast_enabled(_autocast_type(v.device.type)):
         v = v.float()
     return _FRONTEND.soften(operators.SOFT_RANK, v, strength, dim)
 
@@ -211,7 +214,7 @@ def soft_sort(v: torch.Tensor, *, strength: float = 1.0, dim: int = -1) -> torch
     Parameters
     ----------
     v : torch.Tensor
-        Floating point and dense, on the CPU or the meta device.
+        Floating point and dense, on any device.
     strength : float
         Positive. It is a plain number, and gets no gradient.
     dim : int
@@ -241,16 +244,19 @@ class _TorchFrontend(Frontend):
         _check(v, first)
         tensors = {first: v}
         for name, x in others:
-            w = tensors[name] = x if isinstance(x, torch.Tensor) else _constant(x, name, v.device)
-            _check(w if w.is_complex() or w.is_floating_point() else w.float(), name)
-            if w.device != v.device:
-                raise ValueError(f"{name} is on {w.device}, but {first} is on {v.device}")
+            if not isinstance(x, torch.Tensor):
+                tensors[name] = _constant(x, name, _host_of(v))
+                continue
+            _check(x if x.is_complex() or x.is_floating_point() else x.float(), name)
+            if x.device != v.device:
+                raise ValueError(f"{name} is on {x.device}, but {first} is on {v.device}")
+            tensors[name] = x
         return tensors
 
     def read_options(self, check: Callable[..., Any], **options: Any) -> Any:
         for name, value in options.items():
             if isinstance(value, torch.Tensor) and value.requires_grad:
-                advice = "; scale v instead" if name == "strength" else ""
+                advice = f"; {SCALE_INSTEAD}" if name == "strength" else ""
                 raise TypeError(f"{name} gets no gradient, so it must be a plain number{advice}")
         if torch.compiler.is_compiling():  # it cannot trace a change of the thread's float mode
             return check(*options.values())
@@ -259,13 +265,15 @@ class _TorchFrontend(Frontend):
     def apply(
         self, operator: Operator, arrays: list[torch.Tensor], options: Any, axis: int, shape: Any
     ) -> torch.Tensor:
-        last = axis == len(shape) - 1
+        """The copies are PyTorch's own operations, so gradients go back through them."""
+        last, device, host = axis == len(shape) - 1, arrays[0].device, _host_of(arrays[0])
+        arrays = [x.to(host) for x in arrays]  # before they are widened: MPS has no float64
         wide = torch.float64 if any(x.dtype == torch.float64 for x in arrays) else torch.float32
         rows = [x.to(wide).expand(shape) if len(arrays) > 1 else x.to(wide) for x in arrays]
         if torch.compiler.is_compiling() and not _is_exporting():
             options = [_as_tensor(x) if isinstance(x, float) else x for x in options]
         result = _bind(operator.name, *[x if last else x.movedim(axis, -1) for x in rows], *options)
-        return (result if last else result.movedim(-1, axis)).to(arrays[0].dtype)
+        return (result if last else result.movedim(-1, axis)).to(arrays[0].dtype).to(device)
 
     def warn_if_column(self, shape: Any, axis: Any, name: str) -> None:
         if not torch.compiler.is_compiling():
@@ -293,7 +301,18 @@ def _warn_of_column_while_compiling(name: str, ndim: int) -> None:
     warn_of_column(name, "many", ndim, "dim")  # their number may be symbolic
 
 
-def _constant(value: Any, name: str, device: torch.device) -> torch.Tensor:
+@torch.compiler.assume_constant_result
+def _autocast_type(device_type: str) -> str:
+    """A kind of device that has no autocast of its own follows the CPU's."""
+    return device_type if torch.amp.is_autocast_available(device_type) else "cpu"
+
+
+def _host_of(tensor: torch.Tensor) -> str:
+    """Where the operator is called. A meta tensor has no data to copy."""
+    return "meta" if tensor.is_meta else "cpu"
+
+
+def _constant(value: Any, name: str, device: str) -> torch.Tensor:
     if isinstance(value, list | tuple) and any(isinstance(x, torch.Tensor) for x in value):
         raise TypeError(f"{name} is a list of tensors, which would lose its gradient; stack it")
     if not torch.compiler.is_compiling():  # the compiler takes only plain numbers and arrays
@@ -304,10 +323,6 @@ def _constant(value: Any, name: str, device: torch.device) -> torch.Tensor:
 def _check(tensor: Any, name: str) -> None:
     if not isinstance(tensor, torch.Tensor):
         raise TypeError(f"{name} must be a torch.Tensor, not {type(tensor).__name__}")
-    if tensor.device.type not in ("cpu", "meta"):
-        raise ValueError(
-            f"{name} is on {tensor.device}, but only the CPU will do; pass {name}.cpu()"
-        )
     if tensor.dtype not in _FLOATS:
         raise TypeError(f"{name} must be float16, bfloat16, float32 or float64, not {tensor.dtype}")
     if tensor.is_nested or tensor.layout != torch.strided:
@@ -328,7 +343,12 @@ def _as_tensor(number: float) -> torch.Tensor:
 def _bind(name: str, *arguments: Any) -> torch.Tensor:
     count = _ARRAY_COUNTS[name]
     is_dynamic = any(isinstance(option, torch.Tensor) for option in arguments[count:])
-    return (_DYNAMIC if is_dynamic else _FUNCTIONS)[name].apply(*arguments)
+    return _apply((_DYNAMIC if is_dynamic else _FUNCTIONS)[name], *arguments)
+
+
+@torch.compiler.disable  # having given up on a caller, the compiler would try these methods
+def _apply(function: Any, *arguments: Any) -> torch.Tensor:
+    return function.apply(*arguments)
 
 
 _TORCH = Framework(torch, torch.cat, lambda operator, *arguments: _bind(operator.name, *arguments))

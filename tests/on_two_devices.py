@@ -1,5 +1,6 @@
 """JAX on two CPU devices. `test_jax` runs this in a process of its own, which has them."""
 
+import os
 import re
 from functools import partial
 
@@ -12,8 +13,13 @@ from jax.sharding import PartitionSpec as P
 from numpy.testing import assert_allclose
 
 import mesoc_numba as mn
+from mesoc_numba._frameworks import jax_devices
 from mesoc_numba.jax import isotonic_regression as fit
 from mesoc_numba.jax import project, project_permutahedron
+
+THROUGH_THE_HOST = "THROUGH_THE_HOST" in os.environ  # as on several GPUs
+if THROUGH_THE_HOST:
+    jax_devices._LENDS_BUFFERS = set()
 
 CONE = mn.MESOC(4, 2)
 V = np.random.default_rng(0).standard_normal((4, 6)).astype("f4")
@@ -68,8 +74,11 @@ def test_sharded_rows(name, transform, kind):
         v, w = jax.device_put(V, P("rows")), jax.device_put(W, P())
         got = f(v, w)
         assert_as_on_one_device(got, want)
-        assert jax.tree.leaves(got)[0].sharding.is_equivalent_to(v.sharding, 2)
-        assert not re.search("all-gather|all-to-all", jax.jit(f).lower(v, w).compile().as_text())
+        if kind == AxisType.Explicit or not THROUGH_THE_HOST:
+            assert jax.tree.leaves(got)[0].sharding.is_equivalent_to(v.sharding, 2)
+        if not THROUGH_THE_HOST:
+            program = jax.jit(f).lower(v, w).compile().as_text()
+            assert not re.search("all-gather|all-to-all", program)
 
 
 @pytest.mark.parametrize("transform", [name for name in TRANSFORMS if "vmap" not in name])

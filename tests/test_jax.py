@@ -1,5 +1,4 @@
 from functools import partial
-from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -171,13 +170,19 @@ def test_on_two_devices():
     assert_all_pass(["tests/on_two_devices.py"], XLA_FLAGS=flags)
 
 
-def test_another_platform_is_named(monkeypatch):
-    v = jnp.ones((2, 5))
-    with pytest.raises(ValueError, match="on cuda, but only the CPU"):
-        jax.jit(fit).trace(v).lower(lowering_platforms=("cuda",))
-    monkeypatch.setattr(type(v), "devices", lambda _: [Mock(platform="gpu")])
-    with pytest.raises(ValueError, match="on gpu, but only the CPU"):
-        project(CONE, v)
+@pytest.mark.slow
+def test_on_two_devices_through_the_host():
+    flags = "--xla_force_host_platform_device_count=2"
+    assert_all_pass(["tests/on_two_devices.py"], XLA_FLAGS=flags, THROUGH_THE_HOST="1")
+
+
+def test_a_traced_strength_gets_a_way_round_that_works(rng):
+    v = jnp.asarray(rng.standard_normal((3, 6)))
+    with pytest.raises(TypeError, match=r"soft_rank\(v / s\), or soft_sort\(v \* s\) / s"):
+        jax.jit(lambda s: ours.soft_rank(v, strength=s))(3.0)
+    ranks, values = jax.jit(lambda s: (ours.soft_rank(v / s), ours.soft_sort(v * s) / s))(3.0)
+    np.testing.assert_allclose(ranks, mn.soft_rank(v, strength=3.0), atol=1e-5)
+    np.testing.assert_allclose(values, mn.soft_sort(v, strength=3.0), atol=1e-5)
 
 
 def test_a_column_of_weights_beside_one_vector():

@@ -17,11 +17,6 @@ ours = pytest.importorskip("mesoc_numba.torch")
 make_fx = pytest.importorskip("torch.fx.experimental.proxy_tensor").make_fx
 
 
-def on_a_gpu():
-    with pytest.importorskip("torch._subclasses").FakeTensorMode():
-        return torch.empty(5, device="cuda")
-
-
 CONE = mn.MESOC(3, 2)
 
 
@@ -315,7 +310,6 @@ def test_training():
 @pytest.mark.parametrize(
     ("make", "error", "message"),
     [
-        (on_a_gpu, ValueError, "tensor is on cuda:0, but only the CPU"),
         (lambda: torch.ones(5, dtype=torch.int64), TypeError, "float32 or float64"),
         (lambda: torch.ones(5).to_sparse(), TypeError, "must be dense"),
         (lambda: [1.0] * 5, TypeError, "must be a torch.Tensor"),

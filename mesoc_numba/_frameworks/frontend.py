@@ -10,6 +10,8 @@ from .._sorting.faults import counts_to
 from .derivatives import Tensor
 from .operators import FIT, SOFT_RANK, WEIGHTED_FIT, Operator
 
+SCALE_INSTEAD = "for a strength s that varies, use soft_rank(v / s), or soft_sort(v * s) / s"
+
 
 class Frontend(ABC):
     """A framework supplies the abstract methods. `torch.compile` must be able to trace the rest."""

@@ -1,4 +1,4 @@
-"""Run an operator where JAX holds its rows: on any CPU device, and shard by shard.
+"""Run an operator where JAX holds its rows: shard by shard on CPU devices, or else on the host.
 
 Only `mesoc_numba.jax` imports this. Arrays here have the vector axis last.
 """
@@ -19,12 +19,11 @@ from .._runtime.memo import memoized
 # XLA's handler behind `jax.experimental.buffer_callback`. It lends Python the buffers themselves,
 # where `pure_callback` would copy every array, and can deadlock in making JAX arrays of them.
 _BUFFER_CALLBACK = "xla_buffer_python_cpu_callback"
+_LENDS_BUFFERS = {"cpu"}  # the platforms whose buffers lie in the host's memory
 
 
-def cpus_of(arrays: Sequence[Any]) -> set[Any]:
-    devices = {device for x in arrays for device in jnp.asarray(x).devices()}
-    _check_platforms([device.platform for device in devices])
-    return devices
+def devices_of(arrays: Sequence[Any]) -> set[Any]:
+    return {device for x in arrays for device in jnp.asarray(x).devices()}
 
 
 def placed_alike(arrays: list[Any]) -> list[Any]:
@@ -51,8 +50,7 @@ def with_vectors_cut_as(original: Any, x: Any) -> Any:
 
 
 def call_on_rows(write: Callable[..., None], context: Any, operands: Sequence[Any]) -> Any:
-    """Lower to a call of `write(out, *arrays)`, which each device makes for its own rows."""
-    _check_platforms(context.module_context.platforms)
+    """Lower to a call of `write(out, *arrays)`, which each CPU device makes for its own rows."""
 
     def callback(_: Any, *buffers: Any) -> tuple[()]:
         *arrays, out = map(np.asarray, buffers)
@@ -62,6 +60,8 @@ def call_on_rows(write: Callable[..., None], context: Any, operands: Sequence[An
     [result] = context.avals_out
     if not result.size:
         return _zeros(context, *operands)
+    if not _LENDS_BUFFERS.issuperset(context.module_context.platforms):
+        return _through_the_host(write, context, operands)
     context.module_context.add_host_callback(callback)
     index = np.uint64(len(context.module_context.host_callbacks) - 1)
     if jax.device_count() == 1 or any(x.shape != result.shape for x in context.avals_in):
@@ -72,19 +72,30 @@ def call_on_rows(write: Callable[..., None], context: Any, operands: Sequence[An
     )
 
 
+def _through_the_host(write: Callable[..., None], context: Any, operands: Sequence[Any]) -> Any:
+    [result] = context.avals_out
+
+    def on_host(*arrays: Any) -> Any:
+        write(out := np.empty(result.shape, result.dtype), *map(np.asarray, arrays))
+        return out
+
+    def call(*arrays: Any) -> Any:
+        found = jax.pure_callback(
+            on_host, jax.ShapeDtypeStruct(result.shape, result.dtype), *arrays
+        )
+        # That lies on the first device alone, and JAX misreads it as the output of a sharded
+        # program. This step gives it an ordinary sharding, and changes no value: a NaN in a vector
+        # has made all of its result NaN already.
+        return jnp.where(jnp.isnan(arrays[0]), jnp.nan, found)
+
+    return mlir.lower_fun(call, multiple_results=False)(context, *operands)
+
+
 def _zeros(context: Any, *operands: Any) -> Any:
     def zeros(*arrays: Any) -> Any:
         return jnp.zeros_like(sum(arrays))
 
     return mlir.lower_fun(zeros, multiple_results=False)(context, *operands)
-
-
-def _check_platforms(platforms: Sequence[str]) -> None:
-    if others := set(platforms) - {"cpu"}:
-        raise ValueError(
-            f"the arrays are on {' and '.join(sorted(others))}, but only the CPU will do; "
-            "pass jax.device_put(array, jax.devices('cpu')[0])"
-        )
 
 
 def _reshard_vectors(x: Any, mesh_axes: Any) -> Any:
