@@ -125,7 +125,7 @@ def test_framework_signatures(name, array, axis):
     }
 
 
-@pytest.mark.parametrize("name", ["torch", "jax", "sklearn"])
+@pytest.mark.parametrize("name", ["torch", "jax", "sklearn", "cvxpy"])
 def test_a_missing_extra_is_named(name, monkeypatch):
     monkeypatch.setitem(sys.modules, name, None)
     monkeypatch.delitem(sys.modules, f"{name}.base", raising=False)
@@ -135,7 +135,9 @@ def test_a_missing_extra_is_named(name, monkeypatch):
 
 
 def test_no_framework_is_imported():
-    script = "import sys, mesoc_numba; print({'torch', 'jax', 'sklearn'} & set(sys.modules))"
+    script = (
+        "import sys, mesoc_numba; print({'torch', 'jax', 'sklearn', 'cvxpy'} & set(sys.modules))"
+    )
     assert python("-c", script).strip() == "set()"
 
 

@@ -87,7 +87,12 @@ def test_every_public_name_can_be_precompiled():
     modules = ["kernels", "solvers", "portfolio", "jax", "sklearn"]
     members = {x: importlib.import_module(f"mesoc_numba.{x}").__all__ for x in modules}
     names = [*mn.__all__, *(f"{module}.{x}" for module in modules for x in members[module])]
-    assert {name.partition(".")[0] for name in CATALOGUE} - {*names} == {"jax", "sklearn", "torch"}
+    assert {name.partition(".")[0] for name in CATALOGUE} - {*names} == {
+        "cvxpy",
+        "jax",
+        "sklearn",
+        "torch",
+    }
     variants = variants_for([*names, "torch", "least_squares", "mesoc_numba.soft_rank"])
     assert len({*map(store.file_name, variants)}) == len(variants) == len(variants_for([]))
 

@@ -216,7 +216,9 @@ CATALOGUE: dict[str, Needs] = {
     **dict.fromkeys(["kernels.workspace", "portfolio.optimize", "portfolio.Portfolio"], tuple),
     **dict.fromkeys(["solvers.Result", "solvers.Status", "solvers.SolverWarning"], tuple),
     **dict.fromkeys(["solvers.LinearConstraint", "solvers.ConeConstraint"], tuple),
-    **dict.fromkeys(["solvers.Solution", "BadVectorError", "precompile"], tuple),
+    **dict.fromkeys(
+        ["solvers.Solution", "cvxpy.constraints", "BadVectorError", "precompile"], tuple
+    ),
 }
 
 

@@ -39,8 +39,8 @@ def describe(value: Any, name: str) -> Form:
     if is_instance(value, "cvxpy", "Expression"):
         raise TypeError(
             f"{name} is a CVXPY expression, not an array. Pass its `.value`, which a variable has "
-            "once its problem is solved. To keep a variable in a cone, write the cone's "
-            "inequalities as constraints, as the manual's recipe for CVXPY does"
+            "once its problem is solved. To keep a variable in a cone, use "
+            "mesoc_numba.cvxpy.constraints"
         )
     return Wrapped(value.compute())  # Dask's own `__array__` would drop a mask or categories
 

@@ -9,7 +9,10 @@ from ..._inputs.arrays import Array, real_array
 from ..._inputs.foreign import is_instance
 
 MOST_UNKNOWNS = 512  # of the Newton system, whose time grows as the cube of this
-_OTHER_SOLVERS = "Use a sparse conic solver such as Clarabel or SCS, through CVXPY"
+_OTHER_SOLVERS = (
+    "Use a sparse conic solver such as Clarabel or SCS; "
+    "mesoc_numba.cvxpy.constraints writes any cone for CVXPY"
+)
 
 
 class Given(NamedTuple):
