@@ -43,6 +43,7 @@ FEWER = 10  # other libraries get this many times fewer entries to sort, since t
 # A line of a table: what is timed, against what, and its section and cases in `contests`.
 Line = tuple[str, str, str, str]
 _LEAST_SQUARES = "a loop on `nnls`", "LeastSquaresOverLoop"
+_ESTIMATOR = "scikit-learn's", "EstimatorOverScikitLearn"
 TASKS = [
     (
         "A fit with an unsorted `x` and no ties",
@@ -70,7 +71,15 @@ TASKS = [
     ("A fit `by` integers", "pandas' sort, then `offsets`", "LabelsOverSorting", "^integer"),
     ("A fit `by` strings", "pandas' sort, then `offsets`", "LabelsOverSorting", "^string"),
     ("2,000 curves of 200 points", "a loop on scikit-learn", "CurvesOverScikitLearn", "^200$"),
-    ("Curves of 10,000 and 2 million points", "scikit-learn", "CurvesOverScikitLearn", "0000$"),
+    (
+        "`isotonic_curves`, 10,000 and 2 million points",
+        "scikit-learn",
+        "CurvesOverScikitLearn",
+        "0000$",
+    ),
+    ("The estimator, on 100 and 1,000 points", *_ESTIMATOR, "^10{2,3}$"),
+    ("The same, on 10,000 and a million", *_ESTIMATOR, "0000$"),
+    ("The recipe for ADMM, with 22,000 and 220,000 unknowns", "Clarabel", "AdmmOverClarabel", ""),
 ]
 IN_A_SOLVER = [
     ("Projected gradient, one vector at a time, p from 1 to 256", "scalar code", "Solve", ""),

@@ -1,6 +1,7 @@
 """Tell whether one commit is slower than another.
 
     python -m asv_benchmarks.regress OLD [NEW] [--cases PATTERN]
+    python -m asv_benchmarks.regress --list [--cases PATTERN]
 
 NEW is the working tree unless it is given. Each commit runs in a process of its own, where its call
 and the reference take turns; and the two processes take turns too, so that a busy host slows both.
@@ -60,6 +61,11 @@ def _ratio(section: str, case: str, attempt: int) -> float:
     return ours / theirs
 
 
+def has_the_package(commit: str) -> bool:
+    command = ["git", "cat-file", "-e", f"{commit}:mesoc_numba"]
+    return subprocess.run(command, cwd=ROOT, capture_output=True).returncode == 0
+
+
 @contextmanager
 def worker(commit: str | None) -> Iterator[ProcessPoolExecutor]:
     with tempfile.TemporaryDirectory() as folder:
@@ -88,16 +94,34 @@ def main() -> int:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("old")
+    parser.add_argument("old", nargs="?")
     parser.add_argument("new", nargs="?")
-    parser.add_argument("--cases", default=USUAL, help='matched against "section case"')
+    parser.add_argument("--cases", help='a regular expression, matched against "section case"')
+    parser.add_argument("--list", action="store_true", help="print the cases, and time nothing")
     arguments, slower = parser.parse_args(), False
+    try:
+        pattern = re.compile(arguments.cases or ("" if arguments.list else USUAL))
+    except re.error as error:
+        parser.error(f"--cases is not a regular expression: {error}")
+    names = [x for x in _names() if pattern.search(" ".join(x))]
+    if not names:
+        parser.error(f"no case matches {arguments.cases!r}; --list prints them all")
+    if arguments.list:
+        print(*map(" ".join, names), sep="\n")
+        return 0
+    if not arguments.old:
+        parser.error("name the old commit, or pass --list")
+    for commit in filter(None, (arguments.old, arguments.new)):
+        if not has_the_package(commit):
+            parser.error(f"{commit!r} is not a commit of this repository that has mesoc_numba/")
+
     with worker(arguments.old) as old, worker(arguments.new) as new:
-        names = [x for x in new.submit(_names).result() if re.search(arguments.cases, " ".join(x))]
-        if not names:
-            parser.error(f"no case matches {arguments.cases!r}")
         for name in names:
-            found = change(old, new, *name)
+            try:
+                found = change(old, new, *name)
+            except (ImportError, AttributeError, TypeError) as error:  # no such rival or feature
+                print(f"{' '.join(name):48}skipped: {error}", flush=True)
+                continue
             verdict = "slower" if found > FACTOR else "faster" if found < 1 / FACTOR else ""
             print(f"{' '.join(name):48}{found:6.2f}  {verdict}", flush=True)
             slower |= found > FACTOR

@@ -15,7 +15,7 @@ from scipy import optimize
 import mesoc_numba as mn
 from mesoc_numba.solvers import least_squares, minimize_linear, project_intersection
 
-from . import compiled, fits, peers, programs, regressions, sorted_jobs
+from . import compiled, fits, peers, programs, regressions, sorted_jobs, sparse
 from .inputs import HARD_KINDS, JOBS, KINDS, LENGTHS, SHAPES, coefficients, make
 from .reference import baseline, race, serial_baseline, stream, weighted_baseline
 
@@ -266,7 +266,23 @@ def curves(length: int, entries: int) -> Contest:
     """At most 2,000 curves, since scikit-learn takes its time over each."""
     length = min(length, entries // 6)
     data = fits.scores(min(entries // 6 // length, 2000), length)
-    return Contest(partial(fits.calibrate, *data), partial(fits.calibrate_by_scikit_learn, *data))
+    theirs = partial(fits.calibrate_by_estimator, "sklearn.isotonic", *data)
+    return Contest(partial(fits.calibrate, *data), theirs)
+
+
+def estimator(length: int, entries: int) -> Contest:
+    length = min(length, entries // 6)
+    data = fits.scores(min(entries // 6 // length, 200), length)
+    modules = "mesoc_numba.sklearn", "sklearn.isotonic"
+    return Contest(*(partial(fits.calibrate_by_estimator, x, *data) for x in modules))
+
+
+def sparse_admm(p: int, entries: int) -> Contest:
+    problem = sparse.blurred(min(p, entries // 60))
+    ours, theirs = partial(sparse.by_admm, *problem), sparse.by_clarabel(*problem)
+    if np.abs(ours() - theirs()).max() > 1e-3:
+        raise AssertionError("ADMM and Clarabel disagree")
+    return Contest(ours, theirs, agree=False)
 
 
 def labelled(kind: str, labels: int, entries: int) -> Contest:
@@ -385,6 +401,8 @@ SECTIONS = {
     "BlocksOverRows": _cases(block_over_rows, [(4, 4), *FEW_SHAPES[:2]]),
     "Groups": _cases(groups, ["even batch", "one huge group", "scikit-learn", "pandas"]),
     "CurvesOverScikitLearn": _cases(curves, [200, 10_000, 2_000_000]),
+    "EstimatorOverScikitLearn": _cases(estimator, [100, 1000, 10_000, 1_000_000]),
+    "AdmmOverClarabel": _cases(sparse_admm, [20_000, 200_000]),
     "LabelsOverSorting": _cases(labelled, ["integer", "string"], [100, 100_000]),
     "OptionsOverWeights": _cases(fit_option, ["x", "tied x", "skipna"], [16, 100, 1000]),
     "ShapesOverPeers": _cases(shaped_fit, ["quantile", "unimodal"], [30, 1000]),

@@ -1,5 +1,6 @@
 """Curves and tables: some data, and the same jobs done without `isotonic_curves` and `by`."""
 
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -19,10 +20,11 @@ def calibrate(y: np.ndarray, x: np.ndarray, new: np.ndarray) -> np.ndarray:
     return mn.isotonic_curves(y, x=x)(new)
 
 
-def calibrate_by_scikit_learn(y: np.ndarray, x: np.ndarray, new: np.ndarray) -> np.ndarray:
-    from sklearn.isotonic import IsotonicRegression
-
-    model = IsotonicRegression(out_of_bounds="clip")
+def calibrate_by_estimator(
+    module: str, y: np.ndarray, x: np.ndarray, new: np.ndarray
+) -> np.ndarray:
+    """With the `IsotonicRegression` of scikit-learn's module, or of ours."""
+    model = import_module(module).IsotonicRegression(out_of_bounds="clip")
     return np.array([model.fit(x[k], y[k]).predict(new[k]) for k in range(len(y))])
 
 
