@@ -1,5 +1,8 @@
 """Calibrate three classifiers, with bootstrap bands: 3,000 isotonic curves in one call.
 
+The bands are nominally 90%, but are far too narrow where a curve is near 0 or 1. There all the
+outcomes agree, and so do all the bootstrap samples. docs/curves.md has their measured coverage.
+
 Needs the `examples` extra; the Wisconsin breast cancer data ship with scikit-learn. Saves
 calibration.png.
 """
@@ -45,9 +48,12 @@ for k, (name, axes) in enumerate(zip(MODELS, panels, strict=True)):
     print(f"{name}: Brier score {before:.3f} -> {after:.3f}, on the cases that were fitted")
     axes.plot([0, 1], [0, 1], ":", color="gray", label="already calibrated")
     axes.plot(curves[k].knots, curves[k].levels, ".-", label="isotonic curve")
-    axes.fill_between(grid, low[k], high[k], alpha=0.25, label="90% bootstrap band")
+    axes.fill_between(grid, low[k], high[k], alpha=0.25, label="bootstrap band, nominally 90%")
     axes.set(title=name, xlabel="cross-validated score")
 panels[0].set_ylabel("share of tumours that are benign")
 panels[0].legend(frameon=False)
+figure.supxlabel(
+    "Near 0 and 1 the bands are far too narrow, and cover much less than 90%.", size=10
+)
 figure.savefig("calibration.png", dpi=110)
 print("Saved calibration.png")

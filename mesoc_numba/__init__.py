@@ -45,7 +45,7 @@ else:
         return sorted({*globals(), *_IMPORTED_ON_USE})
 
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 __all__ = [
     "ESOC",

@@ -49,7 +49,8 @@ def isotonic_curves(
         As in `isotonic_regression`. A Dask array is computed.
     centered : bool
         Replace each plateau by one knot, at the weighted mean of its x. The curve is then strictly
-        monotone from its first knot to its last.
+        monotone from its first knot to its last. That suits doses, and usually lowers the log loss
+        of calibrated probabilities. But centred curves of two quantiles can cross.
 
     Returns
     -------
@@ -61,7 +62,8 @@ def isotonic_curves(
     >>> curve = mn.isotonic_curves([0, 3, 1, 6], x=[1, 2, 3, 5])
     >>> curve([0, 1.5, 2.5, 4, 9])
     array([0., 1., 2., 4., 6.])
-    >>> curves = mn.isotonic_curves([1, 0, 3, 8], x=[0, 0, 4, 4], by=["a", "b", "a", "b"])
+    >>> drugs = ["a", "b", "a", "b"]
+    >>> curves = mn.isotonic_curves([1, 0, 3, 8], x=[0, 0, 4, 4], by=drugs)
     >>> curves([2, 2], by=["b", "a"])
     array([4., 2.])
     >>> mn.isotonic_curves([0, 3, 1, 6], x=[1, 2, 3, 5], centered=True).knots

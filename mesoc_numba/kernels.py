@@ -132,7 +132,8 @@ def jvp(cone: Cone, v: Array, dv: Array, out: Array, work: Array) -> bool:
     Examples
     --------
     >>> v, jacobian = np.array([1.0, 3, -2]), np.eye(3)
-    >>> mn.kernels.jvp(mn.MonotoneNonnegCone(3), v, jacobian, jacobian, mn.kernels.workspace(3))
+    >>> cone, work = mn.MonotoneNonnegCone(3), mn.kernels.workspace(3)
+    >>> mn.kernels.jvp(cone, v, jacobian, jacobian, work)
     True
     >>> jacobian
     array([[0.5, 0.5, 0. ],
@@ -162,8 +163,8 @@ def project_mesoc(v: Array, p: int, out: Array, work: Array, dual: bool = False)
 
     Examples
     --------
-    >>> out = np.empty(4)
-    >>> mn.kernels.project_mesoc(np.array([6.0, 1, 3, 4]), 2, out, mn.kernels.workspace(4))
+    >>> v, out = np.array([6.0, 1, 3, 4]), np.empty(4)
+    >>> mn.kernels.project_mesoc(v, 2, out, mn.kernels.workspace(4))
     True
     >>> out
     array([6. , 3. , 1.8, 2.4])
@@ -247,8 +248,8 @@ def isotonic_regression(
 
     Examples
     --------
-    >>> y = np.array([1.0, 4, 2])
-    >>> mn.kernels.isotonic_regression(y, y, mn.kernels.workspace(3), np.array([1.0, 1, 3])), y
+    >>> y, weights = np.array([1.0, 4, 2]), np.array([1.0, 1, 3])
+    >>> mn.kernels.isotonic_regression(y, y, mn.kernels.workspace(3), weights), y
     (True, array([1. , 2.5, 2.5]))
     """
     given = options(increasing=increasing, y_min=y_min, y_max=y_max)
@@ -273,8 +274,8 @@ def prox_sorted_l1(v: Array, penalties: Array, out: Array, work: Array) -> bool:
 
     Examples
     --------
-    >>> v = np.array([-5.0, 1, 4.5])
-    >>> mn.kernels.prox_sorted_l1(v, np.array([3, 2, 1.5]), v, mn.kernels.workspace(3)), v
+    >>> v, penalties = np.array([-5.0, 1, 4.5]), np.array([3, 2, 1.5])
+    >>> mn.kernels.prox_sorted_l1(v, penalties, v, mn.kernels.workspace(3)), v
     (True, array([-2.25,  0.  ,  2.25]))
     """
     return checked(call(frozen.PROX, None, v, penalties, out, work, options()))

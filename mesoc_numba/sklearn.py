@@ -32,7 +32,9 @@ class IsotonicRegression(RegressorMixin, TransformerMixin, BaseEstimator):
     """Isotonic regression on one feature, by least squares or for a quantile.
 
     It has the parameters, defaults and fitted attributes of `sklearn.isotonic.IsotonicRegression`,
-    and also `quantile`, `centered` and `curve_`.
+    and also `quantile`, `centered` and `curve_`. Unlike that class, it does not merge values of X
+    that are less than 1e-15 apart. Round scores that crowd towards 0, such as those of naive Bayes,
+    to 15 decimals first.
 
     Parameters
     ----------

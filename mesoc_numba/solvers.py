@@ -109,7 +109,8 @@ class Solution(Result):
     Examples
     --------
     >>> from mesoc_numba.solvers import LinearConstraint, minimize
-    >>> solution = minimize(mn.FreeCone(1), [0], P=1, constraints=LinearConstraint(None, lb=3))
+    >>> floor = LinearConstraint(None, lb=3)
+    >>> solution = minimize(mn.FreeCone(1), [0], P=1, constraints=floor)
     >>> round(float(solution.cost), 6), solution.multipliers[0].round(6)
     (4.5, array([3.]))
     """
@@ -134,7 +135,7 @@ class LinearConstraint:
     Examples
     --------
     >>> budget = mn.solvers.LinearConstraint([1, 1, 1], lb=1, ub=1)
-    >>> cap_for_each_of_two_problems = mn.solvers.LinearConstraint(None, ub=[[0.4], [0.5]])
+    >>> caps_of_two_problems = mn.solvers.LinearConstraint(None, ub=[[0.4], [0.5]])
     """
 
     A: Any
@@ -159,7 +160,8 @@ class ConeConstraint:
     --------
     The unit ball in two dimensions:
 
-    >>> ball = mn.solvers.ConeConstraint(mn.SecondOrderCone(3), np.eye(3, 2, -1), b=[1, 0, 0])
+    >>> cone = mn.SecondOrderCone(3)
+    >>> ball = mn.solvers.ConeConstraint(cone, np.eye(3, 2, -1), b=[1, 0, 0])
     """
 
     cone: Cone
@@ -248,8 +250,8 @@ def minimize(
     --------
     >>> from mesoc_numba.solvers import LinearConstraint, minimize
     >>> total, cap = LinearConstraint([1, 1, 1], 1, 1), LinearConstraint(None, ub=0.5)
-    >>> v = np.array([3, 1, 2])
-    >>> solution = minimize(mn.MonotoneNonnegCone(3), -v, P=1, constraints=[total, cap])
+    >>> cone, v = mn.MonotoneNonnegCone(3), np.array([3, 1, 2])
+    >>> solution = minimize(cone, -v, P=1, constraints=[total, cap])
     >>> solution.x.round(6), solution.status
     (array([0.5 , 0.25, 0.25]), <Status.SOLVED: 0>)
     """
@@ -331,7 +333,8 @@ def least_squares(
     >>> result = least_squares(cone, design, y=[1, 3, 7])
     >>> result.x.round(6), result.status
     (array([3., 3.]), <Status.SOLVED: 0>)
-    >>> least_squares(cone, design, [[1, 3, np.nan], [np.nan] * 3], skipna=True).x.round(6)
+    >>> with_gaps = [[1, 3, np.nan], [np.nan] * 3]
+    >>> least_squares(cone, design, with_gaps, skipna=True).x.round(6)
     array([[ 2.,  2.],
            [nan, nan]])
     """
@@ -390,7 +393,8 @@ def project_intersection(
     Examples
     --------
     >>> from mesoc_numba.solvers import project_intersection
-    >>> result = project_intersection(mn.MonotoneNonnegCone(3), [1, 3, -2], a=[1, 1, 1], b=1)
+    >>> cone = mn.MonotoneNonnegCone(3)
+    >>> result = project_intersection(cone, [1, 3, -2], a=[1, 1, 1], b=1)
     >>> result.x, result.status
     (array([0.5, 0.5, 0. ]), <Status.SOLVED: 0>)
     """

@@ -90,7 +90,7 @@ def project_permutahedron(
 
     Examples
     --------
-    >>> mn.project_permutahedron([0.25, 0.75, -1], [1, 0, 0])  # onto the probability simplex
+    >>> mn.project_permutahedron([0.25, 0.75, -1], [1, 0, 0])  # onto the simplex
     array([0.25, 0.75, 0.  ])
     """
     return run(_plan_permutahedron, (), axis, check_finite, out, v, vertex)

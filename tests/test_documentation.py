@@ -39,7 +39,7 @@ def test_docstring(name):
     assert run_doctest(item.__doc__, np=np, mn=mn) or is_record
 
 
-@pytest.mark.parametrize("framework", ["torch", "jax", "sklearn"])
+@pytest.mark.parametrize("framework", ["torch", "jax", "sklearn", "cvxpy"])
 def test_framework_docstrings(framework):
     pytest.importorskip(framework, reason=f"{framework} is not installed")
     module = importlib.import_module(f"mesoc_numba.{framework}")
@@ -71,6 +71,13 @@ def test_links(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
+def test_the_manuals_code_fits_the_site_without_scrolling():
+    lines = [
+        x for name, (_, code) in BLOCKS.items() if "README" not in name for x in code.split("\n")
+    ]
+    assert [line for line in lines if len(line) > 84] == []
+
+
 def test_the_reference_lists_every_public_name():
     listed = set(
         re.findall(r"^   (\S+)$", (ROOT / "docs" / "reference.md").read_text("utf-8"), re.M)
@@ -95,9 +102,10 @@ def test_quickstart(tmp_path):
     assert (len(counts), sum(counts)) == (3, 1_000_000)
 
 
-def test_geometry(tmp_path):
-    example("geometry", tmp_path)
-    assert (tmp_path / "geometry.png").stat().st_size
+@pytest.mark.parametrize("name", ["geometry", "curve"])
+def test_pictures(name, tmp_path):
+    example(name, tmp_path)
+    assert (tmp_path / f"{name}.png").stat().st_size
 
 
 @pytest.mark.slow
