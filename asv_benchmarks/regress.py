@@ -98,7 +98,7 @@ def main() -> int:
     parser.add_argument("new", nargs="?")
     parser.add_argument("--cases", help='a regular expression, matched against "section case"')
     parser.add_argument("--list", action="store_true", help="print the cases, and time nothing")
-    arguments, slower = parser.parse_args(), False
+    arguments, changes = parser.parse_args(), []
     try:
         pattern = re.compile(arguments.cases or ("" if arguments.list else USUAL))
     except re.error as error:
@@ -124,8 +124,10 @@ def main() -> int:
                 continue
             verdict = "slower" if found > FACTOR else "faster" if found < 1 / FACTOR else ""
             print(f"{' '.join(name):48}{found:6.2f}  {verdict}", flush=True)
-            slower |= found > FACTOR
-    return int(slower)
+            changes.append(found)
+    if not changes:
+        parser.error("no case could be timed")
+    return int(max(changes) > FACTOR)
 
 
 if __name__ == "__main__":

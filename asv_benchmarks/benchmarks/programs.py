@@ -1,5 +1,7 @@
 """Batches of small convex programs, and the same by way of Clarabel and of DAQP."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -8,7 +10,7 @@ from scipy import sparse
 from scipy.interpolate import BSpline
 
 import mesoc_numba as mn
-from mesoc_numba.solvers import ConeConstraint, LinearConstraint, Solution, minimize
+from mesoc_numba import solvers  # older commits, which asv and `regress` run too, lack its names
 
 Rng = np.random.Generator
 
@@ -19,11 +21,11 @@ class Batch(NamedTuple):
     cone: mn.Cone
     c: np.ndarray
     P: Any
-    rows: list[LinearConstraint]
-    cones: list[ConeConstraint]
+    rows: list[solvers.LinearConstraint]
+    cones: list[solvers.ConeConstraint]
 
-    def solve(self) -> Solution:
-        return minimize(self.cone, self.c, P=self.P, constraints=[*self.rows, *self.cones])
+    def solve(self) -> solvers.Solution:
+        return solvers.minimize(self.cone, self.c, P=self.P, constraints=[*self.rows, *self.cones])
 
     def matrix(self, k: int) -> np.ndarray:
         P = np.asarray(0.0 if self.P is None else self.P)
@@ -35,7 +37,7 @@ def friction(n: int, count: int, rng: Rng) -> Batch:
     root = rng.standard_normal((count, n, n // 2))
     P = root @ root.swapaxes(1, 2) / n + 1e-3 * np.eye(n)
     forces = np.diag(np.resize([0.6, 1, 1], n)).reshape(-1, 3, n)
-    cones = [ConeConstraint(mn.MESOC(1, 2), A) for A in forces]
+    cones = [solvers.ConeConstraint(mn.MESOC(1, 2), A) for A in forces]
     return Batch(mn.FreeCone(n), rng.standard_normal((count, n)), P, [], cones)
 
 
@@ -45,7 +47,7 @@ def linear(n: int, count: int, rng: Rng) -> Batch:
     for cone in mn.MESOC(1, n // 2), mn.MESOC(n, n // 4), mn.MonotoneNonnegCone(n):
         A = rng.standard_normal((cone.dim, n))
         s, y = cone.decompose(rng.standard_normal((count, cone.dim)))
-        c, cones = c + y @ A, [*cones, ConeConstraint(cone, A, s - x @ A.T)]
+        c, cones = c + y @ A, [*cones, solvers.ConeConstraint(cone, A, s - x @ A.T)]
     return Batch(mn.FreeCone(n), np.asarray(c), None, [], cones)
 
 
@@ -54,7 +56,7 @@ def cut(n: int, count: int, rng: Rng) -> Batch:
     cone, A = mn.MESOC(n - n // 4, n // 4), rng.standard_normal((5, n))
     inside = cone.project(rng.standard_normal((count, n)) + np.linspace(6, 0, n))
     v, levels = inside + rng.standard_normal((count, n)), inside @ A.T
-    return Batch(cone, -v, 1.0, [LinearConstraint(A, levels, levels)], [])
+    return Batch(cone, -v, 1.0, [solvers.LinearConstraint(A, levels, levels)], [])
 
 
 def portfolio(n: int, count: int, rng: Rng, days: int = 252) -> Batch:
@@ -62,10 +64,10 @@ def portfolio(n: int, count: int, rng: Rng, days: int = 252) -> Batch:
     weights = 10 * np.eye(n, days + n, days)
     risk = np.outer(rng.uniform(0.1, 2, count), np.full(days, 1 / days))
     rows = [
-        LinearConstraint(weights.sum(axis=0, keepdims=True), 1, 1),
-        LinearConstraint(weights, 0, 3 / n),
+        solvers.LinearConstraint(weights.sum(axis=0, keepdims=True), 1, 1),
+        solvers.LinearConstraint(weights, 0, 3 / n),
     ]
-    rows += [LinearConstraint(weights.reshape(4, -1, days + n).sum(axis=1), ub=0.3)]
+    rows += [solvers.LinearConstraint(weights.reshape(4, -1, days + n).sum(axis=1), ub=0.3)]
     return Batch(mn.MESOC(days, n), np.c_[risk, -rng.normal(0.1, 0.05, (count, n))], None, rows, [])
 
 
@@ -76,8 +78,8 @@ def spline(n: int, count: int, rng: Rng) -> Batch:
     y = rng.normal(1 / (1 + np.exp(12 * (t - rng.random((count, 1))))), 0.2)
     mean, bends = y.mean(axis=1, keepdims=True).clip(0.05, 0.95), np.diff(np.eye(n), 2, 0)
     rows = [
-        LinearConstraint(basis.mean(axis=0, keepdims=True), mean, mean),
-        LinearConstraint(np.eye(1, n), ub=1),
+        solvers.LinearConstraint(basis.mean(axis=0, keepdims=True), mean, mean),
+        solvers.LinearConstraint(np.eye(1, n), ub=1),
     ]
     return Batch(mn.MonotoneNonnegCone(n), -y @ basis, basis.T @ basis + bends.T @ bends, rows, [])
 
@@ -89,7 +91,10 @@ def control(n: int, count: int, rng: Rng) -> Batch:
     place, speed = rng.uniform(-4, 4, (count, 1)), rng.uniform(-0.9, 0.9, (count, 1))
     c = (place + speed * speeds.sum(axis=1)) @ places + 0.1 * speed * speeds.sum(axis=0)
     P = places.T @ places + 0.1 * (speeds.T @ speeds + np.eye(n))
-    rows = [LinearConstraint(np.eye(n), -1, 1), LinearConstraint(speeds, -1 - speed, 1 - speed)]
+    rows = [
+        solvers.LinearConstraint(np.eye(n), -1, 1),
+        solvers.LinearConstraint(speeds, -1 - speed, 1 - speed),
+    ]
     return Batch(mn.FreeCone(n), c, P, rows, [])
 
 
@@ -104,7 +109,7 @@ def _split(batch: Batch) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[Any]]
     """A, lb and ub of all the linear rows, and (A, b) for each second-order cone."""
     count, n = batch.c.shape
     rows, rounds = [(x.A, x.lb, x.ub) for x in batch.rows], []
-    own = [] if batch.cone == mn.FreeCone(n) else [ConeConstraint(batch.cone, np.eye(n))]
+    own = [] if batch.cone == mn.FreeCone(n) else [solvers.ConeConstraint(batch.cone, np.eye(n))]
     for x in (*own, *batch.cones):
         b, p, dim = np.broadcast_to(x.b, (count, x.cone.dim)), x.cone.p, x.cone.dim
         steps = (np.eye(p, dim) - np.eye(p, dim, 1))[: p - (p < dim)]

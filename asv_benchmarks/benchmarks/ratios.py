@@ -11,7 +11,10 @@ def _benchmark(section: str) -> type:
         def setup(self, case: str) -> None:
             try:
                 self.contest = SECTIONS[section][case](ENTRIES)
-            except ImportError as error:
+            except (
+                ImportError,
+                AttributeError,
+            ) as error:  # no such rival, or feature in this commit
                 raise NotImplementedError(error) from error  # asv's way to skip
 
         def track_ratio(self, case: str) -> float:

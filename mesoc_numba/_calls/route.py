@@ -195,7 +195,7 @@ def _act_on(
         error = CompileError()
         raise error.latest or error
     if flags & OUT_OF_MEMORY:
-        raise MemoryError("there is no room for the blocks of a long vector")
+        raise MemoryError("there is no room for the scratch memory of a long vector")
     if flags & REFUSED:
         request.explain(inputs)
         if request.check_finite and all(

@@ -14,7 +14,7 @@ from mesoc_numba._calls.route import forget_plans
 from mesoc_numba._runtime import threads
 from mesoc_numba._runtime.chunks import CHUNK, VERY_LONG
 
-from ..support import assert_same_bits
+from ..support import assert_same_bits, python
 from .long_calls import N, calls
 
 TEAM = 64
@@ -111,6 +111,32 @@ def test_more_rows_make_more_tasks_and_no_more_launches(function, rng):
 def test_whole_rows_are_taken_if_they_keep_the_threads_busy(team, rows, want, monkeypatch):
     monkeypatch.setattr(threads, "most", lambda: team)
     assert threads.are_few(rows) == want
+
+
+def test_a_room_that_cannot_be_had_is_a_memory_error(monkeypatch, no_plans):
+    monkeypatch.setattr("mesoc_numba._sorting.operations.long_room", lambda n: 2**57)
+    with pytest.raises(MemoryError, match="no room"):
+        mn.soft_rank(np.zeros(N))
+
+
+def test_a_phase_that_fails_to_compile_stops_its_queue_and_is_tried_again():
+    """The later phases would use an order that was never written as indices."""
+    script = """
+import numpy as np, pytest, mesoc_numba as mn
+from mesoc_numba._runtime import lazy
+
+def load(variant, load=lazy.address_of):
+    if variant.name.endswith("read_out"):
+        raise OSError("the disk is full")
+    return load(variant)
+
+v = np.random.default_rng(0).permutation(100_000) + 1.0
+with pytest.MonkeyPatch.context() as patch, pytest.raises(OSError, match="disk is full"):
+    patch.setattr(lazy, "address_of", load)
+    mn.soft_rank(v, strength=0.5)
+print((mn.soft_rank(v, strength=0.5) == v).all())
+"""
+    assert python("-c", script, MALLOC_PERTURB_="1").strip() == "True"
 
 
 def test_phases_free_all_that_they_take():
