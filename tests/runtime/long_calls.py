@@ -57,6 +57,7 @@ def calls(n=N):
         "ranks in order": partial(mn.soft_rank, np.sort(x), strength=1 / n),
         "soft sort": partial(mn.soft_sort, y[0] * (ties != 0), strength=n / 4),
         "permutahedron": partial(mn.project_permutahedron, y, x),
+        "means that round down": partial(mn.project_permutahedron, x * n // 7, 0.1 + ties * 1e-16),
         "prox": partial(mn.prox_sorted_l1, y + 3, falling),
         "tied prox": partial(mn.prox_sorted_l1, ties, falling),
         "sparse prox": partial(mn.prox_sorted_l1, y * (1 + 9 * (x < 0.05)), 3 * falling),
