@@ -10,7 +10,7 @@ try:
 except ModuleNotFoundError as error:
     if error.name != "cvxpy":
         raise
-    message = "mesoc_numba.cvxpy needs CVXPY; install the extra, mesoc-numba[cvxpy]"
+    message = "mesoc_numba.cvxpy needs CVXPY; install cvxpy"
     raise ModuleNotFoundError(message, name="cvxpy") from error
 
 import numpy as np

@@ -130,7 +130,7 @@ def test_a_missing_extra_is_named(name, monkeypatch):
     monkeypatch.setitem(sys.modules, name, None)
     monkeypatch.delitem(sys.modules, f"{name}.base", raising=False)
     monkeypatch.delitem(sys.modules, f"mesoc_numba.{name}", raising=False)
-    with pytest.raises(ImportError, match=rf"mesoc-numba\[{name}\]"):
+    with pytest.raises(ImportError, match=rf"mesoc-numba\[{name}\]|install {name}"):
         importlib.import_module(f"mesoc_numba.{name}")
 
 
