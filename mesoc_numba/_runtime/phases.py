@@ -6,7 +6,8 @@ every queue as one list of tasks, then the second of every queue, and so on. So 
 launches does not grow with the number of rows, and no thread waits for another within a launch.
 
 A phase of one task is the serial part between two others. It alone may add phases, with `then` and
-`fork`. They run once it has returned, and before any that were waiting, as if it had called them.
+`fork`. Once it has returned, all that it forked run side by side. Those that it added with `then`
+follow, in order, and after them the phases that were waiting before.
 """
 
 from typing import Any, NamedTuple
@@ -32,7 +33,7 @@ class Phase(NamedTuple):
     size: int  # of the room, in float64
     kernels: Pointer  # a slot for each kind of phase
     row: int
-    part: int  # of the row, such as a group
+    argument: int  # for the phases' own use, such as the number of a group
     job: Any
 
 
@@ -53,16 +54,21 @@ def slots_of(job: Any, *kernels: Kernel) -> Pointer:
 
 
 @inline
+def with_argument(phase: Phase, argument: int) -> Phase:
+    return simd.replaced(phase, "argument", argument)
+
+
+@inline
 def then(phase: Phase, kind: int, tasks: int) -> None:
     """Add a phase with the kernel in slot `kind`."""
     _add(phase.queue, phase.kernels[kind], tasks, words_of(phase), count_words(phase))
 
 
 @inline
-def then_call(phase: Phase, kernels: Pointer, job: Any, part: int, room: Pointer) -> None:
+def then_call(phase: Phase, kernels: Pointer, job: Any, argument: int, room: Pointer) -> None:
     """Add the first phase of another job, on its row 0. It gets the room from that place on."""
     size = phase.size - (simd.address(room, 0) - simd.address(phase.room, 0)) // 8
-    then(Phase(phase.queue, room, size, kernels, 0, part, job), 0, 1)
+    then(Phase(phase.queue, room, size, kernels, 0, argument, job), 0, 1)
 
 
 @inline

@@ -8,23 +8,23 @@ import numpy as np
 
 from .._projection.spec import fit_spec
 from .._runtime.chunks import chunk_of, count_chunks
-from .._runtime.phases import Phase, then
-from .._simd import Pointer, simd, span
+from .._runtime.phases import Phase, then, with_argument
+from .._simd import Pointer, span
 from .differences import is_narrow, scales_for, subtract, subtract_by_steps
 from .long_rows import read_to_sort, room_of, then_fit, then_sort, write_result
 from .permutahedron import from_blocks, is_in_block, put_back, write_ranks
 
 _BEGIN, _READ, _SUBTRACT, _WORK_OUT, _KEEP_RISING, _PUT_BACK, _WRITE = range(7)
-_W, _V = range(2)  # the parts of _READ. w comes first, so that the order that is left is v's
+_W, _V = range(2)  # the arguments of _READ. w comes first, so that v's order is the one left
 
 
 def begin_permutahedron(phase: Phase, start: int, stop: int, work: Pointer) -> int:
     job, room, chunks = phase.job, room_of(phase), count_chunks(phase.job.n)
     room.is_bad[0] = 0
-    for part in _W, _V:
-        then(simd.replaced(phase, "part", part), _READ, chunks)
-        if job.v.code if part == _V else job.w.code:
-            then_sort(phase, job.n, room.z, room.a if part == _V else room.b)
+    for which in _W, _V:
+        then(with_argument(phase, which), _READ, chunks)
+        if job.v.code if which == _V else job.w.code:
+            then_sort(phase, job.n, room.z, room.a if which == _V else room.b)
     then(phase, _SUBTRACT, chunks)
     then_fit(phase, fit_spec(job.n, True, -np.inf, np.inf), room.rest)
     then(phase, _WORK_OUT, chunks)
@@ -36,7 +36,7 @@ def begin_permutahedron(phase: Phase, start: int, stop: int, work: Pointer) -> i
 
 def read_chunks(phase: Phase, start: int, stop: int, work: Pointer) -> int:
     job, room = phase.job, room_of(phase)
-    rows, rising = (job.v, room.a) if phase.part == _V else (job.w, room.b)
+    rows, rising = (job.v, room.a) if phase.argument == _V else (job.w, room.b)
     for k in span(start, stop):
         begin, end = chunk_of(k, job.n)
         if rows.code:

@@ -1,4 +1,4 @@
-"""The phases of `sorted_l1`. Their part is the number of entries that screening has left.
+"""The phases of `sorted_l1`. Their argument is the number of entries that screening has left.
 
 `room.a` holds minus the magnitudes of those entries, and `room.b` their places in the row. In the
 end `room.a` holds the result.
@@ -6,7 +6,7 @@ end `room.a` holds the result.
 
 from .._projection.spec import cone_spec
 from .._runtime.chunks import CHUNK, chunk_of, count_chunks
-from .._runtime.phases import Phase, then
+from .._runtime.phases import Phase, then, with_argument
 from .._simd import WIDTH, Pointer, at, inline, simd, span
 from .argsort import untied_chunk
 from .long_rows import entries_of, read_to_sort, room_of, then_fit, then_sort, write_result
@@ -27,7 +27,7 @@ _BEGIN, _READ, _SCREEN, _COUNT, _SUBTRACT, _CLEAR, _PUT_BACK, _WRITE = range(8)
 def begin_prox(phase: Phase, start: int, stop: int, work: Pointer) -> int:
     room_of(phase).is_bad[0], chunks = 0, count_chunks(phase.job.n)
     then(phase, _READ, chunks)
-    then(simd.replaced(phase, "part", phase.job.n), _COUNT, 1)
+    then(with_argument(phase, phase.job.n), _COUNT, 1)
     then(phase, _WRITE, chunks)
     return 0
 
@@ -49,7 +49,7 @@ def read_and_screen(phase: Phase, start: int, stop: int, work: Pointer) -> int:
 
 def screen_chunks(phase: Phase, start: int, stop: int, work: Pointer) -> int:
     for k in span(start, stop):
-        _screen_chunk(phase, k, phase.part)
+        _screen_chunk(phase, k, phase.argument)
     return 0
 
 
@@ -70,7 +70,7 @@ def count_left(phase: Phase, start: int, stop: int, work: Pointer) -> int:
     room, chunks, left = room_of(phase), count_chunks(phase.job.n), 0
     for k in span(chunks):
         left += room.numbers[k]
-    before, phase = phase.part, simd.replaced(phase, "part", left)
+    before, phase = phase.argument, with_argument(phase, left)
     if is_worth_screening(before, left):
         then(phase, _SCREEN, chunks)
         then(phase, _COUNT, 1)
@@ -97,10 +97,10 @@ def count_left(phase: Phase, start: int, stop: int, work: Pointer) -> int:
 def subtract_chunks(phase: Phase, start: int, stop: int, work: Pointer) -> int:
     room = room_of(phase)
     for k in span(start, stop):
-        begin, end = chunk_of(k, phase.part)
+        begin, end = chunk_of(k, phase.argument)
         penalties = entries_of(phase, phase.job.w, begin, end, work)
         subtract_penalties(at(room.z, begin), penalties, end - begin)
-        if phase.part < phase.job.n:
+        if phase.argument < phase.job.n:
             restore_places(room.order, room.b, begin, end)
     return 0
 
@@ -115,7 +115,7 @@ def clear_chunks(phase: Phase, start: int, stop: int, work: Pointer) -> int:
 def put_magnitudes_back(phase: Phase, start: int, stop: int, work: Pointer) -> int:
     room = room_of(phase)
     for k in span(start, stop):
-        begin, end = untied_chunk(room.order, k, phase.part)
+        begin, end = untied_chunk(room.order, k, phase.argument)
         put_back(room.z, room.order, begin, end, room.a)
     return 0
 

@@ -23,10 +23,10 @@ from .sorted_rows import read_row, traits_of_one_row
 class LongRows(NamedTuple):
     n: int
     strength: float
-    sort: Pointer  # `Sort.kernels`, and the slots of the sort's phases
-    sorting: Pointer
-    kernels: Pointer  # the same for the projection
-    pooling: Pointer
+    sort: Pointer  # `Sort.kernels`
+    sort_phases: Pointer
+    kernels: Pointer  # `Job.kernels`, for the projection
+    pooling_phases: Pointer
     v: simd.Untyped  # an ABSENT one stands for the ranks, 1 to n
     w: simd.Untyped
     out: simd.Untyped
@@ -43,22 +43,24 @@ class LongRoom(NamedTuple):
 
 
 def long_room(n: int) -> int:
-    """From `a` on it holds a whole stack, since a prox often has nearly n blocks."""
-    return _numbers_room(n) + n // 2 + 3 * (n + WIDTH) + sorting_room(n) + n
+    """n more than the sort needs make it a whole stack from `a` on, which a dense prox fills."""
+    return _start_of_z(n) + 3 * (n + WIDTH) + sorting_room(n) + n
 
 
 @inline
-def _numbers_room(n: int) -> int:
-    return 2 + count_chunks(n)
+def _start_of_z(n: int) -> int:
+    return 1 + count_chunks(n) + (n + 1) // 2
 
 
 @inline
 def room_of(phase: Phase) -> LongRoom:
     n, words = phase.job.n, simd.view_as(phase.room, np.int64)
-    order = at(phase.room, _numbers_room(n) - 1)
-    z, room = at(order, n // 2 + 1), n + WIDTH
-    a, b, rest = at(z, room), at(z, 2 * room), at(z, 3 * room)
-    return LongRoom(words, at(words, 1), simd.view_as(order, np.uint32), z, a, b, rest)
+    order, z = (
+        simd.view_as(at(words, 1 + count_chunks(n)), np.uint32),
+        at(phase.room, _start_of_z(n)),
+    )
+    a, b, rest = at(z, n + WIDTH), at(z, 2 * (n + WIDTH)), at(z, 3 * (n + WIDTH))
+    return LongRoom(words, at(words, 1), order, z, a, b, rest)
 
 
 @inline
@@ -83,7 +85,7 @@ def read_to_sort(
 @inline
 def then_sort(phase: Phase, n: int, values: Pointer, rising: Pointer) -> None:
     job, room = phase.job, room_of(phase)
-    then_call(phase, job.sorting, Sort(job.sort, n, values, rising, room.order), 0, room.rest)
+    then_call(phase, job.sort_phases, Sort(job.sort, n, values, rising, room.order), 0, room.rest)
 
 
 @inline
@@ -91,7 +93,9 @@ def then_fit(phase: Phase, spec: Spec, room: Pointer) -> None:
     """Fit z in place, with the room from that place on."""
     z = Rows(room_of(phase).z, spec.n, 1)
     job = Job(spec, phase.job.kernels, z, z, None, None, None)
-    then_call(phase, phase.job.pooling, job, traits_of_one_row(spec.p) | LEVELS_SUFFICE, room)
+    then_call(
+        phase, phase.job.pooling_phases, job, traits_of_one_row(spec.p) | LEVELS_SUFFICE, room
+    )
 
 
 @inline

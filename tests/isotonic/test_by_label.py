@@ -16,3 +16,13 @@ def test_it_gives_the_bits_of_offsets(rng, groups):
         together = {name: array[..., order] for name, array in given.items()}
         want = fit(y[:, order], offsets=offsets, increasing=False, **together)
         assert_array_equal(fit(y, by=by, increasing=False, **given)[:, order], want)
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+def test_a_large_batch_whose_rows_are_scattered(dtype, rng):
+    """Its innermost batch axis is so short that every array is staged, the places too."""
+    y, labels = rng.standard_normal((300, 70, 5)).astype(dtype), np.arange(70) % 3
+    fit = mn.isotonic_regression(y, by=labels, axis=1)
+    for k in range(3):
+        want = mn.isotonic_regression(y[:, k::3], axis=1)
+        np.testing.assert_allclose(fit[:, k::3], want, rtol=0, atol=1e-6)

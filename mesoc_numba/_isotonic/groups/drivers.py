@@ -10,7 +10,7 @@ from typing import Any
 from ..._runtime.chunks import count_chunks
 from ..._runtime.jobs import Kernel
 from ..._runtime.memo import memoized
-from ..._runtime.phases import Phase, fork
+from ..._runtime.phases import Phase, fork, with_argument
 from ..._simd import Pointer, simd, span
 from .offsets import first_from, length_of
 
@@ -68,7 +68,7 @@ def forking_kernel(room_for: Callable[[Any, int], int]) -> Kernel:
     """The first phase of a row. It forks a queue for the short groups, and one for each long one.
 
     In slot SHORT_GROUPS is a `chunks_kernel`. The phase in slot LONG_GROUP has the group's number
-    for its part, and `room_for(job, its length)`.
+    for its argument, and `room_for(job, its length)`.
     """
 
     def kernel(phase: Phase, start: int, stop: int, work: Pointer) -> int:
@@ -79,7 +79,7 @@ def forking_kernel(room_for: Callable[[Any, int], int]) -> Kernel:
         for k in span(first, first + job.groups):
             n = length_of(offsets, job.n, k)
             if n > job.longest:
-                fork(simd.replaced(phase, "part", k), LONG_GROUP, 1, room_for(job, n))
+                fork(with_argument(phase, k), LONG_GROUP, 1, room_for(job, n))
         return 0
 
     kernel.__qualname__ = f"fork_with_{room_for.__name__}"

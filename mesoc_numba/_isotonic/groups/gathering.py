@@ -10,11 +10,11 @@ import numpy as np
 
 from ..._runtime.chunks import VERY_LONG, chunk_of, count_chunks, slab_of
 from ..._runtime.operation import Operation, Output, Phases
-from ..._runtime.phases import Phase, count_threads, then
+from ..._runtime.phases import Phase, count_threads, then, with_argument
 from ..._simd import Pointer, Rows, at, inline, row_of, simd, span
 from .numbering import KEYS
 
-_BEGIN, _COUNT, _ADD_UP, _PLACE = range(4)  # the phases. Their part is the number of slabs
+_BEGIN, _COUNT, _ADD_UP, _PLACE = range(4)  # the phases. Their argument is the number of slabs
 MOVED_SIZES = 4, 8  # bytes in an entry
 _AHEAD = 32  # entries between a prefetch and the move that needs it
 
@@ -95,7 +95,7 @@ def _count_slabs(n: int, groups: int, team: int) -> int:
 
 def begin_counting(phase: Phase, start: int, stop: int, work: Pointer) -> int:
     slabs = _count_slabs(phase.job.n, phase.job.groups, count_threads(phase))
-    phase = simd.replaced(phase, "part", slabs)
+    phase = with_argument(phase, slabs)
     then(phase, _COUNT, slabs)
     then(phase, _ADD_UP, 1)
     then(phase, _PLACE, slabs)
@@ -104,19 +104,19 @@ def begin_counting(phase: Phase, start: int, stop: int, work: Pointer) -> int:
 
 def count_slabs(phase: Phase, start: int, stop: int, work: Pointer) -> int:
     for slab in span(start, stop):
-        begin, end = slab_of(slab, phase.part, phase.job.n)
+        begin, end = slab_of(slab, phase.argument, phase.job.n)
         _count(phase.job, begin, end, _of_slab(phase.job, phase.room, slab))
     return 0
 
 
 def add_up_slabs(phase: Phase, start: int, stop: int, work: Pointer) -> int:
-    _add_up(phase.job, phase.part, phase.room)
+    _add_up(phase.job, phase.argument, phase.room)
     return 0
 
 
 def place_slabs(phase: Phase, start: int, stop: int, work: Pointer) -> int:
     for slab in span(start, stop):
-        begin, end = slab_of(slab, phase.part, phase.job.n)
+        begin, end = slab_of(slab, phase.argument, phase.job.n)
         _place(phase.job, begin, end, _of_slab(phase.job, phase.room, slab))
     return 0
 
@@ -143,7 +143,8 @@ def move_chunks(phase: Phase, start: int, stop: int, work: Pointer) -> int:
 
 @inline
 def _move(job: Moving, row: int, begin: int, end: int) -> None:
-    source, places, target = row_of(job.source, row), job.places.data, row_of(job.target, row)
+    source, places = row_of(job.source, row), row_of(job.places, row)
+    target = row_of(job.target, row)
     if job.back:
         for i in span(begin, end):
             simd.prefetch(simd.address(source, places[min(i + _AHEAD, end - 1)]))

@@ -1,6 +1,6 @@
 """The phases of the fit of one long group: rank it, condense it, pool it, and spread it back.
 
-Their job is `Groups`, and their part is the group's number.
+Their job is `Groups`, and their argument is the group's number.
 """
 
 from typing import NamedTuple
@@ -89,7 +89,7 @@ def add_up_and_fit(phase: Phase, start: int, stop: int, work: Pointer) -> int:
         then(phase, _ADD_UP, 1)
         return 0
     if points and not found & BAD:
-        weighted, tied = phase.job.weights is not None, found & HAS_TIES != 0
+        weighted, tied = phase.job.weights is not None, (found & HAS_TIES) != 0
         for k in span(chunks):
             _close_gap(room, k, weighted, tied)
         fit = room.points.values
@@ -130,7 +130,7 @@ def _then_fit(
 def _close_gap(room: _GroupRoom, k: int, weighted: bool, any_tied: bool) -> None:
     """Move a chunk's points down to follow those before. Beside ties, all points need masses."""
     numbers, points = _of_chunk(room, k), _points_of(room, k)
-    count, has_masses = numbers[_POINTS], weighted | numbers[_FLAGS] & HAS_TIES
+    count, has_masses = numbers[_POINTS], weighted | (numbers[_FLAGS] & HAS_TIES)
     target = points_at(room.points, numbers[_BASE], 0)
     for i in span(0, count, WIDTH):
         simd.store_within(target.values, i, count, simd.load(points.values, i))
@@ -143,7 +143,7 @@ def _close_gap(room: _GroupRoom, k: int, weighted: bool, any_tied: bool) -> None
 def _lay_out(phase: Phase) -> tuple[Group, _GroupRoom, int]:
     """The group, its room, and the number of its chunks."""
     job, offsets = phase.job, simd.entries_from(phase.job.offsets, phase.row, 0)
-    n = length_of(offsets, job.n, phase.part)
+    n = length_of(offsets, job.n, phase.argument)
     chunks = count_chunks(n)
     ranked = at(phase.room, _NUMBERS * (chunks + 1))
     points, entries = at(ranked, n if job.x.code else 0), n + chunks * WIDTH
@@ -153,13 +153,13 @@ def _lay_out(phase: Phase) -> tuple[Group, _GroupRoom, int]:
         points_in(points, entries),
         at(points, points_work(entries)),
     )
-    return group_at(job, offsets, phase.row, phase.part, room.ranked), room, chunks
+    return group_at(job, offsets, phase.row, phase.argument, room.ranked), room, chunks
 
 
 @inline
 def _group_in(phase: Phase, rows: simd.Untyped) -> simd.Untyped:
     offsets = simd.entries_from(phase.job.offsets, phase.row, 0)
-    group: simd.Untyped = untyped_group_of(rows, offsets, phase.row, phase.part)
+    group: simd.Untyped = untyped_group_of(rows, offsets, phase.row, phase.argument)
     return group
 
 

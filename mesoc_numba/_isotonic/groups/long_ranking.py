@@ -7,7 +7,7 @@ import numpy as np
 from ..._runtime.chunks import chunk_of, count_chunks
 from ..._runtime.jobs import NO_WORDS
 from ..._runtime.operation import REFUSED
-from ..._runtime.phases import Phase, slots_of, then, then_call
+from ..._runtime.phases import Phase, slots_of, then, then_call, with_argument
 from ..._simd import WIDTH, Pointer, Rows, at, inline, row_of, simd, span
 from ..._sorting.argsort import Sort
 from ..._sorting.sample_sort import sorting_room, sorting_slots
@@ -75,7 +75,7 @@ def sort_if_need_be(phase: Phase, start: int, stop: int, work: Pointer) -> int:
         in_order &= numbers[k] != 0
     if not in_order:
         least = least_entry(row_of(job.x, 0), job.n, job.ranker)
-        then(simd.replaced(phase, "part", least), _CONVERT, count_chunks(job.n))
+        then(with_argument(phase, least), _CONVERT, count_chunks(job.n))
         sort = Sort(job.ranker.sort, job.n, values, rising, job.marks)
         then_call(phase, job.sorting, sort, 0, at(rising, job.n + WIDTH))
         then(phase, _FINISH, 1)
@@ -83,11 +83,11 @@ def sort_if_need_be(phase: Phase, start: int, stop: int, work: Pointer) -> int:
 
 
 def convert_x(phase: Phase, start: int, stop: int, work: Pointer) -> int:
-    """Its part is the `least_entry`. Each chunk's number counts the x that are missing."""
+    """Its argument is the `least_entry`. Each chunk's number counts the x that are missing."""
     job, x, (numbers, values, _) = phase.job, row_of(phase.job.x, 0), _lay_out(phase)
     for k in span(start, stop):
         begin, end = chunk_of(k, job.n)
-        least = x[phase.part]
+        least = x[phase.argument]
         numbers[k] = as_floats(at(x, begin), end - begin, least, job.ranker, at(values, begin))
     return 0
 

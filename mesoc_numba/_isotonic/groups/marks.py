@@ -66,7 +66,7 @@ def rank_short(
 
 
 def rank_long_group(phase: Phase, start: int, stop: int, work: Pointer) -> int:
-    job, row, k = phase.job, phase.row, phase.part
+    job, row, k = phase.job, phase.row, phase.argument
     offsets = simd.entries_from(job.offsets, row, 0)
     x, marks = untyped_group_of(job.x, offsets, row, k), group_of(job.marks, offsets, row, k)
     then_rank(phase, x, length_of(offsets, job.n, k), simd.adjacent(marks), True, phase.room)

@@ -11,13 +11,13 @@ import numpy as np
 
 from ..._runtime.chunks import VERY_LONG, count_chunks, slab_of
 from ..._runtime.operation import Operation, Output, Phases
-from ..._runtime.phases import Phase, count_threads, then
+from ..._runtime.phases import Phase, count_threads, then, with_argument
 from ..._simd import Pointer, Rows, at, helper, inline, simd, span
 
 KEYS = np.dtype(np.int64)
-_BEGIN, _NUMBER_SLABS, _NUMBER_FOUND, _RENUMBER = range(
-    4
-)  # the phases. Their part counts the slabs
+# The phases. Their argument is the number of slabs.
+_BEGIN, _NUMBER_SLABS, _NUMBER_FOUND, _RENUMBER = range(4)
+
 _FREE = -1
 _SMALLEST_TABLE, _CACHED_TABLE = 1 << 10, 1 << 14  # pairs
 _AHEAD = 16  # keys between a prefetch and the probe that needs it
@@ -36,7 +36,7 @@ class Numbering(NamedTuple):
 
 class _NumberingRoom(NamedTuple):
     counts: Pointer  # of the labels in each slab; and then of those in all the slabs before it
-    firsts: Pointer  # a slab's start where the slab does
+    firsts: Pointer  # of each slab's labels, stored from the slab's first entry on
     found: Pointer  # the labels of all the slabs, end to end
     numbers: Pointer  # of those, in the row
     tables: Pointer
@@ -71,7 +71,7 @@ def begin_numbering(phase: Phase, start: int, stop: int, work: Pointer) -> int:
     slabs = min(count_threads(phase), count_chunks(phase.job.n))
     if slabs == 1:
         return _number_row(phase.job, phase.room)
-    phase = simd.replaced(phase, "part", slabs)
+    phase = with_argument(phase, slabs)
     then(phase, _NUMBER_SLABS, slabs)
     then(phase, _NUMBER_FOUND, 1)
     then(phase, _RENUMBER, slabs - 1)
@@ -81,7 +81,7 @@ def begin_numbering(phase: Phase, start: int, stop: int, work: Pointer) -> int:
 def number_slabs(phase: Phase, start: int, stop: int, work: Pointer) -> int:
     job, room = phase.job, _room_of(phase)
     for slab in span(start, stop):
-        begin, end = slab_of(slab, phase.part, job.n)
+        begin, end = slab_of(slab, phase.argument, job.n)
         keys, numbers = at(job.keys.data, begin), at(job.numbers.data, begin)
         table = at(room.tables, _tables_room(begin, slab))
         room.counts[slab] = _number(keys, end - begin, numbers, at(room.firsts, begin), table)
@@ -90,8 +90,8 @@ def number_slabs(phase: Phase, start: int, stop: int, work: Pointer) -> int:
 
 def number_found(phase: Phase, start: int, stop: int, work: Pointer) -> int:
     job, room, total = phase.job, _room_of(phase), 0
-    for slab in span(phase.part):
-        begin, count = slab_of(slab, phase.part, job.n)[0], room.counts[slab]
+    for slab in span(phase.argument):
+        begin, count = slab_of(slab, phase.argument, job.n)[0], room.counts[slab]
         for j in span(count):
             room.firsts[total + j] = first = begin + room.firsts[begin + j]
             room.found[total + j] = job.keys.data[first]
@@ -107,7 +107,7 @@ def renumber_slabs(phase: Phase, start: int, stop: int, work: Pointer) -> int:
     """The first slab's numbers are right already."""
     numbers, room = phase.job.numbers.data, _room_of(phase)
     for slab in span(start + 1, stop + 1):
-        begin, end = slab_of(slab, phase.part, phase.job.n)
+        begin, end = slab_of(slab, phase.argument, phase.job.n)
         in_the_row = at(room.numbers, room.counts[slab])
         for i in span(begin, end):
             numbers[i] = in_the_row[numbers[i]]
@@ -151,7 +151,7 @@ def _number_of(key: int, table: Pointer, size: int, unused: int) -> int:
         if table[2 * slot] == key:
             number: int = table[2 * slot + 1]
             return number
-        slot = slot + 1 & size - 1
+        slot = (slot + 1) & (size - 1)
     table[2 * slot], table[2 * slot + 1] = key, unused
     return unused
 

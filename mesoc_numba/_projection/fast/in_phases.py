@@ -18,7 +18,7 @@ from ..._runtime.cpython import allocate, free
 from ..._runtime.jobs import Kernel
 from ..._runtime.memo import memoized
 from ..._runtime.operation import OUT_OF_MEMORY
-from ..._runtime.phases import Phase, hold, then
+from ..._runtime.phases import Phase, hold, then, with_argument
 from ..._runtime.scratch import invoke_with_scratch
 from ..._simd import Pointer, at, inline, simd, span
 from ..plain.blocks import (
@@ -68,7 +68,7 @@ def _numbers_room(p: int) -> int:
 
 @memoized
 def pooling_phases(epilogue: Epilogue) -> tuple[Kernel, ...]:
-    """Their job is a `Job`, and their part is the number of a result."""
+    """Their job is a `Job`, and their argument is the number of a result."""
     finish_chunk: Any = epilogue.chunk
     finish, pool_ties, sieve = row_finisher(epilogue), epilogue.pool_ties, is_on("sieve") or None
 
@@ -83,7 +83,7 @@ def pooling_phases(epilogue: Epilogue) -> tuple[Kernel, ...]:
         return OUT_OF_MEMORY if _add(phase.room, _FAILED, 0) else 0
 
     def finish_chunks(phase: Phase, start: int, stop: int, work: Pointer) -> int:
-        job, fit = for_result(phase.job, phase.part), _fit(phase.job, phase.room)
+        job, fit = for_result(phase.job, phase.argument), _fit(phase.job, phase.room)
         if fit.top:
             for k in span(start, stop):
                 begin, end = chunk_of(k, job.spec.p)
@@ -91,7 +91,7 @@ def pooling_phases(epilogue: Epilogue) -> tuple[Kernel, ...]:
         return 0
 
     def finish_row(phase: Phase, start: int, stop: int, work: Pointer) -> int:
-        job, tally = without_scratch(for_result(phase.job, phase.part)), 0.0
+        job, tally = without_scratch(for_result(phase.job, phase.argument)), 0.0
         for k in span(count_chunks(job.spec.p)):
             tally += _of_chunk(phase.room, k)[_TALLY]
         return finish(job, phase.row, _fit(phase.job, phase.room), tally, work)
@@ -102,10 +102,10 @@ def pooling_phases(epilogue: Epilogue) -> tuple[Kernel, ...]:
 
 
 def begin_pooling(phase: Phase, start: int, stop: int, work: Pointer) -> int:
-    """Another feature may find its row too short for phases. It gives the traits as the part."""
+    """Another feature may find its row too short for phases. It gives the traits as argument."""
     job, room, words = phase.job, phase.room, simd.view_as(phase.room, np.int64)
     if not pools_in_phases(job.spec):
-        kernel = job.kernels[slot_for(job.spec.p, phase.part)]
+        kernel = job.kernels[slot_for(job.spec.p, phase.argument)]
         return invoke_with_scratch(kernel, job, 0, 1, row_work(job.spec.p))
     chunks = count_chunks(job.spec.p)
     for i in span(_numbers_room(job.spec.p)):
@@ -118,8 +118,8 @@ def begin_pooling(phase: Phase, start: int, stop: int, work: Pointer) -> int:
 
     then(phase, _POOL_CHUNKS, chunks)
     for result in span(count_results(job)):
-        then(simd.replaced(phase, "part", result), _FINISH_CHUNKS, chunks)
-        then(simd.replaced(phase, "part", result), _FINISH_ROW, 1)
+        then(with_argument(phase, result), _FINISH_CHUNKS, chunks)
+        then(with_argument(phase, result), _FINISH_ROW, 1)
     return 0
 
 
