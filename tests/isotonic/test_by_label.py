@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+import mesoc_numba as mn
 from mesoc_numba import isotonic_regression as fit
 
 
