@@ -51,7 +51,7 @@ for k, (name, axes) in enumerate(zip(MODELS, panels, strict=True)):
     axes.fill_between(grid, low[k], high[k], alpha=0.25, label="bootstrap band, nominally 90%")
     axes.set(title=name, xlabel="cross-validated score")
 panels[0].set_ylabel("share of tumours that are benign")
-panels[0].legend(frameon=False)
+figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
 figure.supxlabel(
     "Near 0 and 1 the bands are far too narrow, and cover much less than 90%.", size=10
 )
