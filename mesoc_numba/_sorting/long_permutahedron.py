@@ -9,7 +9,7 @@ import numpy as np
 from .._projection.spec import fit_spec
 from .._runtime.chunks import chunk_of, count_chunks
 from .._runtime.phases import Phase, then, with_argument
-from .._simd import Pointer, span
+from .._simd import Pointer, at, span
 from .differences import is_narrow, scales_for, subtract, subtract_by_steps
 from .long_rows import read_to_sort, room_of, then_fit, then_sort, write_result
 from .permutahedron import from_blocks, is_in_block, put_back, write_ranks
@@ -94,7 +94,7 @@ def write_chunks(phase: Phase, start: int, stop: int, work: Pointer) -> int:
     flags = 0
     for k in span(start, stop):
         begin, end = chunk_of(k, phase.job.n)
-        flags |= write_result(phase, room_of(phase).a, begin, end)
+        flags |= write_result(phase, at(room_of(phase).a, begin), begin, end)
     return flags
 
 

@@ -1,8 +1,10 @@
 """The phases of `sorted_l1`. Their argument is the number of entries that screening has left.
 
-`room.a` holds minus the magnitudes of those entries, and `room.b` their places in the row. In the
-end `room.a` holds the result.
+`room.a` holds minus the magnitudes of those entries, and in the end the magnitudes of their result.
+`room.numbers` counts those of each chunk. Once the gaps are closed, it says where they start.
 """
+
+import numpy as np
 
 from .._projection.spec import cone_spec
 from .._runtime.chunks import CHUNK, chunk_of, count_chunks
@@ -16,20 +18,26 @@ from .sorted_l1 import (
     give_signs,
     is_worth_screening,
     put_back,
-    restore_places,
+    restore_zeros,
     screen_once,
     subtract_penalties,
 )
 
-_BEGIN, _READ, _SCREEN, _COUNT, _SUBTRACT, _CLEAR, _PUT_BACK, _WRITE = range(8)
+_BEGIN, _READ, _SCREEN, _COUNT, _SUBTRACT, _PUT_BACK, _WRITE = range(7)
 
 
 def begin_prox(phase: Phase, start: int, stop: int, work: Pointer) -> int:
-    room_of(phase).is_bad[0], chunks = 0, count_chunks(phase.job.n)
-    then(phase, _READ, chunks)
-    then(with_argument(phase, phase.job.n), _COUNT, 1)
-    then(phase, _WRITE, chunks)
+    room, n = room_of(phase), phase.job.n
+    room.is_bad[0], room.cutoff[0] = 0, _least_penalty(phase, n) if SCREENS_ZEROS else -np.inf
+    then(phase, _READ, count_chunks(n))
+    then(with_argument(phase, n), _COUNT, 1)
+    then(phase, _WRITE, count_chunks(n))
     return 0
+
+
+@inline
+def _least_penalty(phase: Phase, left: int) -> float:
+    return simd.number_at(simd.entries_from(phase.job.w, phase.row, 0), left - 1)
 
 
 def read_and_screen(phase: Phase, start: int, stop: int, work: Pointer) -> int:
@@ -41,28 +49,15 @@ def read_and_screen(phase: Phase, start: int, stop: int, work: Pointer) -> int:
         if not are_good(entries_of(phase, job.w, first, end, work), end - first):
             room.is_bad[0] = 1
         read_to_sort(phase, job.v, begin, end, True, room.a)
-        room.numbers[k] = end - begin
-        if SCREENS_ZEROS:
-            _screen_chunk(phase, k, job.n)
+        room.numbers[k] = screen_once(at(room.a, begin), end - begin, room.cutoff[0])
     return 0
 
 
 def screen_chunks(phase: Phase, start: int, stop: int, work: Pointer) -> int:
+    room = room_of(phase)
     for k in span(start, stop):
-        _screen_chunk(phase, k, phase.argument)
+        room.numbers[k] = screen_once(at(room.a, k * CHUNK), room.numbers[k], room.cutoff[0])
     return 0
-
-
-@inline
-def _screen_chunk(phase: Phase, k: int, left: int) -> None:
-    room, begin = room_of(phase), k * CHUNK
-    penalty = simd.number_at(simd.entries_from(phase.job.w, phase.row, 0), left - 1)
-    values, places, first = (
-        at(room.a, begin),
-        at(room.b, begin),
-        begin if left == phase.job.n else -1,
-    )
-    room.numbers[k] = screen_once(values, places, room.numbers[k], first, penalty)
 
 
 def count_left(phase: Phase, start: int, stop: int, work: Pointer) -> int:
@@ -72,25 +67,23 @@ def count_left(phase: Phase, start: int, stop: int, work: Pointer) -> int:
         left += room.numbers[k]
     before, phase = phase.argument, with_argument(phase, left)
     if is_worth_screening(before, left):
+        room.cutoff[0] = _least_penalty(phase, left)
         then(phase, _SCREEN, chunks)
         then(phase, _COUNT, 1)
         return 0
 
     place = 0
     for k in span(chunks):
-        count = room.numbers[k]
+        count, room.numbers[k] = room.numbers[k], place
         if place < k * CHUNK:
             for i in span(0, count, WIDTH):
                 simd.store_within(at(room.a, place), i, count, simd.load(room.a, k * CHUNK + i))
-                simd.store_within(at(room.b, place), i, count, simd.load(room.b, k * CHUNK + i))
         place += count
     if left:
         then_sort(phase, left, room.a, room.z)
         then(phase, _SUBTRACT, count_chunks(left))
         then_fit(phase, cone_spec(left, left, True, False, True), room.a)
-    if left < phase.job.n:
-        then(phase, _CLEAR, chunks)
-    then(phase, _PUT_BACK, count_chunks(left))
+        then(phase, _PUT_BACK, count_chunks(left))
     return 0
 
 
@@ -100,15 +93,6 @@ def subtract_chunks(phase: Phase, start: int, stop: int, work: Pointer) -> int:
         begin, end = chunk_of(k, phase.argument)
         penalties = entries_of(phase, phase.job.w, begin, end, work)
         subtract_penalties(at(room.z, begin), penalties, end - begin)
-        if phase.argument < phase.job.n:
-            restore_places(room.order, room.b, begin, end)
-    return 0
-
-
-def clear_chunks(phase: Phase, start: int, stop: int, work: Pointer) -> int:
-    """The entries that were screened out end at zero."""
-    for i in span(start * CHUNK, min(stop * CHUNK, phase.job.n), WIDTH):
-        simd.store(room_of(phase).a, i, 0.0)
     return 0
 
 
@@ -121,10 +105,12 @@ def put_magnitudes_back(phase: Phase, start: int, stop: int, work: Pointer) -> i
 
 
 def write_with_signs(phase: Phase, start: int, stop: int, work: Pointer) -> int:
-    x, flags = room_of(phase).a, 0
+    room, x, flags = room_of(phase), at(work, CHUNK), 0
     for k in span(start, stop):
         begin, end = chunk_of(k, phase.job.n)
-        give_signs(at(x, begin), entries_of(phase, phase.job.v, begin, end, work), end - begin)
+        v = entries_of(phase, phase.job.v, begin, end, work)
+        restore_zeros(at(room.a, room.numbers[k]), v, end - begin, room.cutoff[0], x)
+        give_signs(x, v, end - begin)
         flags |= write_result(phase, x, begin, end)
     return flags
 
@@ -135,7 +121,6 @@ PROX_PHASES = (
     screen_chunks,
     count_left,
     subtract_chunks,
-    clear_chunks,
     put_magnitudes_back,
     write_with_signs,
 )

@@ -34,6 +34,7 @@ class LongRows(NamedTuple):
 
 class LongRoom(NamedTuple):
     is_bad: Pointer  # one integer
+    cutoff: Pointer  # one float, for the screening of a prox
     numbers: Pointer  # an integer for each chunk
     order: Pointer
     z: Pointer  # what is pooled
@@ -49,18 +50,18 @@ def long_room(n: int) -> int:
 
 @inline
 def _start_of_z(n: int) -> int:
-    return 1 + count_chunks(n) + (n + 1) // 2
+    return 2 + count_chunks(n) + (n + 1) // 2
 
 
 @inline
 def room_of(phase: Phase) -> LongRoom:
     n, words = phase.job.n, simd.view_as(phase.room, np.int64)
     order, z = (
-        simd.view_as(at(words, 1 + count_chunks(n)), np.uint32),
+        simd.view_as(at(words, 2 + count_chunks(n)), np.uint32),
         at(phase.room, _start_of_z(n)),
     )
     a, b, rest = at(z, n + WIDTH), at(z, 2 * (n + WIDTH)), at(z, 3 * (n + WIDTH))
-    return LongRoom(words, at(words, 1), order, z, a, b, rest)
+    return LongRoom(words, at(phase.room, 1), at(words, 2), order, z, a, b, rest)
 
 
 @inline
@@ -100,11 +101,11 @@ def then_fit(phase: Phase, spec: Spec, room: Pointer) -> None:
 
 @inline
 def write_result(phase: Phase, x: Pointer, begin: int, end: int) -> int:
-    """Write those entries of x, or NaN if the row is bad. Return the flags."""
+    """Write x to those entries of the result, or NaN if the row is bad. Return the flags."""
     is_bad = room_of(phase).is_bad[0]
     if is_bad:
-        for i in span(begin, end):
+        for i in span(end - begin):
             x[i] = np.nan
     out = simd.entries_from(phase.job.out, phase.row, begin)
-    simd.write_doubles(at(x, begin), end - begin, out, simd.AHEAD)
+    simd.write_doubles(x, end - begin, out, simd.AHEAD)
     return REFUSED if is_bad else 0

@@ -28,25 +28,22 @@ _WORTHWHILE = 8  # screening goes on while each pass drops one entry in this man
 
 @inline
 def _prox(job: SortedJob, chunk: SortedChunk, penalties_are_new: bool) -> int:
-    n = left = job.n
+    n, left, cutoff = job.n, job.n, -np.inf
     _read(job, chunk, penalties_are_new)
-    places = at(chunk.c, n + WIDTH)  # a long row's scratch is a stack, with room for a fourth array
     if SCREENS_ZEROS and not job.is_short:
-        left = _screen_zeros(chunk.a, places, row_of(job.w, chunk.first), n)
+        left, cutoff = _screen_zeros(chunk.a, row_of(job.w, chunk.first), n)
 
     flags = 0
     if left:
         flags = sort(job, left, chunk.rows, chunk.a, chunk.z, chunk.v_order, chunk.b)
-        if left < n:
-            restore_places(chunk.v_order, places, 0, left)
         _subtract_penalties(job, chunk, left)
         flags |= pool(job, None, chunk, cone_spec(left, left, True, False, True))
 
-    if left < n:
-        for i in span(0, n, WIDTH):
-            simd.store(chunk.a, i, 0.0)
+    magnitudes = chunk.b if left < n else chunk.a
     for first in span(0, chunk.rows * n, n):
-        put_back(chunk.z, chunk.v_order, first, first + left, at(chunk.a, first))
+        put_back(chunk.z, chunk.v_order, first, first + left, at(magnitudes, first))
+    if left < n:
+        restore_zeros(magnitudes, row_of(job.v, chunk.first), n, cutoff, chunk.a)
     _give_signs(job, chunk, chunk.a)
     return flags
 
@@ -106,17 +103,17 @@ def are_good(penalties: Strided, n: int) -> bool:
 
 
 @inline
-def _screen_zeros(values: Pointer, places: Pointer, penalties: Strided, n: int) -> int:
-    """Drop entries that will end at zero. Return how many are left, with indices in `places`.
+def _screen_zeros(values: Pointer, penalties: Strided, n: int) -> tuple[int, float]:
+    """Drop entries that will end at zero. Return how many are left, and the cutoff that they pass.
 
     If k entries are left, one whose magnitude is at most penalty k is at most its own penalty too,
     and so is every smaller one. No block that is above zero would take them in.
     """
-    left, before = n, 2 * n
+    left, before, cutoff = n, 2 * n, -np.inf
     while is_worth_screening(before, left):
-        first, penalty = 0 if left == n else -1, np.float64(penalties[left - 1])
-        before, left = left, screen_once(values, places, left, first, penalty)
-    return left
+        cutoff = np.float64(penalties[left - 1])
+        before, left = left, screen_once(values, left, cutoff)
+    return left, cutoff
 
 
 @inline
@@ -125,24 +122,26 @@ def is_worth_screening(before: int, left: int) -> bool:
 
 
 @inline
-def screen_once(values: Pointer, places: Pointer, n: int, first: int, penalty: float) -> int:
-    """Return how many are left. Their indices count from `first`; or with -1, are in `places`."""
+def screen_once(values: Pointer, n: int, cutoff: float) -> int:
+    """Keep the entries whose magnitude is above the cutoff, in their order. Return how many."""
     left = 0
     for i in span(0, n, WIDTH):
         x = simd.load(values, i)
-        place = simd.load(simd.LANE, 0) + (first + i) if first >= 0 else simd.load(places, i)
-        kept = simd.bits(simd.within(i, n, x, np.inf) < -penalty)
+        kept = simd.bits(simd.within(i, n, x, np.inf) < -cutoff)
         simd.store(values, left, simd.compress(x, kept))
-        simd.store(places, left, simd.compress(place, kept))
         left += simd.count_set(kept)
     return left
 
 
 @inline
-def restore_places(order: Pointer, places: Pointer, begin: int, end: int) -> None:
-    """Make an order of the entries that were left into one of their places in the row."""
-    for i in span(begin, end):
-        order[i] = 2 * simd.to_int(places[index_of(order, i)]) + (order[i] & TIED)
+def restore_zeros(magnitudes: Pointer, v: Strided, n: int, cutoff: float, x: Pointer) -> None:
+    """Undo screening. The cutoff never falls, so its last value tells which entries were kept."""
+    used = 0
+    for i in span(0, n, WIDTH):
+        is_kept = simd.absolute(simd.load_within(v, i, n)) > cutoff
+        spread = simd.expand(simd.load(magnitudes, used), simd.bits(is_kept))
+        simd.store(x, i, simd.where(is_kept, spread, 0.0))
+        used += simd.count_set(simd.bits(is_kept))
 
 
 @inline

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from numba import njit, prange
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.optimize import isotonic_regression
 from scipy.stats import rankdata
 
 import mesoc_numba as mn
@@ -230,6 +231,18 @@ def test_long_rows_agree_with_sorting_first(share, rng):
     order, want = np.argsort(-abs(v)), np.empty_like(v)
     want[order] = mn.project_monotone_nonneg(abs(v[order]) - penalties)
     assert_allclose(mn.prox_sorted_l1(v, penalties), np.copysign(want, v), rtol=0, atol=1e-12)
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize("n", [1003, 150_003])
+def test_a_sparse_prox_in_place_with_entries_that_equal_its_penalties(n, dtype, rng):
+    v = (rng.geometric(0.5, 2 * n) * rng.choice([-1, 1], 2 * n)).astype(dtype)[::2]
+    penalties = np.ceil(6 * np.linspace(1, 0.01, n) ** 2)
+    order, want = np.argsort(-abs(v)), np.empty(n)
+    want[order] = isotonic_regression(abs(v[order]) - penalties, increasing=False).x.clip(0)
+    want = np.copysign(want, v)
+    assert 0 < np.count_nonzero(want) < n / 10
+    assert_allclose(mn.prox_sorted_l1(v, penalties.astype(dtype), out=v), want, rtol=1e-6)
 
 
 @each_call
