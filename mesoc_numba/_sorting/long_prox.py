@@ -15,10 +15,9 @@ from .long_rows import entries_of, read_to_sort, room_of, then_fit, then_sort, w
 from .sorted_l1 import (
     SCREENS_ZEROS,
     are_good,
-    give_signs,
     is_worth_screening,
     put_back,
-    restore_zeros,
+    restore_zeros_and_signs,
     screen_once,
     subtract_penalties,
 )
@@ -109,8 +108,7 @@ def write_with_signs(phase: Phase, start: int, stop: int, work: Pointer) -> int:
     for k in span(start, stop):
         begin, end = chunk_of(k, phase.job.n)
         v = entries_of(phase, phase.job.v, begin, end, work)
-        restore_zeros(at(room.a, room.numbers[k]), v, end - begin, room.cutoff[0], x)
-        give_signs(x, v, end - begin)
+        restore_zeros_and_signs(at(room.a, room.numbers[k]), v, end - begin, room.cutoff[0], x)
         flags |= write_result(phase, x, begin, end)
     return flags
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._projection.spec import cone_spec
 from .._runtime.accelerators import is_on
-from .._simd import WIDTH, Pointer, Strided, at, inline, row_of, simd, span
+from .._simd import WIDTH, Pointer, Strided, Vector, at, inline, row_of, simd, span
 from .._simd.limits import LARGEST, SMALLEST
 from .argsort import TIED
 from .sorted_rows import (
@@ -43,8 +43,9 @@ def _prox(job: SortedJob, chunk: SortedChunk, penalties_are_new: bool) -> int:
     for first in span(0, chunk.rows * n, n):
         put_back(chunk.z, chunk.v_order, first, first + left, at(magnitudes, first))
     if left < n:
-        restore_zeros(magnitudes, row_of(job.v, chunk.first), n, cutoff, chunk.a)
-    _give_signs(job, chunk, chunk.a)
+        restore_zeros_and_signs(magnitudes, row_of(job.v, chunk.first), n, cutoff, chunk.a)
+    else:
+        _give_signs(job, chunk, chunk.a)
     return flags
 
 
@@ -134,13 +135,14 @@ def screen_once(values: Pointer, n: int, cutoff: float) -> int:
 
 
 @inline
-def restore_zeros(magnitudes: Pointer, v: Strided, n: int, cutoff: float, x: Pointer) -> None:
+def restore_zeros_and_signs(left: Pointer, v: Strided, n: int, cutoff: float, x: Pointer) -> None:
     """Undo screening. The cutoff never falls, so its last value tells which entries were kept."""
     used = 0
     for i in span(0, n, WIDTH):
-        is_kept = simd.absolute(simd.load_within(v, i, n)) > cutoff
-        spread = simd.expand(simd.load(magnitudes, used), simd.bits(is_kept))
-        simd.store(x, i, simd.where(is_kept, spread, 0.0))
+        entries = simd.load_within(v, i, n)
+        is_kept = simd.absolute(entries) > cutoff
+        magnitudes = simd.expand(simd.load(left, used), simd.bits(is_kept))
+        simd.store(x, i, _signed(simd.where(is_kept, magnitudes, 0.0), entries))
         used += simd.count_set(simd.bits(is_kept))
 
 
@@ -167,12 +169,13 @@ def put_back(fit: Pointer, order: Pointer, begin: int, end: int, x: Pointer) -> 
 @inline
 def _give_signs(job: SortedJob, chunk: SortedChunk, x: Pointer) -> None:
     for k in span(chunk.rows):
-        give_signs(at(x, k * job.n), row_of(job.v, chunk.first + k), job.n)
+        row, v = at(x, k * job.n), row_of(job.v, chunk.first + k)
+        for i in span(0, job.n, WIDTH):
+            signed = _signed(simd.load(row, i), simd.load_within(v, i, job.n))
+            simd.store_within(row, i, job.n, signed)
 
 
 @inline
-def give_signs(x: Pointer, v: Strided, n: int) -> None:
-    """Multiply by the signs of v. A zero comes out as +0."""
-    for i in span(0, n, WIDTH):
-        signed = simd.where(simd.load_within(v, i, n) < 0.0, -simd.load(x, i), simd.load(x, i))
-        simd.store_within(x, i, n, signed + 0.0)
+def _signed(x: Vector, v: Vector) -> Vector:
+    """x times the signs of v. A zero comes out as +0."""
+    return simd.where(v < 0.0, -x, x) + 0.0
