@@ -223,8 +223,12 @@ def test_the_advice_works():
 
 
 def test_a_huge_column_in_a_tail_hides_no_pull():
-    result = least_squares(mn.SecondOrderCone(3), [[1, 1e17, -3], [-1, 1e17, 3]], [-2, 2])
-    assert_allclose(result.x, [1, 0, 1], atol=1e-9)
+    """Each size, and each of the two QRs, leaves other rounding in that column's pull."""
+    for size in np.geomspace(1e15, 1e30, 31):
+        design = [[1, size, -3], [-1, size, 3]]
+        for given in design, [design]:
+            result = least_squares(mn.SecondOrderCone(3), given, [-2, 2])
+            assert_allclose(result.x.ravel(), [1, 0, 1], atol=1e-9)
 
 
 @pytest.mark.filterwarnings("ignore::mesoc_numba.solvers.SolverWarning")

@@ -167,10 +167,14 @@ def _new_model(problem: Problem, state: _State, work: Pointer) -> Problem:
 
 @inline
 def _begin(problem: Problem, model: Problem, state: _State) -> None:
-    """Choose the first axes and stiffnesses, as if the start were a model's solution."""
+    """Choose the first axes and stiffnesses, as if the start were a model's solution.
+
+    A pull that may be mere rounding is dropped, or that of a huge column would decide the axis.
+    """
     r, misfit = problem.r, misfit_of(problem, problem.x, state.spare)
     for j in span(problem.cone.dim):
-        state.pull[j] = -dot(at(r.columns, j * r.pitch), state.spare, r.height)
+        gradient = dot(at(r.columns, j * r.pitch), state.spare, r.height)
+        state.pull[j] = -gradient if abs(gradient) > r.noise * misfit * r.sizes[j] else 0.0
         model.x[j], state.axis[j] = problem.x[j], 0.0
     for k in span(state.tails[0]):
         _, begin, end, _ = _tail_at(state, k)
