@@ -9,9 +9,10 @@ from ..._simd.limits import HEAVY, LIGHT, SMALL
 from ..spec import Spec
 from .one_sweep import TOGETHER
 
-# The largest p for a tile. Up to SHORT_ROW it takes any row. Beyond that `runs` catches up, and
-# sooner with four lanes, so a tile takes only rows with no weights that come in a whole batch.
-SHORT_ROW, LONGEST = 128, 304 if WIDTH == 8 else 208
+# The largest p for a tile. Up to SHORT_ROW it takes any row. Beyond that `runs` catches up, so a
+# tile takes only rows with no weights that come in a whole batch. Eight lanes do not raise LONGEST:
+# on Ice Lake they too are level with `runs` there, and take up to half as long again at 256.
+SHORT_ROW, LONGEST = 128, 208
 SHORT_TAIL = 24  # a tail up to this long is transposed with z; a longer one stays in its row
 BATCH_COLUMNS = 56  # narrow tiles go through each stage together, up to this many columns in all
 
