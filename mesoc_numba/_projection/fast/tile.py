@@ -11,8 +11,8 @@ from .one_sweep import TOGETHER
 
 # The largest p for a tile. Up to SHORT_ROW it takes any row. Beyond that `runs` catches up, so a
 # tile takes only rows with no weights that come in a whole batch. Eight lanes do not raise LONGEST:
-# longer tiles gain up to about a quarter on Zen 5, but take up to half as long again on Ice Lake,
-# and on both they slow groups of mixed lengths.
+# longer tiles gain a tenth to a quarter on average on Zen 5, but take up to half as long again on
+# Ice Lake, and on both they slow groups of mixed lengths.
 SHORT_ROW, LONGEST = 128, 208
 SHORT_TAIL = 24  # a tail up to this long is transposed with z; a longer one stays in its row
 BATCH_COLUMNS = 56  # narrow tiles go through each stage together, up to this many columns in all
